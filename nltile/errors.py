@@ -1,0 +1,9 @@
+"""The two ways a job ends badly. Each carries one sentence, written for the user."""
+
+
+class InputError(ValueError):
+    """The request cannot be carried out as given. The command line exits with 2."""
+
+
+class RunError(RuntimeError):
+    """A job failed on the way; its finished tiles are kept. The command line exits with 1."""

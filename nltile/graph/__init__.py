@@ -1,0 +1,1 @@
+"""Weights between pixels, and the nonlocal calculus on them."""

@@ -1,0 +1,41 @@
+"""A weighted graph on pixels, with the gradient and divergence of Gilboa and Osher (2008)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nltile.kernels import calculus as loops
+from nltile.kernels.planes import laid_out
+from nltile.kernels.simd import LANES, buffer, whole_vectors
+
+
+@dataclass(frozen=True)
+class Graph:
+    """A fixed number of directed edges from each pixel, laid out as `kernels.calculus` describes."""
+
+    shape: tuple[int, int]
+    offsets: np.ndarray
+    roots: np.ndarray  # at most 1; 0 marks an absent edge
+
+    @property
+    def stride(self) -> int:
+        return whole_vectors(self.shape[1])
+
+    def lay_out(self, image: np.ndarray) -> np.ndarray:
+        return laid_out(image, stride=self.stride)
+
+    def zero_field(self, channels: int) -> np.ndarray:
+        height, vectors, slots, _ = self.roots.shape
+        return buffer(height, vectors, channels, slots, LANES)
+
+    def gradient(self, image: np.ndarray) -> np.ndarray:
+        """(u(y) - u(x)) √w(x, y) on each edge."""
+        field = self.zero_field(len(image))
+        loops.add_gradient(self.lay_out(image), self.offsets, self.roots, field)
+        return field
+
+    def divergence(self, field: np.ndarray) -> np.ndarray:
+        """Minus the adjoint of the gradient."""
+        out = buffer(field.shape[2], self.shape[0], self.stride)
+        loops.add_divergence(field, self.offsets, self.roots, out)
+        return out[..., : self.shape[1]]

@@ -1,0 +1,1 @@
+"""The Numba loops. Each is serial and releases the GIL; parallelism comes from tiles."""

@@ -1,0 +1,64 @@
+"""Compile options and the kernel cache, in one place."""
+
+import hashlib
+import os
+import socket
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from filelock import FileLock
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# No parallel=True: it aborts or hangs under Dask's threads. No fastmath: a pixel's arithmetic must not
+# depend on where it falls in a vector, or a tile would differ from the whole image.
+# No reference counting: kernels allocate nothing, and the counts would be atomic operations in inner loops.
+OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
+
+
+@cache
+def cache_folder() -> Path | None:
+    """A writable folder for this host and this source, or None to compile in memory.
+
+    Numba does not notice a change in a function that a cached one calls, hence the digest.
+    """
+    digest = hashlib.sha256()
+    for source in sorted(Path(__file__).parent.glob("*.py")):
+        digest.update(source.read_bytes())
+    try:
+        root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+        folder = Path(root, "nltile", socket.gethostname(), digest.hexdigest()[:16])
+        folder.mkdir(parents=True, exist_ok=True)
+    except (OSError, RuntimeError):
+        return None
+    return folder if os.access(folder, os.W_OK) else None
+
+
+def inner(function: Function) -> Function:
+    """A part of a kernel, compiled into its callers."""
+    return numba.njit(function, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)
+
+
+def kernel(function: Function) -> Function:
+    """A loop called from Python: compiled on first use, once per host."""
+    dispatcher = numba.njit(function, **OPTIONS)
+    folder = cache_folder()
+    if folder is None or numba.config.DISABLE_JIT:
+        return dispatcher
+    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    try:
+        dispatcher.enable_caching()
+    finally:
+        numba.config.CACHE_DIR = usual
+    compile_or_load = dispatcher.compile
+
+    def one_process_at_a_time(signature: Any) -> Any:
+        # Numba's cache index has no lock. With one, a worker compiles and the others load its result.
+        with FileLock(folder / f"{function.__name__}.lock"):
+            return compile_or_load(signature)
+
+    dispatcher.compile = one_process_at_a_time
+    return dispatcher

@@ -1,0 +1,74 @@
+"""Copies of images in the form that kernels read, and the small filters that prepare their guides."""
+
+import numpy as np
+
+from nltile.kernels.compiling import kernel
+from nltile.kernels.simd import LANES, buffer, fma, load, row_stride, splat, store
+
+Margins = tuple[int, int, int, int]  # top, left, bottom, right
+
+
+def laid_out(image: np.ndarray, margins: Margins = (0, 0, 0, 0), stride: int | None = None) -> np.ndarray:
+    """A (channel, y, x) image with mirrored margins, in aligned rows that end in zeros."""
+    channels, height, width = image.shape
+    top, left, bottom, right = margins
+    out = buffer(channels, top + height + bottom, stride or row_stride(left + width + right))
+    rows, columns = np.pad(np.arange(height), (top, bottom), "symmetric"), np.pad(np.arange(width), (left, right), "symmetric")
+    inner = out[:, top : top + height]
+    inner[..., left : left + width] = image
+    inner[..., :left] = image[..., columns[:left]]
+    inner[..., left + width : len(columns)] = image[..., columns[left + width :]]
+    out[:, :top] = inner[:, rows[:top]]
+    out[:, top + height :] = inner[:, rows[top + height :]]
+    return out
+
+
+def bell(radius: int, width: float) -> tuple[float, ...]:
+    """The taps of a Gaussian, summing to one."""
+    taps = np.exp(-0.5 * (np.arange(-radius, radius + 1) / max(width, 1e-3)) ** 2)
+    return tuple((taps / taps.sum()).astype(np.float32))
+
+
+def smoothed(image: np.ndarray, taps: tuple[float, ...]) -> np.ndarray:
+    """A (channel, y, x) image filtered along y and x, with mirrored borders."""
+    radius = len(taps) // 2
+    padded = laid_out(image, (radius,) * 4)
+    out = buffer(*image.shape[:2], padded.shape[2])
+    _filter_rows(padded, np.array(taps, np.float32), buffer(padded.shape[2] + len(taps)), out)
+    return out[..., : image.shape[2]]
+
+
+def mixed(matrix: np.ndarray, image: np.ndarray) -> np.ndarray:
+    """A matrix applied to each pixel's channels. BLAS would round differently at the ends of rows."""
+    if matrix.shape == (1, 1) and matrix[0, 0] == 1:
+        return image
+    out = np.zeros((len(matrix), *image.shape[1:]), np.float32)
+    for row, column in zip(*np.nonzero(matrix), strict=True):
+        out[row] += np.float32(matrix[row, column]) * image[column]
+    return out
+
+
+@kernel
+def _filter_rows(padded: np.ndarray, taps: np.ndarray, line: np.ndarray, out: np.ndarray) -> None:
+    channels, height, stride = out.shape
+    for channel in range(channels):
+        for y in range(height):
+            row = (channel * padded.shape[1] + y) * stride
+            for x in range(0, stride, LANES):
+                total = splat(0)
+                for n in range(len(taps)):
+                    total = fma(splat(taps[n]), load(padded, row + n * stride + x), total)
+                store(line, x, total)
+            for x in range(0, stride, LANES):
+                total = splat(0)
+                for n in range(len(taps)):
+                    total = fma(splat(taps[n]), load(line, x + n), total)
+                store(out, (channel * height + y) * stride + x, total)
+
+
+@kernel
+def interpolate(start: np.ndarray, end: np.ndarray, share: float, out: np.ndarray) -> None:
+    """out = start + share (end - start), on laid-out arrays."""
+    for at in range(0, out.size, LANES):
+        value = load(start, at)
+        store(out, at, fma(load(end, at) - value, splat(share), value))

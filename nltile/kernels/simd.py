@@ -1,0 +1,281 @@
+"""A value of 16 float32 lanes for Numba, which LLVM maps onto the vector registers that the host has.
+
+Memory is addressed as a contiguous array and a flat index. Nothing is bounds-checked: callers allocate
+with `buffer`, which leaves slack for the last vector.
+"""
+
+import operator
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, TypeAlias
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+LANES = 16
+Vector: TypeAlias = Any  # exists only inside compiled code
+
+_FLOAT, _INT = ir.FloatType(), ir.IntType(32)
+_FLOATS, _INTS = ir.VectorType(_FLOAT, LANES), ir.VectorType(_INT, LANES)
+_HALF = ir.VectorType(_FLOAT, LANES // 2)
+
+
+def buffer(*shape: int) -> np.ndarray:
+    """Zeros that start on a cache line and may be overrun by two vectors."""
+    size = int(np.prod(shape))
+    memory = np.zeros(size + 3 * LANES, np.float32)
+    start = -(memory.ctypes.data // 4) % LANES
+    return memory[start : start + size].reshape(shape)
+
+
+def whole_vectors(count: int) -> int:
+    return -(-count // LANES) * LANES
+
+
+def row_stride(width: int) -> int:
+    """An odd number of vectors, so that the rows of a patch do not compete for one cache set."""
+    return whole_vectors(width) | LANES
+
+
+class _VectorType(types.Type):
+    def __init__(self) -> None:
+        super().__init__("nltile.Vector")
+
+
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _FLOATS)
+
+
+_vector, _index, _scalar = _VectorType(), types.intp, types.float32
+_ARRAY = object()  # in a signature: any contiguous array, passed on as a pointer
+
+
+def _instruction(result: Any, *parameters: Any) -> Callable[[Callable[..., Any]], Any]:
+    """Turn `emit(builder, *values)` into a function that kernels can call."""
+
+    def define(emit: Callable[..., Any]) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, packed: Any) -> Any:
+            values = cgutils.unpack_tuple(builder, packed[0])
+            for n, (wanted, given) in enumerate(zip(parameters, signature.args[0], strict=True)):
+                if wanted is _ARRAY:
+                    values[n] = context.make_array(given)(context, builder, values[n]).data
+                else:
+                    values[n] = context.cast(builder, values[n], given, wanted)
+            value = emit(builder, *values)
+            return context.get_dummy_value() if result is types.void else value
+
+        def resolve(context: Any, *arguments: Any) -> Any:
+            return result(types.StarArgTuple.from_types(arguments)), generate
+
+        resolve.__name__, resolve.__doc__ = emit.__name__, emit.__doc__
+        return intrinsic(resolve)
+
+    return define
+
+
+def _pointer(builder: Any, data: Any, at: Any, kind: Any = _FLOATS) -> Any:
+    return builder.bitcast(builder.gep(data, [at]), kind.as_pointer())
+
+
+def _places(builder: Any, data: Any, at: Any, offsets: Any, offsets_at: Any) -> Iterator[Any]:
+    data, offsets = builder.gep(data, [at]), builder.gep(offsets, [offsets_at])
+    for n in range(LANES):
+        yield builder.gep(builder.gep(data, [_INT(n)]), [builder.load(builder.gep(offsets, [_INT(n)]))])
+
+
+def _shuffle(builder: Any, first: Any, second: Any, lanes: Iterable[int]) -> Any:
+    order = list(lanes)
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INT, len(order)), order))
+
+
+def _spread(builder: Any, value: Any) -> Any:
+    first = builder.insert_element(ir.Constant(ir.VectorType(value.type, LANES), None), value, _INT(0))
+    return _shuffle(builder, first, first, [0] * LANES)
+
+
+def _llvm(builder: Any, name: str, *values: Any) -> Any:
+    signature = ir.FunctionType(_FLOATS, [_FLOATS] * len(values))
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v16f32"), values)
+
+
+def _smaller(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", a, b), a, b)
+
+
+def _larger(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+def _reduce(builder: Any, value: Any, combine: Callable[..., Any]) -> Any:
+    for distance in (8, 4, 2, 1):
+        value = combine(builder, value, _shuffle(builder, value, value, (n ^ distance for n in range(LANES))))
+    return builder.extract_element(value, _INT(0))
+
+
+@_instruction(_vector, _ARRAY, _index)
+def load(builder: Any, data: Any, at: Any) -> Any:
+    return builder.load(_pointer(builder, data, at), align=4)
+
+
+@_instruction(types.void, _ARRAY, _index, _vector)
+def store(builder: Any, data: Any, at: Any, value: Any) -> None:
+    builder.store(value, _pointer(builder, data, at), align=4)
+
+
+@_instruction(_vector, _ARRAY, _index, _index)
+def load_halves(builder: Any, data: Any, low: Any, high: Any) -> Any:
+    """Eight lanes from each of two places."""
+    halves = [builder.load(_pointer(builder, data, at, _HALF), align=4) for at in (low, high)]
+    return _shuffle(builder, halves[0], halves[1], range(LANES))
+
+
+@_instruction(types.void, _ARRAY, _index, _index, _vector)
+def add_halves(builder: Any, data: Any, low: Any, high: Any, value: Any) -> None:
+    """Add eight lanes to each of two places."""
+    for at, lanes in ((low, range(8)), (high, range(8, 16))):
+        place = _pointer(builder, data, at, _HALF)
+        added = builder.fadd(builder.load(place, align=4), _shuffle(builder, value, value, lanes))
+        builder.store(added, place, align=4)
+
+
+@_instruction(_vector, _ARRAY, _index, _ARRAY, _index)
+def gather(builder: Any, data: Any, at: Any, offsets: Any, offsets_at: Any) -> Any:
+    """Lane n is data[at + n + offsets[offsets_at + n]]. Scalar loads beat most hosts' gather instruction."""
+    value = ir.Constant(_FLOATS, None)
+    for n, place in enumerate(_places(builder, data, at, offsets, offsets_at)):
+        value = builder.insert_element(value, builder.load(place), _INT(n))
+    return value
+
+
+@_instruction(types.void, _ARRAY, _index, _ARRAY, _index, _vector)
+def scatter_add(builder: Any, data: Any, at: Any, offsets: Any, offsets_at: Any, value: Any) -> None:
+    """The adjoint of `gather`."""
+    for n, place in enumerate(_places(builder, data, at, offsets, offsets_at)):
+        builder.store(builder.fadd(builder.load(place), builder.extract_element(value, _INT(n))), place)
+
+
+@_instruction(_vector, _scalar)
+def splat(builder: Any, value: Any) -> Any:
+    return _spread(builder, value)
+
+
+@_instruction(_vector, _ARRAY, _index)
+def splat_at(builder: Any, data: Any, at: Any) -> Any:
+    return _spread(builder, builder.load(builder.gep(data, [at])))
+
+
+@_instruction(_vector, _vector, _vector, _vector)
+def fma(builder: Any, a: Any, b: Any, c: Any) -> Any:
+    """a * b + c, fused where the host can."""
+    return _llvm(builder, "fmuladd", a, b, c)
+
+
+@_instruction(_vector, _vector)
+def sqrt(builder: Any, value: Any) -> Any:
+    return _llvm(builder, "sqrt", value)
+
+
+minimum = _instruction(_vector, _vector, _vector)(_smaller)
+maximum = _instruction(_vector, _vector, _vector)(_larger)
+
+
+@_instruction(_scalar, _vector)
+def lane_sum(builder: Any, value: Any) -> Any:
+    return _reduce(builder, value, ir.IRBuilder.fadd)
+
+
+@_instruction(_scalar, _vector)
+def lane_min(builder: Any, value: Any) -> Any:
+    return _reduce(builder, value, _smaller)
+
+
+@_instruction(_scalar, _vector)
+def lane_max(builder: Any, value: Any) -> Any:
+    return _reduce(builder, value, _larger)
+
+
+@_instruction(types.int64, _vector, _vector)
+def at_most(builder: Any, a: Any, b: Any) -> Any:
+    """An integer with bit n set where lane n of a is at most lane n of b."""
+    return builder.zext(builder.bitcast(builder.fcmp_ordered("<=", a, b), ir.IntType(LANES)), ir.IntType(64))
+
+
+@_instruction(types.int64, types.int64)
+def count_bits(builder: Any, bits: Any) -> Any:
+    return builder.ctpop(bits)
+
+
+@_instruction(types.int64, types.int64)
+def first_bit(builder: Any, bits: Any) -> Any:
+    return builder.cttz(bits, ir.IntType(1)(1))
+
+
+@_instruction(_vector, _vector, types.int32, types.int32, types.int32)
+def tag(builder: Any, value: Any, mask: Any, first: Any, step: Any) -> Any:
+    """Overwrite the low bits `mask` of lane n with first + n * step.
+
+    Positive values keep their order to that precision, no two are equal, and each says where it is from.
+    """
+    steps = builder.mul(ir.Constant(_INTS, list(range(LANES))), _spread(builder, step))
+    kept = builder.and_(builder.bitcast(value, _INTS), _spread(builder, builder.not_(mask)))
+    return builder.bitcast(builder.or_(kept, builder.add(steps, _spread(builder, first))), _FLOATS)
+
+
+@_instruction(types.void, _ARRAY, _index, _index, _ARRAY, _index, _index)
+def transpose(builder: Any, source: Any, at: Any, stride: Any, target: Any, to: Any, target_stride: Any) -> None:
+    """Copy a 16 × 16 block, transposed: four perfect shuffles of its rows."""
+
+    def row(data: Any, start: Any, step: Any, n: int) -> Any:
+        return _pointer(builder, data, builder.add(start, builder.mul(step, step.type(n))))
+
+    rows = [builder.load(row(source, at, stride, n), align=4) for n in range(LANES)]
+    zips = [[half + n // 2 + LANES * (n % 2) for n in range(LANES)] for half in (0, 8)]
+    for _ in range(4):
+        rows = [_shuffle(builder, rows[n], rows[n + 8], lanes) for n in range(8) for lanes in zips]
+    for n, value in enumerate(rows):
+        builder.store(value, row(target, to, target_stride, n), align=4)
+
+
+@intrinsic
+def splat_each(context: Any, values: Any) -> Any:
+    """A tuple of vectors from a tuple of float32 numbers."""
+    result = types.UniTuple(_vector, len(values))
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vectors = [_spread(builder, value) for value in cgutils.unpack_tuple(builder, arguments[0])]
+        return context.make_tuple(builder, result, vectors)
+
+    return result(values), generate
+
+
+@intrinsic
+def slide(context: Any, before: Any, after: Any, like: Any) -> Any:
+    """The last len(like) runs of 16 consecutive lanes in two vectors laid end to end."""
+    result = types.UniTuple(_vector, len(like))
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        starts = range(LANES + 1 - len(like), LANES + 1)
+        vectors = [_shuffle(builder, arguments[0], arguments[1], range(n, n + LANES)) for n in starts]
+        return context.make_tuple(builder, result, vectors)
+
+    return result(before, after, like), generate
+
+
+def _overload(name: str, *operators: Callable[..., Any]) -> None:
+    apply = _instruction(_vector, _vector, _vector)(lambda builder, a, b: getattr(builder, name)(a, b))
+
+    def choose(a, b):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202 (Numba compares it with the lambda's)
+        return (lambda a, b: apply(a, b)) if a == b == _vector else None
+
+    for function in operators:
+        overload(function, jit_options={"forceinline": True})(choose)
+
+
+_overload("fadd", operator.add, operator.iadd)
+_overload("fsub", operator.sub, operator.isub)
+_overload("fmul", operator.mul, operator.imul)
+_overload("fdiv", operator.truediv)

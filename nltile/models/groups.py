@@ -1,0 +1,150 @@
+"""Groups of similar patches, recombined by ridge regression on the current estimate.
+
+This is the papers' alternation, weights from the estimate and the estimate from the weights, with signed
+weights between whole patches. The regression follows Herbreteau and Kervrann's NL-Ridge and LIChI.
+"""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from nltile.box import Box
+from nltile.kernels.groups import filter_groups, normalise, prepare
+from nltile.kernels.planes import interpolate, laid_out, smoothed
+from nltile.kernels.simd import LANES, buffer, whole_vectors
+from nltile.models.protocol import Frame, Sums, Tuning, require
+
+
+class Pass(NamedTuple):
+    """The first three are shares of the input's noise, put back into the estimate to make each image."""
+
+    guide: float  # in which patches are matched
+    pilot: float  # on which the weights are regressed
+    source: float  # to which the weights are applied
+    ridge: float  # per pixel of a patch, in noise variances
+    gain: float  # over-relaxation; a pilot that still holds noise would otherwise leave too much
+
+
+# Fitted for mean PSNR at σ 17 and 45 on Kodak, Set5 and scikit-image photographs; Set12 was held out.
+SCHEDULES = {
+    1: [Pass(0.3, 1, 1, 1.0, 2.1)],
+    2: [Pass(0.5, 1, 1, 0.925, 2.1), Pass(0.65, 0, 1, 0.44, 1.115)],
+    3: [Pass(0, 1, 1, 0.925, 2.05), Pass(0.65, 0, 1, 0.405, 1.257), Pass(0.36, 0, 0.21, 0.143, 1.107)],
+    4: [
+        Pass(0, 1, 1, 0.925, 2.05),
+        Pass(0.65, 0, 1, 0.405, 1.257),
+        Pass(0.5, 0, 0.5, 0.25, 1.1),
+        Pass(0.36, 0, 0.21, 0.1, 1.05),
+    ],
+}
+# Each pass moves its grid of references, in eighths of a step, so that no grid shows in the result.
+GRID_SHIFTS = [(0, 0), (4, 4), (2, 6), (6, 2), (0, 4), (4, 0), (2, 2), (6, 6)]
+STRIP = 256  # columns filtered together, to stay in the cache
+
+
+@dataclass(frozen=True)
+class Groups:
+    patch: int = 8
+    search: int = 24  # rows of candidates; the columns are this rounded up to a multiple of 16
+    group: int = 32
+    step: int = 7  # between reference patches
+    passes: int = 3
+
+    presets: ClassVar[dict[str, dict[str, Any]]] = {
+        "fast": {"passes": 2, "step": 8, "search": 16},
+        "best": {"passes": 4, "step": 5, "search": 40, "group": 64},
+    }
+    rounds: ClassVar[int] = 1
+
+    def __post_init__(self) -> None:
+        require(self, "patch", 3, 16)
+        require(self, "search", 8, 64, step=8)
+        require(self, "group", 16, 128, step=16)
+        require(self, "step", 1, 16)
+        require(self, "passes", 1, len(SCHEDULES))
+
+    @property
+    def window(self) -> tuple[int, int]:
+        return self.search, whole_vectors(self.search)
+
+    @property
+    def reach(self) -> int:
+        """Two pixels can affect each other in one pass only if one search window covers both."""
+        return self.window[1] + self.patch - 2
+
+    @property
+    def halo(self) -> int:
+        return self.passes * self.reach + 1
+
+    def bytes_per_pixel(self, channels: int) -> int:
+        return 4 + 24 * channels
+
+    def tune(self, last: Tuning | None, totals: Sums) -> Tuning:
+        return {}
+
+    def denoise(
+        self, noisy: np.ndarray, estimate: np.ndarray | None, frame: Frame, tuning: Tuning
+    ) -> tuple[np.ndarray, Sums]:
+        tile = _Tile(self, frame)
+        source, current = tile.lay_out(noisy), tile.lay_out(smoothed(noisy, (1 / 3,) * 3))
+        for number, step in enumerate(SCHEDULES[self.passes]):
+            # Each pass computes only what the passes after it will read.
+            wanted = frame.keep.grown((self.passes - 1 - number) * self.reach)
+            current = tile.filter(
+                _between(current[:1], source[:1], step.guide)[0],
+                _between(current, source, step.pilot),
+                _between(current, source, step.source),
+                wanted,
+                number,
+                step.ridge,
+                step.gain,
+            )
+        return current[frame.keep.within(frame.read)], ()
+
+
+def _between(start: np.ndarray, end: np.ndarray, share: float) -> np.ndarray:
+    if share in (0, 1):
+        return end if share else start
+    out = buffer(*start.shape)
+    interpolate(start, end, share, out)
+    return out
+
+
+class _Tile:
+    """Passes over one tile. References, windows and the order of sums follow whole-image coordinates."""
+
+    def __init__(self, model: Groups, frame: Frame) -> None:
+        self.model, self.origin = model, (frame.read.top, frame.read.left)
+        # An image smaller than one search window is mirrored up to it.
+        self.size = [max(n, w + model.patch - 1) for n, w in zip(frame.image.shape, model.window, strict=True)]
+        self.margins = (0, 0, self.size[0] - frame.image.bottom, self.size[1] - frame.image.right)
+        self.taper = np.kaiser(model.patch, 1.3).astype(np.float32)
+
+    def lay_out(self, image: np.ndarray) -> np.ndarray:
+        return laid_out(image, self.margins)
+
+    def filter(
+        self, guide: np.ndarray, pilot: np.ndarray, source: np.ndarray, wanted: Box, number: int, ridge: float, gain: float
+    ) -> np.ndarray:
+        model, taper, stride = self.model, tuple(self.taper), source.shape[2]
+        layout, work = prepare(self.taper, model.group, model.window, stride)
+        shifts = GRID_SHIFTS[number % len(GRID_SHIFTS)]
+        rows = self._references(0, wanted.top, wanted.bottom, shifts[0]) - self.origin[0]
+        columns = self._references(1, wanted.left, wanted.right, shifts[1])
+        sums, trust = buffer(*source.shape), buffer(*source.shape)
+        strips = np.split(columns - self.origin[1], np.flatnonzero(np.diff(columns[:, 0] // STRIP)) + 1)
+        for strip in strips:
+            filter_groups(guide, pilot, source, rows, strip, taper, ridge * model.patch**2, gain, layout, work, sums, trust)
+        normalise(sums, trust, taper, buffer(LANES + stride))
+        return sums
+
+    def _references(self, axis: int, start: int, stop: int, shift: int) -> np.ndarray:
+        """The references whose search windows touch start:stop, each beside its window's first candidate."""
+        model, window = self.model, self.model.window[axis]
+        step, last = min(model.step, model.patch), self.size[axis] - model.patch
+        span = window + model.patch - 1
+        lattice = np.arange((start - span) // step - 1, (stop + span) // step + 2) * step + shift * step // 8
+        references = np.unique(np.clip(lattice, 0, last))
+        corners = np.clip(references - window // 2, 0, last + 1 - window)
+        return np.stack([references, corners], axis=1)[(corners < stop) & (corners + span > start)]

@@ -1,0 +1,29 @@
+"""Models by name."""
+
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+from nltile.errors import InputError
+from nltile.models.groups import Groups
+from nltile.models.nlmeans import NLMeans
+from nltile.models.nltv import NLTV
+from nltile.models.protocol import Model
+
+MODELS: dict[str, Any] = {"groups": Groups, "nlmeans": NLMeans, "nltv": NLTV}
+
+
+def build_model(name: str, preset: str, parameters: Mapping[str, float]) -> Model:
+    """The model with its preset's parameters, and the user's on top."""
+    if name not in MODELS:
+        raise InputError(f"There is no model {name!r}; choose from {', '.join(MODELS)}.")
+    kind = MODELS[name]
+    types: dict[str, Any] = {field.name: field.type for field in fields(kind)}
+    chosen = dict(kind.presets.get(preset, {}))
+    for key, value in parameters.items():
+        if key not in types:
+            raise InputError(f"The model {name} has no parameter {key!r}; it has {', '.join(types)}.")
+        if types[key](value) != value:
+            raise InputError(f"The parameter {key} must be a whole number, not {value}.")
+        chosen[key] = types[key](value)
+    return kind(**chosen)
