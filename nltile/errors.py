@@ -7,3 +7,9 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """A job failed on the way; its finished tiles are kept. The command line exits with 1."""
+
+
+def cause(error: BaseException) -> str:
+    """A library's error as a phrase for the end of a sentence."""
+    text = getattr(error, "strerror", None) or str(error).strip() or type(error).__name__
+    return text.splitlines()[0].rstrip(". ")

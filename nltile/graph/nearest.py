@@ -22,7 +22,10 @@ def nearest_graph(guide: np.ndarray, *, patch: int, search: int, neighbours: int
     margin = radius + patch // 2 + LANES
     span = range(-radius, radius + 1)
     window = np.array([(dy, dx) for dy in span for dx in span if dy or dx])
-    rows, columns = (np.pad(np.zeros(n, np.float32), (margin, margin + LANES), constant_values=FAR) for n in (height, width))
+    rows, columns = (
+        np.pad(np.zeros(n, np.float32), (margin, margin + LANES), constant_values=FAR)
+        for n in (height, width)
+    )
     keys = buffer(height, stride // LANES, neighbours, LANES)
     keys.fill(2 * FAR)
     find_nearest(

@@ -28,6 +28,15 @@ class PrimalDual:
     def solve(self, target: np.ndarray, weight: float, iterations: int) -> np.ndarray:
         graph, target = self.graph, self.graph.lay_out(target)
         for _ in range(iterations):
-            dual_step(self.ahead, graph.offsets, graph.roots, 0.5 / BALANCE, 1.0, weight, self.field, self.divergence)
+            dual_step(
+                self.ahead,
+                graph.offsets,
+                graph.roots,
+                0.5 / BALANCE,
+                1.0,
+                weight,
+                self.field,
+                self.divergence,
+            )
             primal_step(target, self.steps, self.divergence, self.image, self.ahead)
         return self.image[..., : graph.shape[1]].copy()

@@ -45,7 +45,9 @@ def _store_block(a: np.ndarray, row: int, column: int, block: tuple) -> None:
 
 
 @inner
-def _multiply_block(start: tuple, a: np.ndarray, b: np.ndarray, row: int, column: int, out: np.ndarray) -> None:
+def _multiply_block(
+    start: tuple, a: np.ndarray, b: np.ndarray, row: int, column: int, out: np.ndarray
+) -> None:
     """One block of out = start + aᵀ b."""
     s0, s1, s2, s3, s4, s5, s6, s7 = start
     for n in range(a.shape[0]):
@@ -95,7 +97,9 @@ def _factor_pivots(identity: np.ndarray, pivots: np.ndarray) -> None:
         store(pivots, p * LANES, step)
         for row in range(p + 1, BLOCK):
             at = row * LANES
-            store(pivots, at, fma(splat_at(pivots, at + p), step * (others - unit), load(pivots, at) * others))
+            store(
+                pivots, at, fma(splat_at(pivots, at + p), step * (others - unit), load(pivots, at) * others)
+            )
 
 
 @inner

@@ -95,7 +95,7 @@ def _regress(ridge: float, gain: float, work: Workspace) -> None:
     """mixing = I - gain ridge (X Xᵀ + ridge I)⁻¹ (I - 11ᵀ/K), for the K centred patches X."""
     mixing, group = work.mixing, work.mixing.shape[0]
     gram(work.patches, work.transposed, mixing)
-    trace = np.float32(0)
+    trace = 0.0
     for n in range(group):
         trace += mixing[n, n]
     # Raising only the inverted ridge errs towards leaving such a group as it is.

@@ -54,7 +54,9 @@ def _add_weights(
 
 
 @inner
-def _add_values(strips: np.ndarray, rows: int, image: np.ndarray, at: int, offset: int, total: np.ndarray) -> None:
+def _add_values(
+    strips: np.ndarray, rows: int, image: np.ndarray, at: int, offset: int, total: np.ndarray
+) -> None:
     stride = total.shape[1]
     v0, v1 = load(image, at + offset), load(image, at + offset + stride)
     due = later = splat(0)

@@ -13,7 +13,10 @@ def laid_out(image: np.ndarray, margins: Margins = (0, 0, 0, 0), stride: int | N
     channels, height, width = image.shape
     top, left, bottom, right = margins
     out = buffer(channels, top + height + bottom, stride or row_stride(left + width + right))
-    rows, columns = np.pad(np.arange(height), (top, bottom), "symmetric"), np.pad(np.arange(width), (left, right), "symmetric")
+    rows, columns = (
+        np.pad(np.arange(height), (top, bottom), "symmetric"),
+        np.pad(np.arange(width), (left, right), "symmetric"),
+    )
     inner = out[:, top : top + height]
     inner[..., left : left + width] = image
     inner[..., :left] = image[..., columns[:left]]

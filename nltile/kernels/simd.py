@@ -99,7 +99,9 @@ def _spread(builder: Any, value: Any) -> Any:
 
 def _llvm(builder: Any, name: str, *values: Any) -> Any:
     signature = ir.FunctionType(_FLOATS, [_FLOATS] * len(values))
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v16f32"), values)
+    return builder.call(
+        cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v16f32"), values
+    )
 
 
 def _smaller(builder: Any, a: Any, b: Any) -> Any:
@@ -226,7 +228,9 @@ def tag(builder: Any, value: Any, mask: Any, first: Any, step: Any) -> Any:
 
 
 @_instruction(types.void, _ARRAY, _index, _index, _ARRAY, _index, _index)
-def transpose(builder: Any, source: Any, at: Any, stride: Any, target: Any, to: Any, target_stride: Any) -> None:
+def transpose(
+    builder: Any, source: Any, at: Any, stride: Any, target: Any, to: Any, target_stride: Any
+) -> None:
     """Copy a 16 × 16 block, transposed: four perfect shuffles of its rows."""
 
     def row(data: Any, start: Any, step: Any, n: int) -> Any:

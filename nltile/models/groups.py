@@ -32,10 +32,10 @@ SCHEDULES = {
     2: [Pass(0.5, 1, 1, 0.925, 2.1), Pass(0.65, 0, 1, 0.44, 1.115)],
     3: [Pass(0, 1, 1, 0.925, 2.05), Pass(0.65, 0, 1, 0.405, 1.257), Pass(0.36, 0, 0.21, 0.143, 1.107)],
     4: [
-        Pass(0, 1, 1, 0.925, 2.05),
-        Pass(0.65, 0, 1, 0.405, 1.257),
-        Pass(0.5, 0, 0.5, 0.25, 1.1),
-        Pass(0.36, 0, 0.21, 0.1, 1.05),
+        Pass(0, 1, 1, 0.925, 2.17),
+        Pass(0.65, 0, 1, 0.5, 1.15),
+        Pass(0.65, 0, 0.6, 0.35, 1.05),
+        Pass(0.36, 0, 0.25, 0.14, 1.01),
     ],
 }
 # Each pass moves its grid of references, in eighths of a step, so that no grid shows in the result.
@@ -117,25 +117,49 @@ class _Tile:
     def __init__(self, model: Groups, frame: Frame) -> None:
         self.model, self.origin = model, (frame.read.top, frame.read.left)
         # An image smaller than one search window is mirrored up to it.
-        self.size = [max(n, w + model.patch - 1) for n, w in zip(frame.image.shape, model.window, strict=True)]
+        self.size = [
+            max(n, w + model.patch - 1) for n, w in zip(frame.image.shape, model.window, strict=True)
+        ]
         self.margins = (0, 0, self.size[0] - frame.image.bottom, self.size[1] - frame.image.right)
-        self.taper = np.kaiser(model.patch, 1.3).astype(np.float32)
+        self.taper: np.ndarray = np.kaiser(model.patch, 1.3).astype(np.float32)
 
     def lay_out(self, image: np.ndarray) -> np.ndarray:
         return laid_out(image, self.margins)
 
     def filter(
-        self, guide: np.ndarray, pilot: np.ndarray, source: np.ndarray, wanted: Box, number: int, ridge: float, gain: float
+        self,
+        guide: np.ndarray,
+        pilot: np.ndarray,
+        source: np.ndarray,
+        wanted: Box,
+        number: int,
+        ridge: float,
+        gain: float,
     ) -> np.ndarray:
         model, taper, stride = self.model, tuple(self.taper), source.shape[2]
-        layout, work = prepare(self.taper, model.group, model.window, stride)
+        # Regressed on the noisy image itself, a larger group would fit its noise.
+        group = min(model.group, 32) if pilot is source else model.group
+        layout, work = prepare(self.taper, group, model.window, stride)
         shifts = GRID_SHIFTS[number % len(GRID_SHIFTS)]
         rows = self._references(0, wanted.top, wanted.bottom, shifts[0]) - self.origin[0]
         columns = self._references(1, wanted.left, wanted.right, shifts[1])
         sums, trust = buffer(*source.shape), buffer(*source.shape)
         strips = np.split(columns - self.origin[1], np.flatnonzero(np.diff(columns[:, 0] // STRIP)) + 1)
         for strip in strips:
-            filter_groups(guide, pilot, source, rows, strip, taper, ridge * model.patch**2, gain, layout, work, sums, trust)
+            filter_groups(
+                guide,
+                pilot,
+                source,
+                rows,
+                strip,
+                taper,
+                ridge * model.patch**2,
+                gain,
+                layout,
+                work,
+                sums,
+                trust,
+            )
         normalise(sums, trust, taper, buffer(LANES + stride))
         return sums
 

@@ -58,7 +58,12 @@ class NLMeans:
         spare = whole_vectors(self.halo + LANES + 2)
         padded = Box(top, left, bottom, right).grown(spare)
         held = read & padded
-        margins = (held.top - padded.top, held.left - padded.left, padded.bottom - held.bottom, padded.right - held.right)
+        margins = (
+            held.top - padded.top,
+            held.left - padded.left,
+            padded.bottom - held.bottom,
+            padded.right - held.right,
+        )
         source = laid_out(image[held.within(read)], margins)
         edges = np.unique([top, *range(-(-top // STRIP_ROWS) * STRIP_ROWS, bottom, STRIP_ROWS), bottom])
         offsets, closeness = _half_window(radius)
@@ -78,12 +83,16 @@ class NLMeans:
             weights,
         )
         kept = keep.within(padded)
-        return (totals[kept] + np.float32(OWN_WEIGHT) * source[kept]) / (weights[kept] + np.float32(OWN_WEIGHT))
+        return (totals[kept] + np.float32(OWN_WEIGHT) * source[kept]) / (
+            weights[kept] + np.float32(OWN_WEIGHT)
+        )
 
 
 def _half_window(radius: int) -> tuple[np.ndarray, np.ndarray]:
     """Every third offset, and for it and the two below the fourth root of a Gaussian over the window."""
-    offsets = np.array([(dy, dx) for dx in range(radius + 1) for dy in range(-radius if dx else 1, radius + 1, 3)])
+    offsets = np.array(
+        [(dy, dx) for dx in range(radius + 1) for dy in range(-radius if dx else 1, radius + 1, 3)]
+    )
     dy, dx = offsets[:, :1] + np.arange(3), offsets[:, 1:]
     closeness = np.exp(-(dy**2 + dx**2) / (8 * (0.45 * radius) ** 2)) * (dy <= radius)
     return offsets, closeness.astype(np.float32)

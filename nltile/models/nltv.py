@@ -70,8 +70,12 @@ class NLTV:
             estimate = guide = smoothed(noisy, GUIDE_TAPS)
         else:
             guide = estimate + np.float32(GUIDE_NOISE) * (noisy - estimate)
-        graph = nearest_graph(guide, patch=self.patch, search=self.search, neighbours=self.neighbours, h=tuning["h"])
-        result = PrimalDual(graph, estimate).solve(noisy, tuning["weight"] * len(noisy) ** 0.25, self.iterations)
+        graph = nearest_graph(
+            guide, patch=self.patch, search=self.search, neighbours=self.neighbours, h=tuning["h"]
+        )
+        result = PrimalDual(graph, estimate).solve(
+            noisy, tuning["weight"] * len(noisy) ** 0.25, self.iterations
+        )
         core = frame.core.within(frame.read)
         residual = result[core] - noisy[core]
         sums = float(np.square(residual).sum(dtype=np.float64)), float(residual.size)

@@ -1,0 +1,56 @@
+"""The `nltile` command: its subcommands and its exit codes."""
+
+import signal
+import sys
+from typing import Annotated, NoReturn
+
+import typer
+
+from nltile.cli import demo, jobs, restore
+from nltile.errors import InputError, RunError, cause
+from nltile.version import __version__
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+for command in (restore.denoise, jobs.status, jobs.resume, jobs.verify, demo.demo):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"nltile {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_print_version)
+    ] = False,
+) -> None:
+    """Restore scans too large for memory, tile by tile."""
+
+
+def _stop(number: int, frame: object) -> NoReturn:
+    signal.signal(number, signal.SIG_DFL)  # a second signal ends the process at once
+    print("\nInterrupted; run the same command again to carry on.", file=sys.stderr)
+    raise KeyboardInterrupt
+
+
+def main() -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _stop)
+    try:
+        app(prog_name="nltile")
+    except InputError as error:
+        _fail(str(error), 2)
+    except RunError as error:
+        _fail(str(error), 1)
+    except (OSError, MemoryError) as error:
+        _fail(f"{getattr(error, 'filename', None) or 'Stopped'}: {cause(error)}.", 1)
+
+
+def _fail(message: str, code: int) -> NoReturn:
+    print(f"Error: {message}", file=sys.stderr)
+    sys.exit(code)

@@ -1,0 +1,103 @@
+"""Options that several commands share."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, is_dataclass
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from nltile.errors import InputError
+
+if TYPE_CHECKING:
+    from nltile.launch.workers import Workers
+
+In = Annotated[str, Argument(metavar="IN", help="The image: a path or a URL.")]
+Out = Annotated[str, Argument(metavar="OUT", help="The result; .zarr, .tif or .png picks the format.")]
+Sigma = Annotated[float | None, Option(help="The noise level, in the image's units. Estimated if absent.")]
+Noise = Annotated[str, Option(help="The kind of noise: auto or gaussian.")]
+Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
+
+
+@dataclass(frozen=True)
+class Method:
+    model: Annotated[str, Option(help="groups, nlmeans or nltv.")] = "groups"
+    preset: Annotated[str, Option(help="fast, balanced or best.")] = "balanced"
+    strength: Annotated[float, Option(help="Above 1 smooths more, below 1 less.")] = 1.0
+    assignments: Annotated[
+        list[str] | None,
+        Option("--set", metavar="NAME=VALUE", help="A parameter of the model, such as patch=5."),
+    ] = None
+
+    def settings(self) -> dict[str, Any]:
+        parameters = {}
+        for assignment in self.assignments or ():
+            name, _, value = assignment.partition("=")
+            try:
+                parameters[name.strip()] = float(value)
+            except ValueError:
+                raise InputError(f"--set takes NAME=NUMBER, not {assignment!r}.") from None
+        return {
+            "model": self.model,
+            "preset": self.preset,
+            "strength": self.strength,
+            "parameters": parameters,
+        }
+
+
+@dataclass(frozen=True)
+class Reading:
+    channel_axis: Annotated[int | None, Option(help="The axis of the channels, if IN does not name it.")] = (
+        None
+    )
+    axes: Annotated[str | None, Option(help="All axes, such as zyx, if IN does not name them.")] = None
+
+
+@dataclass(frozen=True)
+class Writing:
+    tile: Annotated[int | None, Option(help="The side of a tile, in pixels.")] = None
+    work_dir: Annotated[
+        str | None, Option(metavar="DIR", help="Keep scratch files here, not beside OUT.")
+    ] = None
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace OUT if it exists.")] = False
+    dry_run: Annotated[bool, Option("--dry-run", help="Show the plan and write nothing.")] = False
+
+
+@dataclass(frozen=True)
+class Running:
+    workers: Annotated[int | None, Option(help="Local worker processes; one per core if absent.")] = None
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS-OR-FILE", help="Use an existing Dask cluster instead.")
+    ] = None
+    progress: Annotated[bool, Option(help="Show progress on standard error.")] = True
+    as_json: Json = False
+
+    def chosen(self) -> "Workers":
+        from nltile.engine.job import whole
+        from nltile.launch.workers import LocalWorkers, Scheduler
+
+        if self.scheduler is None:
+            return LocalWorkers(None if self.workers is None else whole("--workers", self.workers, 1))
+        if self.workers is not None:
+            raise InputError("Give --workers or --scheduler, not both.")
+        return Scheduler(self.scheduler)
+
+
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the fields of each dataclass parameter as options, and hand the command the dataclass."""
+    own = inspect.signature(command).parameters
+    groups: dict[str, Any] = {name: p.annotation for name, p in own.items() if is_dataclass(p.annotation)}
+    members = {name: inspect.signature(group).parameters for name, group in groups.items()}
+
+    @functools.wraps(command)
+    def flat(**given: Any) -> None:
+        built = {
+            name: groups[name](**{key: given.pop(key) for key in keys}) for name, keys in members.items()
+        }
+        command(**given, **built)
+
+    parameters = [p for name in own for p in (members[name].values() if name in groups else [own[name]])]
+    flat.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in parameters])  # type: ignore[attr-defined]
+    flat.__annotations__ = {p.name: p.annotation for p in parameters}
+    return flat

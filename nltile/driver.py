@@ -1,0 +1,173 @@
+"""Carry out a job. The API, the command line and `resume` all come through here."""
+
+import tempfile
+import time
+import uuid
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from nltile.engine import guards, resuming
+from nltile.engine.fingerprint import fingerprint
+from nltile.engine.output import Output, output_format
+from nltile.engine.plan import Plan
+from nltile.engine.rounds import run_rounds
+from nltile.engine.stages import Runner
+from nltile.engine.staging import staged
+from nltile.engine.stores import InMemory
+from nltile.engine.tasks import Work
+from nltile.engine.workspace import Manifest, Workspace
+from nltile.errors import InputError, RunError, cause
+from nltile.images.folder import DiskFolder, MemoryFolder
+from nltile.images.image import Image
+from nltile.images.locations import is_url
+from nltile.images.opening import Source
+from nltile.launch.machine import memory
+from nltile.launch.workers import Workers
+from nltile.progress import Progress, in_bytes
+from nltile.recipes.request import Request
+from nltile.recipes.survey import Survey
+
+
+@dataclass(frozen=True)
+class Summary:
+    plan: Plan
+    survey: Survey
+    tasks_run: int = 0
+    seconds: float = 0.0
+
+
+def run_in_memory(request: Request, workers: Workers, progress: Progress) -> np.ndarray:
+    header, order = request.header, request.images["input"].order
+    if header.nbytes > memory() / 2:
+        raise InputError(
+            f"The result would take {in_bytes(header.nbytes)} of memory; pass out= to store it instead."
+        )
+    if not workers.in_process:  # tasks never carry pixels, so the result comes back through a file
+        with tempfile.TemporaryDirectory(prefix="nltile-", dir=request.job.work_dir) as folder:
+            out = f"{folder}/result.zarr"
+            run(replace(request, job=replace(request.job, out=out)), workers, progress)
+            return np.asarray(Source(out).open().found.array).transpose(
+                [header.axes.index(axis) for axis in order]
+            )
+    recipe = request.recipe(request.survey())
+    plan = Plan.of(header, recipe, request.job.tile)
+    workers.check(plan)
+    result = InMemory(header, order, plan.grid)
+    with workers.start(plan, progress) as executor:
+        runner = Runner(None, lambda: executor, progress)
+        runner.ensure(run_rounds(Work(dict(request.images), recipe, plan), runner, MemoryFolder(), result))
+    return result.array
+
+
+def rehearse(request: Request, workers: Workers) -> Summary:
+    """Make the checks and the plan, and write nothing."""
+    _checked_workspace(request)
+    survey = request.survey()
+    plan = Plan.of(request.header, request.recipe(survey), request.job.tile)
+    workers.check(plan)
+    return Summary(plan, survey)
+
+
+def run(
+    request: Request, workers: Workers, progress: Progress, *, overwrite: bool = False, repair: bool = False
+) -> Summary:
+    """Start a job or take it up again. Nothing is created or deleted until every check has passed."""
+    start, job, workspace = time.monotonic(), request.job, _checked_workspace(request)
+    with ExitStack() as stack:
+        if locked := workspace.folder.exists():
+            stack.enter_context(workspace.lock())
+        old = resuming.on_record(workspace, overwrite)
+        known = old.inputs if old else {}
+        inputs = {name: fingerprint(image, known.get(name)) for name, image in request.images.items()}
+        goes_on = old and resuming.continues(workspace, old, job, inputs, overwrite=overwrite, repair=repair)
+        kept = old if goes_on else None
+        if not kept:
+            guards.require_replaceable(workspace.out, overwrite)
+        survey = Survey.from_json(kept.survey) if kept else request.survey()
+        recipe = request.recipe(survey)
+        plan = Plan.of(request.header, recipe, kept.tile if kept else job.tile)
+        if kept and workspace.state().name == "done" and not (repair and Output(workspace, kept).faults()):
+            return Summary(plan, survey)
+        workers.check(plan)
+        executor = cache(lambda: stack.enter_context(workers.start(plan, progress)))
+        if kept:
+            manifest = replace(
+                kept, job=replace(job, work_dir=job.work_dir or kept.job.work_dir), inputs=inputs
+            )
+        else:
+            executor()
+            window = (0, 255) if request.header.dtype == "uint8" else (survey.low, survey.high)
+            manifest = Manifest(
+                job,
+                inputs,
+                survey.to_json(),
+                request.header,
+                window,
+                plan.grid.side,
+                plan.rounds,
+                uuid.uuid4().hex,
+                overwrite,
+            )
+        try:
+            if not locked:
+                stack.enter_context(workspace.lock())
+                guards.require_replaceable(workspace.out, overwrite)  # another driver may have come and gone
+            if not kept:
+                resuming.make_room(workspace, old)
+            workspace.save(manifest)
+        except OSError as error:
+            raise InputError(f"Cannot write {workspace.out}: {cause(error)}.") from error
+        tiles = f"{len(plan.grid):,} × {plan.grid.side} px tiles"
+        progress.note(f"{'Resuming' if kept else 'Starting'}: {request.header}, {survey}, {tiles}")
+        runner = Runner(workspace.ledgers, executor, progress)
+        _carry_out(request, Work({}, recipe, plan), Output(workspace, manifest), runner, workers)
+    return Summary(plan, survey, runner.tasks_run, time.monotonic() - start)
+
+
+def _carry_out(request: Request, work: Work, output: Output, runner: Runner, workers: Workers) -> None:
+    workspace, scratch = output.workspace, output.workspace.scratch(output.manifest)
+    try:
+        workspace.set_state("running")
+        output.begin()
+        work = replace(
+            work, inputs={name: _for_workers(request, name, workers, scratch) for name in request.images}
+        )
+        output.complete(runner, run_rounds(work, runner, DiskFolder(scratch), output.shards))
+        workspace.set_state("done")
+    except KeyboardInterrupt:
+        workspace.set_state("interrupted")
+        raise
+    except Exception as error:
+        with suppress(OSError):  # the disk may be what failed
+            workspace.set_state("failed", cause(error))
+        if isinstance(error, OSError):
+            raise RunError(f"Stopped while writing {workspace.out}: {cause(error)}.") from error
+        raise
+    workspace.tidy(output.manifest)
+
+
+def _for_workers(request: Request, name: str, workers: Workers, scratch: Path) -> Source | Image:
+    image, source = request.images[name], request.sources.get(name)
+    if image.found.random_access and (workers.in_process or source):
+        return source or image
+    return staged(image, scratch / f"{name}.zarr")
+
+
+def _checked_workspace(request: Request) -> Workspace:
+    job = request.job
+    assert job.out is not None
+    if is_url(job.out) or is_url(job.work_dir or ""):
+        raise InputError("The output and the work directory must be paths on a file system, not URLs.")
+    if not Path(job.out).name:
+        raise InputError(f"The output {job.out} needs a name.")
+    workspace = Workspace(Path(job.out))
+    guards.require_apart(workspace, [source.location for source in request.sources.values()])
+    output_format(workspace.out, request.header)
+    guards.require_own_workspace(workspace)
+    if job.work_dir:
+        guards.require_writable(Path(job.work_dir), "the scratch files")
+    return workspace

@@ -1,0 +1,1 @@
+"""Jobs, plans, tiles, rounds, blending and the ledger. The engine runs any recipe and knows no model."""

@@ -1,0 +1,54 @@
+"""Tell whether an input is still the one that a job began with."""
+
+import hashlib
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nltile.engine.grid import Grid
+from nltile.images.image import Image
+from nltile.images.locations import is_url
+
+LARGEST_HASHED = 20_000_000_000  # bytes; above this, reading it all would delay the start by minutes
+SAMPLED_TILES = 16
+
+
+def fingerprint(image: Image, known: dict[str, Any] | None = None) -> dict[str, Any]:
+    """`content` identifies the input. `listing` only saves reading it again while no file was touched."""
+    found = {"image": str(image.header)}
+    files = image.found.files
+    if not files or is_url(files[0]):
+        return found | {"content": _pixels(image, everything=not files)}
+    listing, dates, size = hashlib.sha256(), hashlib.sha256(), 0
+    for name, path in _walk(files):
+        stat = path.stat()
+        size += stat.st_size
+        dates.update(repr((name, stat.st_size, stat.st_mtime_ns)).encode())
+        listing.update(repr((name, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns)).encode())
+    if known and known.get("listing") == listing.hexdigest():
+        return known | found
+    content = dates if size > LARGEST_HASHED else hashlib.sha256()
+    for name, path in _walk(files) if size <= LARGEST_HASHED else ():
+        with path.open("rb") as file:
+            content.update(os.fsencode(name) + hashlib.file_digest(file, "sha256").digest())
+    return found | {"listing": listing.hexdigest(), "content": content.hexdigest()}
+
+
+def _walk(locations: tuple[str, ...]) -> Iterator[tuple[str, Path]]:
+    for location in locations:
+        if Path(location).is_file():
+            yield "", Path(location)
+        for folder, folders, names in os.walk(location, followlinks=True):
+            folders.sort()
+            for path in (Path(folder, name) for name in sorted(names) if name != ".DS_Store"):
+                yield str(path.relative_to(location)), path
+
+
+def _pixels(image: Image, *, everything: bool) -> str:
+    grid, digest = Grid(image.header.planes, image.header.box, 2048 if everything else 256), hashlib.sha256()
+    for index in range(0, len(grid), 1 if everything else -(-len(grid) // SAMPLED_TILES)):
+        digest.update(np.ascontiguousarray(image.read(grid[index].plane, grid[index].core)).data)
+    return digest.hexdigest()

@@ -1,0 +1,69 @@
+"""How a recipe is laid over an image: tiles, halo, rounds, and what they cost."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from nltile.engine.grid import Grid, Tile
+from nltile.engine.recipe import Recipe
+from nltile.images.header import Header
+from nltile.models.protocol import Frame
+
+DEFAULT_TILES = (2048, 1024, 512, 256, 128)  # larger ones would save little halo, and lose more on a kill
+TILE_BUDGET = 900_000_000  # bytes, for the default tile
+PROCESS_BYTES = 350_000_000  # a worker's interpreter, libraries and compiler
+FEATHER = 8
+
+
+@dataclass(frozen=True)
+class Plan:
+    grid: Grid
+    halo: int
+    feather: int
+    rounds: int
+    bytes_per_pixel: int
+    piece_channels: int
+
+    @staticmethod
+    def of(header: Header, recipe: Recipe, tile: int | None) -> Plan:
+        """The default tile depends on the recipe alone, so that results do not depend on the machine."""
+        blended = recipe.rounds > 1
+        for side in (tile,) if tile else DEFAULT_TILES:
+            plan = Plan(
+                Grid(header.planes, header.box, min(side, -(-max(header.box.shape) // 512) * 512)),
+                recipe.halo,
+                FEATHER * blended,
+                recipe.rounds,
+                recipe.bytes_per_pixel + 12 * recipe.piece_channels * blended,
+                recipe.piece_channels,
+            )
+            if plan.tile_bytes <= TILE_BUDGET:
+                break
+        return plan
+
+    def frame(self, tile: Tile) -> Frame:
+        image, keep = self.grid.image, tile.core.grown(self.feather)
+        return Frame(image, keep.grown(self.halo) & image, keep & image, tile.core)
+
+    @property
+    def tile_bytes(self) -> int:
+        height, width = (
+            min(size, self.grid.side + 2 * (self.feather + self.halo)) for size in self.grid.image.shape
+        )
+        return height * width * self.bytes_per_pixel
+
+    @property
+    def worker_bytes(self) -> int:
+        return PROCESS_BYTES + self.tile_bytes
+
+    @property
+    def scratch_bytes(self) -> int:
+        """The pieces of two rounds are stored at once. A single round writes straight to the output."""
+        if self.rounds == 1:
+            return 0
+        planes, rows, columns = self.grid.shape
+        height, width = (
+            size + 2 * self.feather * (n - 1)
+            for size, n in zip(self.grid.image.shape, (rows, columns), strict=True)
+        )
+        return 2 * 4 * self.piece_channels * planes * height * width

@@ -1,0 +1,37 @@
+"""What the engine needs to know about the work on a tile."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from nltile.box import Box
+from nltile.models.protocol import Frame, Sums, Tuning
+
+Reader = Callable[[str, Box], np.ndarray]  # a box of a named input, in the tile's plane
+
+
+class Recipe(Protocol):
+    @property
+    def rounds(self) -> int: ...
+
+    @property
+    def halo(self) -> int: ...
+
+    @property
+    def piece_channels(self) -> int: ...
+
+    @property
+    def bytes_per_pixel(self) -> int:
+        """The most that a round holds at once, per pixel of core and halo."""
+
+    def tune(self, last: Tuning | None, totals: Sums) -> Tuning:
+        """The parameters of the next round, from the totals of the last."""
+
+    def restore(
+        self, read: Reader, estimate: np.ndarray | None, frame: Frame, tuning: Tuning
+    ) -> tuple[np.ndarray, Sums]:
+        """One round on one tile: its piece over `frame.keep`, in float32, and its sums."""
+
+    def finish(self, read: Reader, estimate: np.ndarray, box: Box) -> np.ndarray:
+        """The output's pixels, from the last estimate."""

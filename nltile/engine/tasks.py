@@ -1,0 +1,79 @@
+"""What workers run. Each task takes a tile's index, reads and writes its own pixels, and may run twice."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nltile.box import Box
+from nltile.engine.grid import Tile
+from nltile.engine.pieces import Pieces
+from nltile.engine.plan import Plan
+from nltile.engine.recipe import Reader, Recipe
+from nltile.engine.stores import Shards, Store
+from nltile.images.header import quantised
+from nltile.images.image import Image
+from nltile.images.opening import Source
+from nltile.models.protocol import Sums, Tuning
+
+Result = tuple[int, Sums]  # the checksum of what was stored, and the tile's sums
+
+
+@dataclass(frozen=True)
+class Work:
+    inputs: dict[str, Source | Image]  # an open Image only where tasks run in this process
+    recipe: Recipe
+    plan: Plan
+
+    def reader(self, tile: Tile) -> Reader:
+        opened: dict[str, Image] = {}
+        last: dict[str, tuple[Box, np.ndarray]] = {}
+
+        def read(name: str, box: Box) -> np.ndarray:
+            if name not in opened:
+                source = self.inputs[name]
+                opened[name] = source.open() if isinstance(source, Source) else source
+            if name not in last or box & last[name][0] != box:
+                last[name] = box, opened[name].read(tile.plane, box)
+            return last[name][1][box.within(last[name][0])]
+
+        return read
+
+
+def restore_tile(work: Work, before: Pieces | None, tuning: Tuning, store: Store, index: int) -> Result:
+    tile = work.plan.grid[index]
+    frame, read = work.plan.frame(tile), work.reader(tile)
+    estimate = None if before is None else before.read(tile.plane, frame.read)
+    piece, sums = work.recipe.restore(read, estimate, frame, tuning)
+    return store.write(
+        tile, piece if isinstance(store, Pieces) else work.recipe.finish(read, piece, tile.core)
+    ), sums
+
+
+def blend_tile(work: Work, pieces: Pieces, store: Store, index: int) -> Result:
+    tile = work.plan.grid[index]
+    return store.write(
+        tile, work.recipe.finish(work.reader(tile), pieces.read(tile.plane, tile.core), tile.core)
+    ), ()
+
+
+def reduce_tile(finer: Shards, coarser: Shards, index: int) -> Result:
+    tile, header = coarser.grid[index], finer.level.header
+    box = tile.core.scaled(2) & header.box
+    halves = [halved(finer.level.read(tile.plane, box, slice(c, c + 1))[0]) for c in range(header.channels)]
+    return coarser.write(tile, np.stack(halves)), ()
+
+
+def halved(channel: np.ndarray) -> np.ndarray:
+    """Means of 2 × 2 pixels, leaving out those that are missing or beyond an odd edge."""
+    even = np.pad(channel, [(0, size % 2) for size in channel.shape], "edge")
+    corners = [even[y::2, x::2] for y in (0, 1) for x in (0, 1)]
+    total = np.zeros(corners[0].shape, np.float32 if channel.itemsize <= 2 else np.float64)
+    count = np.zeros(total.shape, np.uint8)
+    for corner in corners:
+        known = np.isfinite(corner)
+        total += corner if known.all() else np.where(known, corner, 0)
+        count += known
+    means = quantised(total / np.maximum(count, 1), channel.dtype.name)
+    return means if count.all() else np.where(count > 0, means, corners[0])

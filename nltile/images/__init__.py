@@ -1,0 +1,1 @@
+"""Open any input as one lazy image with named axes, and write outputs."""

@@ -1,0 +1,89 @@
+"""Everything about an image but its pixels."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from nltile.box import Box
+
+AXES = "tczyx"  # OME-Zarr's order
+
+
+@dataclass(frozen=True)
+class Header:
+    """An image is a stack of planes, one for each t and z, and a plane is (channel, y, x)."""
+
+    sizes: dict[str, int]  # of the axes that it has
+    dtype: str
+    rgb: bool = False  # the first three channels are red, green and blue
+    alpha: bool = False  # the last channel is opacity
+    scale: dict[str, float] = field(default_factory=dict)  # the distance between pixels, by axis
+    origin: dict[str, float] = field(default_factory=dict)  # the position of the first pixel's centre
+    units: dict[str, str] = field(default_factory=dict)  # by OME-Zarr's names
+
+    @property
+    def axes(self) -> str:
+        return "".join(axis for axis in AXES if axis in self.sizes)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.sizes[axis] for axis in self.axes)
+
+    @property
+    def box(self) -> Box:
+        return Box.of(self.shape)
+
+    @property
+    def channels(self) -> int:
+        return self.sizes.get("c", 1)
+
+    @property
+    def colours(self) -> int:
+        """The channels other than alpha."""
+        return self.channels - self.alpha
+
+    @property
+    def planes(self) -> int:
+        return self.sizes.get("t", 1) * self.sizes.get("z", 1)
+
+    @property
+    def nbytes(self) -> int:
+        return math.prod(self.shape) * np.dtype(self.dtype).itemsize
+
+    def index(self, plane: int, box: Box, order: str, channels: slice = slice(None)) -> tuple[Any, ...]:
+        """Where a box of a plane lies in an array whose axes are in the given order."""
+        t, z = divmod(plane, self.sizes.get("z", 1))
+        where = {"t": t, "z": z, "c": channels, "y": box.slices[0], "x": box.slices[1]}
+        return tuple(where[axis] for axis in order)
+
+    def resampled(self, zoom: float) -> Header:
+        """The same scene with `zoom` times the pixels along y and x. Its outer corner stays in place."""
+        sizes, scale, origin = dict(self.sizes), dict(self.scale), dict(self.origin)
+        for axis in "yx":
+            step = scale.get(axis, 1.0)
+            sizes[axis] = math.ceil(round(sizes[axis] * zoom, 6))
+            scale[axis] = step / zoom
+            origin[axis] = origin.get(axis, 0.0) + (step / zoom - step) / 2
+        return replace(self, sizes=sizes, scale=scale, origin=origin)
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(self)
+
+    def __str__(self) -> str:
+        return f"{' × '.join(f'{size:,}' for size in self.shape)} ({self.axes}) {self.dtype}"
+
+
+def quantised(values: np.ndarray, dtype: str) -> np.ndarray:
+    """Rounded and clipped to a dtype; a plain cast would truncate and wrap."""
+    kind = np.dtype(dtype)
+    if values.dtype == kind or kind.kind == "f":
+        return values.astype(kind, copy=False)
+    limits = np.iinfo(kind)
+    exact = values if kind.itemsize <= 2 else values.astype(np.float64)
+    highest = limits.max if kind.itemsize < 8 else np.nextafter(float(limits.max), 0)
+    rounded = np.rint(exact, dtype=np.promote_types(exact.dtype, np.float32))
+    return np.clip(rounded, limits.min, highest, out=rounded).astype(kind)

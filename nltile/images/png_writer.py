@@ -1,0 +1,55 @@
+"""PNG, streamed band by band; the libraries want the whole image in memory."""
+
+import struct
+import zlib
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from nltile.box import Box
+from nltile.errors import InputError
+from nltile.images.header import Header
+from nltile.images.zarr_writer import Pyramid
+
+SIGNATURE = b"\x89PNG\r\n\x1a\n"
+COLOUR_TYPES = {1: 0, 2: 4, 3: 2, 4: 6}  # by the number of channels
+BAND_BYTES = 1 << 25
+FILTER_UP = 2
+
+
+def require_png(header: Header) -> None:
+    fits = header.channels in (1, 3) or (header.channels in (2, 4) and (header.alpha or header.channels == 4))
+    if header.dtype not in ("uint8", "uint16") or header.planes > 1 or not fits:
+        raise InputError(
+            f"PNG holds one grey or RGB plane of uint8 or uint16, not {header}; write .zarr or .tif instead."
+        )
+
+
+def write_png(pyramid: Pyramid, path: Path, name: str) -> None:
+    level = pyramid.levels[0]
+    header, (height, width) = level.header, level.header.box.shape
+    stored = np.dtype(header.dtype).newbyteorder(">")
+    rows = max(BAND_BYTES * height // header.nbytes, 1)
+    compressor, above = zlib.compressobj(3), np.zeros((1, header.nbytes // height), np.uint8)
+    with path.open("wb") as file:
+        file.write(SIGNATURE)
+        write_chunk(
+            file,
+            b"IHDR",
+            struct.pack(">IIBB3x", width, height, 8 * stored.itemsize, COLOUR_TYPES[header.channels]),
+        )
+        for top in range(0, height, rows):
+            pixels = level.read(0, Box(top, 0, top + rows, width) & header.box).transpose(1, 2, 0)
+            band = np.ascontiguousarray(pixels, stored).view(np.uint8).reshape(len(pixels), -1)
+            filtered = np.insert(np.diff(band, axis=0, prepend=above), 0, FILTER_UP, axis=1)
+            write_chunk(file, b"IDAT", compressor.compress(filtered.tobytes()))
+            above = band[-1:].copy()
+        write_chunk(file, b"IDAT", compressor.flush())
+        write_chunk(file, b"IEND", b"")
+
+
+def write_chunk(file: IO[bytes], kind: bytes, data: bytes) -> None:
+    file.write(
+        struct.pack(">I", len(data)) + kind + data + struct.pack(">I", zlib.crc32(data, zlib.crc32(kind)))
+    )

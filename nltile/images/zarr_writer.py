@@ -1,0 +1,103 @@
+"""An OME-Zarr pyramid, written one whole shard at a time.
+
+Zarr encodes in memory and we store the bytes. So a write is atomic, never reads a damaged shard first, and
+yields a checksum of exactly what was stored.
+"""
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import zarr
+from zarr.codecs import ZstdCodec
+from zarr.storage import MemoryStore
+
+from nltile.box import Box
+from nltile.images import ome
+from nltile.images.folder import DiskFolder, checksum
+from nltile.images.header import Header
+from nltile.images.image import channels_first
+
+LARGEST_CHUNK = 512
+SMALLEST_LEVEL = 256  # the pyramid ends with the first level whose sides are at most this
+
+
+@dataclass(frozen=True)
+class ZarrLevel:
+    folder: DiskFolder
+    path: str
+    header: Header
+    shard: int  # pixels along y and x; a shard holds all channels of one plane
+
+    def metadata(self) -> dict[str, bytes]:
+        objects: dict[str, Any] = {}
+        self._array(objects)
+        return {f"{self.path}/{key}": value.to_bytes() for key, value in objects.items()}
+
+    def keys(self, plane: int, box: Box) -> list[str]:
+        t, z = divmod(plane, self.header.sizes.get("z", 1))
+        where = {"t": t, "z": z, "c": 0, "y": box.top // self.shard, "x": box.left // self.shard}
+        return ["/".join([self.path, "c", *(str(where[axis]) for axis in self.header.axes)])]
+
+    def write(self, plane: int, box: Box, pixels: np.ndarray) -> int:
+        """Store the shard that covers `box`, and return its checksum."""
+        objects: dict[str, Any] = {}
+        self._array(objects)[self.header.index(plane, box, self.header.axes)] = (
+            pixels if "c" in self.header.sizes else pixels[0]
+        )
+        encoded = {
+            key: objects[key.removeprefix(f"{self.path}/")].to_bytes() for key in self.keys(plane, box)
+        }
+        for key, data in encoded.items():
+            self.folder.put(key, data)
+        return checksum(encoded.values())
+
+    def read(self, plane: int, box: Box, channels: slice = slice(None)) -> np.ndarray:
+        array, axes = zarr.open_array(self.folder.root / self.path, mode="r"), self.header.axes
+        return channels_first(np.asarray(array[self.header.index(plane, box, axes, channels)]), axes)
+
+    def _array(self, objects: dict[str, Any]) -> zarr.Array:
+        axes = self.header.axes
+        chunk = next((n for n in range(LARGEST_CHUNK, 127, -1) if self.shard % n == 0), self.shard)
+        return zarr.create_array(
+            MemoryStore(objects),
+            shape=self.header.shape,
+            dtype=self.header.dtype,
+            chunks=tuple(chunk if axis in "yx" else 1 for axis in axes),
+            shards=tuple(
+                {"y": self.shard, "x": self.shard, "c": self.header.channels}.get(axis, 1) for axis in axes
+            ),
+            compressors=ZstdCodec(level=1, checksum=True),
+            dimension_names=tuple(axes),
+            fill_value=0,
+            config={"write_empty_chunks": True},  # so that an absent shard always means damage
+        )
+
+
+@dataclass(frozen=True)
+class Pyramid:
+    folder: DiskFolder
+    levels: tuple[ZarrLevel, ...]
+
+    @staticmethod
+    def of(folder: DiskFolder, header: Header, shard: int, *, reduced: bool = True) -> "Pyramid":
+        headers = [header]
+        while reduced and max(headers[-1].box.shape) > SMALLEST_LEVEL:
+            headers.append(headers[-1].resampled(0.5))
+        return Pyramid(
+            folder, tuple(ZarrLevel(folder, str(n), level, shard) for n, level in enumerate(headers))
+        )
+
+    def metadata(self, provenance: dict[str, Any], window: tuple[float, float] | None) -> dict[str, bytes]:
+        """Every metadata object, in the order to write them.
+
+        Without a window the image is unfinished, and no viewer will take it for one.
+        """
+        attributes: dict[str, Any] = {"nltile": provenance}
+        if window is not None:
+            attributes["ome"] = ome.write_metadata([level.header for level in self.levels], window)
+        root = {"zarr_format": 3, "node_type": "group", "attributes": attributes}
+        objects = {key: data for level in self.levels for key, data in level.metadata().items()}
+        top = {"zarr.json": json.dumps(root, indent=2, sort_keys=True).encode()}
+        return top | objects if window is None else objects | top

@@ -1,0 +1,1 @@
+"""Getting workers: threads, a local Dask cluster, or someone's scheduler."""

@@ -1,0 +1,1 @@
+"""What a sample of an image says about its noise."""

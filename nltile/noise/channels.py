@@ -1,0 +1,48 @@
+"""Which channels show the same structure, and the rotation that gathers it into the first of them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+RELATED = 0.5  # correlation of detail above which two channels are restored together
+MOST_TOGETHER = 8  # bounds a tile's memory, however many bands an image has
+
+
+@dataclass(frozen=True)
+class Family:
+    """Channels that are restored together. Unrelated stains would only spoil each other's matches."""
+
+    channels: list[int]
+    basis: list[list[float]]  # orthonormal rows, by falling share of the detail
+
+
+def find_families(windows: list[np.ndarray], channels: list[int]) -> list[Family]:
+    """From (channel, y, x) windows scaled to equal noise, in which missing pixels are NaN."""
+    detail = np.concatenate([_detail(window) for window in windows], axis=1)
+    detail = detail[:, np.isfinite(detail[channels]).all(axis=0)]
+    covariance = detail @ detail.T
+    spread = np.sqrt(np.diag(covariance))
+    related = np.abs(covariance) > RELATED * np.outer(spread, spread)
+    families, left = [], list(channels)
+    while left:
+        members = [left.pop(0)]
+        while len(members) < MOST_TOGETHER and (kin := [c for c in left if related[c, members].any()]):
+            members.append(kin[0])
+            left.remove(kin[0])
+        members.sort()
+        basis = (
+            np.linalg.eigh(covariance[np.ix_(members, members)])[1].T[::-1] if len(members) > 1 else np.eye(1)
+        )
+        families.append(Family(members, basis.tolist()))
+    return families
+
+
+def _detail(window: np.ndarray) -> np.ndarray:
+    """Differences between neighbouring 4 × 4 means: little noise is left in them, and no shading."""
+    channels, height, width = window.shape
+    means = (
+        window[:, : height // 4 * 4, : width // 4 * 4]
+        .reshape(channels, height // 4, 4, width // 4, 4)
+        .mean(axis=(2, 4))
+    )
+    return np.concatenate([np.diff(means, axis=axis).reshape(channels, -1) for axis in (1, 2)], axis=1)
