@@ -38,19 +38,27 @@ def _stop(number: int, frame: object) -> NoReturn:
     raise KeyboardInterrupt
 
 
+def run(arguments: list[str]) -> int:
+    """Carry out a command and return its exit code."""
+    try:
+        app(arguments, prog_name="nltile")
+    except SystemExit as end:
+        return int(end.code or 0)
+    except InputError as error:
+        return _fail(str(error), 2)
+    except RunError as error:
+        return _fail(str(error), 1)
+    except (OSError, MemoryError) as error:
+        return _fail(f"{getattr(error, 'filename', None) or 'Stopped'}: {cause(error)}.", 1)
+    return 0
+
+
 def main() -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _stop)
-    try:
-        app(prog_name="nltile")
-    except InputError as error:
-        _fail(str(error), 2)
-    except RunError as error:
-        _fail(str(error), 1)
-    except (OSError, MemoryError) as error:
-        _fail(f"{getattr(error, 'filename', None) or 'Stopped'}: {cause(error)}.", 1)
+    sys.exit(run(sys.argv[1:]))
 
 
-def _fail(message: str, code: int) -> NoReturn:
+def _fail(message: str, code: int) -> int:
     print(f"Error: {message}", file=sys.stderr)
-    sys.exit(code)
+    return code

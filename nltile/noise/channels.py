@@ -18,9 +18,11 @@ class Family:
 
 def find_families(windows: list[np.ndarray], channels: list[int]) -> list[Family]:
     """From (channel, y, x) windows scaled to equal noise, in which missing pixels are NaN."""
+    if len(channels) < 2:
+        return [Family([channel], [[1.0]]) for channel in channels]
     detail = np.concatenate([_detail(window) for window in windows], axis=1)
     detail = detail[:, np.isfinite(detail[channels]).all(axis=0)]
-    covariance = detail @ detail.T
+    covariance = np.einsum("in,jn->ij", detail, detail)  # BLAS would leave its threads spinning
     spread = np.sqrt(np.diag(covariance))
     related = np.abs(covariance) > RELATED * np.outer(spread, spread)
     families, left = [], list(channels)

@@ -31,7 +31,9 @@ class Survey:
         known = [
             np.concatenate([window[c][np.isfinite(window[c])] for window in windows]) for c in range(colours)
         ]
-        centre = [float(np.median(values)) if values.size else 0.0 for values in known]
+        centre = [
+            float(np.median(values[:: values.size // 10_000 + 1])) if values.size else 0.0 for values in known
+        ]
         sigma = [
             job.sigma if job.sigma is not None else white_sigma([w[c] - centre[c] for w in windows])
             for c in range(colours)

@@ -1,0 +1,102 @@
+"""Pictures, measures and ways to run the command."""
+
+import contextlib
+import io
+import json
+import subprocess
+import sys
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import zarr
+from skimage import data
+
+from nltile.cli.main import run
+
+
+def grey(height=160, width=200):
+    return np.tile(data.camera()[60:, 150:], (4, 4))[:height, :width].astype(np.float32)
+
+
+def colour(height=160, width=200):
+    return np.tile(data.astronaut()[40:, 120:], (4, 4, 1))[:height, :width].astype(np.float32)
+
+
+def noisy(image, sigma=20, seed=0):
+    return (image + np.random.default_rng(seed).normal(0, sigma, image.shape)).astype(np.float32)
+
+
+def as_bytes(image):
+    return np.rint(image).clip(0, 255).astype(np.uint8)
+
+
+def psnr(result, truth):
+    return 10 * np.log10(255**2 / np.mean((np.asarray(result, float) - truth) ** 2))
+
+
+def near_borders(shape, tile):
+    """The pixels within 4 of a border between tiles."""
+    rows, columns = ((np.arange(4, n + 4) % tile < 8) & (np.arange(n) >= 4) for n in shape[:2])
+    return rows[:, None] | columns
+
+
+def save_zarr(path, array, **options):
+    zarr.create_array(path, data=array, **{"chunks": tuple(min(n, 50) for n in array.shape)} | options)
+    return path
+
+
+def level(path, number=0):
+    return zarr.open_array(Path(path, str(number)), mode="r")[...]
+
+
+def files(folder):
+    """Every file under a folder, with its bytes."""
+    return {str(p.relative_to(folder)): p.read_bytes() for p in Path(folder).rglob("*") if p.is_file()}
+
+
+class Ran(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+    def json(self):
+        return json.loads(self.out)
+
+
+def cli(*arguments):
+    """The command, in this process."""
+    out, err = io.StringIO(), io.StringIO()
+    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
+        code = run([str(argument) for argument in arguments])
+    return Ran(code, out.getvalue(), err.getvalue())
+
+
+def on(client):
+    return "--scheduler", client.scheduler.address
+
+
+def spawn(*arguments, **options):
+    """The command, as a process in a group of its own."""
+    command, pipe = [sys.executable, "-m", "nltile", *map(str, arguments)], subprocess.PIPE
+    return subprocess.Popen(command, stdout=pipe, stderr=pipe, text=True, start_new_session=True, **options)
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.01)
+
+
+def records(out, stage):
+    path = Path(f"{out}.nltile", "ledger", f"{stage}.log")
+    return path.read_bytes().count(b"\n") if path.exists() else 0
+
+
+def assert_refused(ran, *words):
+    assert ran.code == 2, ran
+    message = ran.err[ran.err.index("Error: ") :]
+    assert message.count("\n") == 1 and not ran.out
+    assert all(word in message for word in words), message

@@ -1,0 +1,119 @@
+"""Each kernel against its twin."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from scipy import ndimage
+
+from nltile.box import Box
+from nltile.graph import nearest
+from nltile.graph.primal_dual import PrimalDual
+from nltile.kernels import groups, planes
+from nltile.kernels.simd import buffer
+from nltile.models import nlmeans
+from nltile.models.protocol import Frame
+from tests import twins
+from tests.helpers import colour, noisy
+
+
+def picture(channels, height, width, seed=0):
+    return noisy(colour(height, width), seed=seed).transpose(2, 0, 1)[:channels] / np.float32(20)
+
+
+@pytest.mark.parametrize(
+    ("patch", "group", "window", "channels"),
+    [(8, 32, (24, 32), 1), (8, 64, (16, 16), 3), (5, 16, (8, 16), 1), (11, 48, (16, 16), 2)],
+)
+def test_group_filter(patch, group, window, channels):
+    height, width = 43, 50
+    guide, pilot, source = (picture(channels, height, width, seed) for seed in range(3))
+    taper = np.kaiser(patch, 2).astype(np.float32)
+    rows, columns = (
+        np.array(
+            [(r, np.clip(r - w // 2, 0, n - patch + 1 - w)) for r in [*range(0, n - patch, 4), n - patch]]
+        )
+        for n, w in zip((height, width), window, strict=True)
+    )
+    laid = [planes.laid_out(image) for image in (guide, pilot, source)]
+    sums, trust = buffer(*laid[0].shape), buffer(*laid[0].shape)
+    layout, work = groups.prepare(taper, group, window, sums.shape[2])
+    groups.filter_groups(
+        laid[0][0], laid[1], laid[2], rows, columns, tuple(taper), 30.0, 1.2, layout, work, sums, trust
+    )
+    groups.normalise(sums, trust, tuple(taper), buffer(16 + sums.shape[2]))
+    references = [(y, x, top, left) for y, top in rows for x, left in columns]
+    expected = twins.group_pass(guide[0], pilot, source, references, window, taper, group, 30, 1.2)
+    np.testing.assert_allclose(sums[..., :width], expected, atol=2e-3)
+
+
+@pytest.mark.parametrize(("patch", "search", "channels"), [(7, 21, 1), (3, 5, 3), (7, 9, 1)])
+def test_nonlocal_means(patch, search, channels):
+    image, box, model = picture(channels, 21, 37), Box(0, 0, 21, 37), nlmeans.NLMeans(patch, search, 0.7)
+    guide = ndimage.gaussian_filter(image.astype(float), (0, 0.6, 0.6), radius=2)
+    impulse = ndimage.gaussian_filter(np.pad([[1.0]], 5), 0.6, radius=2)
+    expected = twins.nonlocal_means(
+        image,
+        guide,
+        search // 2,
+        planes.bell(patch // 2, 0.3 * patch),
+        expected=2 * (impulse**2).sum() * channels,
+        width=4 * 0.7**2 * channels,
+        spread=0.45 * (search // 2),
+        own_weight=nlmeans.OWN_WEIGHT,
+    )
+    np.testing.assert_allclose(
+        model.denoise(image, None, Frame(box, box, box, box), {})[0], expected, atol=1e-4
+    )
+
+
+@pytest.mark.parametrize(
+    ("channels", "shape", "search"), [(1, (19, 21), 9), (3, (18, 35), 5), (1, (1, 3), 5)]
+)
+def test_nearest_graph(channels, shape, search):
+    guide = picture(channels, *shape)
+    pixel, neighbour, root = twins.edges(
+        nearest.nearest_graph(guide, patch=7, search=search, neighbours=6, h=1.5)
+    )
+    found = np.zeros((len(pixel), len(pixel)))
+    np.add.at(found, (pixel, neighbour), root**2)
+    taps = planes.bell(3, nearest.PATCH_TAPER * 7)
+    expected = twins.nearest_weights(guide, search // 2, taps, min(6, len(pixel)), 1.5, nearest.REMOTENESS)
+    # Distances keep 13 bits, so a near tie for the last place may go either way.
+    np.testing.assert_allclose(np.sort(found)[:, -6:], np.sort(expected)[:, -6:], atol=2e-3)
+    assert np.mean(np.abs(found - expected).max(axis=1) > 2e-3) < 0.02
+
+
+def test_gradient_and_divergence():
+    image = picture(2, 11, 19)
+    graph = nearest.nearest_graph(image, patch=7, search=7, neighbours=5, h=2)
+    matrix, field = twins.gradient_matrix(graph), graph.gradient(image)
+    by_edge = field.transpose(2, 0, 1, 4, 3).reshape(2, 11, -1, 5)[:, :, :19].reshape(2, -1)
+    np.testing.assert_allclose(by_edge, image.reshape(2, -1) @ matrix.T, atol=1e-5)
+    np.testing.assert_allclose(graph.divergence(field).reshape(2, -1), -by_edge @ matrix, atol=1e-4)
+
+
+@pytest.mark.parametrize("channels", [1, 3])
+def test_primal_dual_reaches_the_minimum(channels):
+    image = picture(channels, 9, 10)
+    graph = nearest.nearest_graph(image, patch=7, search=5, neighbours=4, h=1)
+    u, matrix = cp.Variable((90, channels)), twins.gradient_matrix(graph)
+    lengths = cp.norm(cp.reshape(matrix @ u, (90, 4 * channels), order="C"), axis=1)
+    cp.Problem(
+        cp.Minimize(cp.sum_squares(u - image.reshape(channels, -1).T) / 2 + 0.6 * cp.sum(lengths))
+    ).solve()
+    found = PrimalDual(graph, image).solve(image, 0.6, 3000)
+    np.testing.assert_allclose(found.reshape(channels, -1).T, u.value, atol=3e-3)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (2, 40), (33, 17)])
+def test_smoothing(shape):
+    image = picture(2, *shape)
+    expected = ndimage.gaussian_filter(image, (0, 1.3, 1.3), radius=4)
+    np.testing.assert_allclose(planes.smoothed(image, planes.bell(4, 1.3)), expected, atol=1e-5)
+
+
+def test_interpolation():
+    start, end = (planes.laid_out(picture(2, 5, 20, seed)) for seed in (0, 1))
+    out = buffer(*start.shape)
+    planes.interpolate(start, end, 0.25, out)
+    np.testing.assert_allclose(out, 0.75 * start + 0.25 * end, atol=1e-5)
