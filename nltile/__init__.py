@@ -9,9 +9,9 @@ from nltile.errors import InputError, RunError
 from nltile.version import __version__
 
 if TYPE_CHECKING:
-    from nltile.api import denoise
+    from nltile.api import deblur, demosaic, denoise, inpaint, upscale
 
-__all__ = ["InputError", "RunError", "__version__", "denoise"]
+__all__ = ["InputError", "RunError", "__version__", "deblur", "demosaic", "denoise", "inpaint", "upscale"]
 
 
 def __getattr__(name: str) -> Any:

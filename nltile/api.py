@@ -7,14 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from nltile import driver
-from nltile.engine.job import Job
-from nltile.errors import InputError
-from nltile.images.locations import normalised
-from nltile.images.opening import stored_location
-from nltile.launch.workers import GivenClient, ThisProcess
-from nltile.progress import Progress
-from nltile.recipes.request import Request
+from nltile.calls import run_call
 
 Location = str | os.PathLike[str]
 
@@ -28,6 +21,7 @@ def denoise(
     preset: str = "balanced",
     strength: float = 1.0,
     parameters: Mapping[str, float] | None = None,
+    fidelity: str | None = None,
     channel_axis: int | None = None,
     axes: str | None = None,
     tile: int | None = None,
@@ -42,11 +36,12 @@ def denoise(
     Args:
         image: A NumPy, Zarr or Dask array, a path or a URL.
         sigma: The noise's standard deviation, in the image's own units. None estimates it; 0 means none.
-        noise: The kind of noise.
+        noise: "auto", "gaussian" or "impulse".
         model: The name of the regulariser.
         preset: "fast", "balanced" or "best".
         strength: Above 1 smooths more, below 1 less.
         parameters: The model's own, such as {"patch": 5}.
+        fidelity: "squared", "absolute", or "constrained" to hold the whole image's residual at `sigma`.
         channel_axis: The axis of the channels, where the input does not name it.
         axes: The names of all axes, such as "zyx", where the input does not name them.
         tile: The side of a tile, in pixels.
@@ -63,31 +58,126 @@ def denoise(
         InputError: The request cannot be carried out as given.
         RunError: The job failed on the way.
     """
-    return _run("denoise", **locals())
+    return run_call("denoise", locals())
 
 
-def _run(
-    task: str,
+def deblur(
     image: Any,
-    out: Location | None,
-    work_dir: Location | None,
-    overwrite: bool,
-    client: Any,
-    progress: bool,
-    **settings: Any,
+    psf: Any,
+    *,
+    sigma: float | None = None,
+    noise: str = "auto",
+    model: str = "groups",
+    preset: str = "balanced",
+    strength: float = 1.0,
+    parameters: Mapping[str, float] | None = None,
+    fidelity: str | None = None,
+    channel_axis: int | None = None,
+    axes: str | None = None,
+    tile: int | None = None,
+    out: Location | None = None,
+    overwrite: bool = False,
+    work_dir: Location | None = None,
+    client: Any = None,
+    progress: bool = False,
 ) -> np.ndarray | Path:
-    source = image if isinstance(image, str | os.PathLike) else stored_location(image)
-    settings["parameters"] = settings.get("parameters") or {}
-    job = Job(task, _place("image", source), _place("out", out), _place("work_dir", work_dir), **settings)
-    request = Request.open(job, {"input": image})
-    workers = ThisProcess() if client is None else GivenClient(client)
-    if job.out is None:
-        return driver.run_in_memory(request, workers, Progress(progress))
-    driver.run(request, workers, Progress(progress), overwrite=overwrite)
-    return Path(job.out)
+    """Undo a known blur.
+
+    Args:
+        psf: A convolution kernel centred at `shape // 2`: an array or an image file, with one channel or
+            one for each of the image's; or "gaussian:1.6", "box:9", "disk:3" or "motion:8,30".
+
+    The other arguments and the result are as for `denoise`.
+    """
+    return run_call("deblur", locals())
 
 
-def _place(name: str, location: Any) -> str | None:
-    if location is not None and not isinstance(location, str | os.PathLike):
-        raise InputError(f"{name} must be a path, not {type(location).__name__}.")
-    return None if location is None else normalised(location)
+def inpaint(
+    image: Any,
+    mask: Any,
+    *,
+    sigma: float | None = None,
+    grow: int = 0,
+    model: str = "groups",
+    preset: str = "balanced",
+    strength: float = 1.0,
+    parameters: Mapping[str, float] | None = None,
+    fidelity: str | None = None,
+    channel_axis: int | None = None,
+    axes: str | None = None,
+    tile: int | None = None,
+    out: Location | None = None,
+    overwrite: bool = False,
+    work_dir: Location | None = None,
+    client: Any = None,
+    progress: bool = False,
+) -> np.ndarray | Path:
+    """Fill missing pixels. Known ones stay as they are, unless `sigma` is above 0.
+
+    Args:
+        mask: An array or an image of the same size, true where pixels are missing. NaN is missing too.
+        grow: Widen the mask by this many pixels.
+
+    The other arguments and the result are as for `denoise`.
+    """
+    return run_call("inpaint", locals())
+
+
+def upscale(
+    image: Any,
+    factor: int,
+    *,
+    psf: Any = "bicubic",
+    sigma: float | None = None,
+    model: str = "groups",
+    preset: str = "balanced",
+    strength: float = 1.0,
+    parameters: Mapping[str, float] | None = None,
+    fidelity: str | None = None,
+    channel_axis: int | None = None,
+    axes: str | None = None,
+    tile: int | None = None,
+    out: Location | None = None,
+    overwrite: bool = False,
+    work_dir: Location | None = None,
+    client: Any = None,
+    progress: bool = False,
+) -> np.ndarray | Path:
+    """Enlarge by a whole factor.
+
+    Args:
+        psf: The blur that came before subsampling, on the fine grid, as for `deblur`. "bicubic" is
+            Pillow's antialiased reduction.
+
+    The other arguments and the result are as for `denoise`.
+    """
+    return run_call("upscale", locals())
+
+
+def demosaic(
+    image: Any,
+    pattern: str,
+    *,
+    sigma: float | None = None,
+    model: str = "groups",
+    preset: str = "balanced",
+    strength: float = 1.0,
+    parameters: Mapping[str, float] | None = None,
+    fidelity: str | None = None,
+    channel_axis: int | None = None,
+    axes: str | None = None,
+    tile: int | None = None,
+    out: Location | None = None,
+    overwrite: bool = False,
+    work_dir: Location | None = None,
+    client: Any = None,
+    progress: bool = False,
+) -> np.ndarray | Path:
+    """Make a (y, x, 3) colour image from a Bayer mosaic.
+
+    Args:
+        pattern: "RGGB", "BGGR", "GRBG" or "GBRG": the colours of the first two rows of two pixels.
+
+    The other arguments and the result are as for `denoise`.
+    """
+    return run_call("demosaic", locals())

@@ -38,6 +38,10 @@ class Box:
     def scaled(self, by: int) -> Box:
         return Box(self.top * by, self.left * by, self.bottom * by, self.right * by)
 
+    def shrunk(self, by: int) -> Box:
+        """The smallest box on a grid `by` times coarser that covers this one."""
+        return Box(self.top // by, self.left // by, -(-self.bottom // by), -(-self.right // by))
+
     def within(self, outer: Box) -> tuple[EllipsisType, slice, slice]:
         """The index of this box in an array that holds `outer`."""
         return (

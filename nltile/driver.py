@@ -42,6 +42,7 @@ class Summary:
 
 def run_in_memory(request: Request, workers: Workers, progress: Progress) -> np.ndarray:
     header, order = request.header, request.images["input"].order
+    order += "c" * ("c" in header.axes and "c" not in order)
     if header.nbytes > memory() / 2:
         raise InputError(
             f"The result would take {in_bytes(header.nbytes)} of memory; pass out= to store it instead."
@@ -53,7 +54,7 @@ def run_in_memory(request: Request, workers: Workers, progress: Progress) -> np.
             return np.asarray(Source(out).open().found.array).transpose(
                 [header.axes.index(axis) for axis in order]
             )
-    recipe = request.recipe(request.survey())
+    recipe = request.task.recipe(request.task.survey())
     plan = Plan.of(header, recipe, request.job.tile)
     workers.check(plan)
     result = InMemory(header, order, plan.grid)
@@ -66,10 +67,18 @@ def run_in_memory(request: Request, workers: Workers, progress: Progress) -> np.
 def rehearse(request: Request, workers: Workers) -> Summary:
     """Make the checks and the plan, and write nothing."""
     _checked_workspace(request)
-    survey = request.survey()
-    plan = Plan.of(request.header, request.recipe(survey), request.job.tile)
+    survey = request.task.survey()
+    plan = Plan.of(request.header, request.task.recipe(survey), request.job.tile)
     workers.check(plan)
     return Summary(plan, survey)
+
+
+def check_outputs(requests: list[Request], *, overwrite: bool) -> None:
+    if len({Path(str(request.job.out)).resolve() for request in requests}) < len(requests):
+        raise InputError("Each output needs a name of its own.")
+    for workspace in map(_checked_workspace, requests):
+        if resuming.on_record(workspace, overwrite) is None:
+            guards.require_replaceable(workspace.out, overwrite)
 
 
 def run(
@@ -87,8 +96,8 @@ def run(
         kept = old if goes_on else None
         if not kept:
             guards.require_replaceable(workspace.out, overwrite)
-        survey = Survey.from_json(kept.survey) if kept else request.survey()
-        recipe = request.recipe(survey)
+        survey = Survey.from_json(kept.survey) if kept else request.task.survey()
+        recipe = request.task.recipe(survey)
         plan = Plan.of(request.header, recipe, kept.tile if kept else job.tile)
         if kept and workspace.state().name == "done" and not (repair and Output(workspace, kept).faults()):
             return Summary(plan, survey)

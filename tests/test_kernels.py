@@ -3,13 +3,14 @@
 import cvxpy as cp
 import numpy as np
 import pytest
-from scipy import ndimage
+from scipy import linalg, ndimage
 
 from nltile.box import Box
 from nltile.graph import nearest
-from nltile.graph.primal_dual import PrimalDual
+from nltile.graph.primal_dual import Penalty, PrimalDual
 from nltile.kernels import groups, planes
 from nltile.kernels.simd import buffer
+from nltile.kernels.toeplitz import solve_toeplitz
 from nltile.models import nlmeans
 from nltile.models.protocol import Frame
 from tests import twins
@@ -101,7 +102,7 @@ def test_primal_dual_reaches_the_minimum(channels):
     cp.Problem(
         cp.Minimize(cp.sum_squares(u - image.reshape(channels, -1).T) / 2 + 0.6 * cp.sum(lengths))
     ).solve()
-    found = PrimalDual(graph, image).solve(image, 0.6, 3000)
+    found = PrimalDual(graph, Penalty.LENGTH, image).solve(image, 0.6, 3000)
     np.testing.assert_allclose(found.reshape(channels, -1).T, u.value, atol=3e-3)
 
 
@@ -110,6 +111,17 @@ def test_smoothing(shape):
     image = picture(2, *shape)
     expected = ndimage.gaussian_filter(image, (0, 1.3, 1.3), radius=4)
     np.testing.assert_allclose(planes.smoothed(image, planes.bell(4, 1.3)), expected, atol=1e-5)
+
+
+def test_toeplitz_solver():
+    rng = np.random.default_rng(0)
+    columns = np.fft.ifft(rng.random((3, 20)) + 0.01)[:, :9].copy()
+    values = rng.normal(size=(3, 9)) + 1j * rng.normal(size=(3, 9))
+    expected = [
+        np.linalg.solve(linalg.toeplitz(column), value) for column, value in zip(columns, values, strict=True)
+    ]
+    solve_toeplitz(columns, values, np.empty(9, complex))
+    np.testing.assert_allclose(values, expected)
 
 
 def test_interpolation():

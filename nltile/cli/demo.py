@@ -40,7 +40,8 @@ def demo(
         folder / "before-after.png",
     )
     source.write_bytes(imagecodecs.png_encode(noisy))
-    start("denoise", str(source), str(out), Reading(), Writing(tile=TILE, overwrite=True), Running())
+    options = {"reading": Reading(), "writing": Writing(tile=TILE, overwrite=True), "running": Running()}
+    start("denoise", {"source": str(source), "out": str(out), **options})
     image = Source(str(out)).open()
     restored = image.read(0, image.header.box).transpose(1, 2, 0)
     picture.write_bytes(imagecodecs.png_encode(np.ascontiguousarray(np.hstack([noisy, restored]))))

@@ -6,14 +6,26 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from nltile.cli import demo, jobs, restore
+from nltile.cli import demo, jobs, restore, testing
 from nltile.errors import InputError, RunError, cause
 from nltile.version import __version__
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (restore.denoise, jobs.status, jobs.resume, jobs.verify, demo.demo):
+for command in (
+    restore.denoise,
+    restore.deblur,
+    restore.inpaint,
+    restore.upscale,
+    restore.demosaic,
+    jobs.status,
+    jobs.resume,
+    jobs.verify,
+    testing.degrade,
+    testing.compare,
+    demo.demo,
+):
     app.command()(command)
 
 

@@ -16,15 +16,18 @@ if TYPE_CHECKING:
 In = Annotated[str, Argument(metavar="IN", help="The image: a path or a URL.")]
 Out = Annotated[str, Argument(metavar="OUT", help="The result; .zarr, .tif or .png picks the format.")]
 Sigma = Annotated[float | None, Option(help="The noise level, in the image's units. Estimated if absent.")]
-Noise = Annotated[str, Option(help="The kind of noise: auto or gaussian.")]
+Noise = Annotated[str, Option(help="The kind of noise: auto, gaussian or impulse.")]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 
 
 @dataclass(frozen=True)
 class Method:
-    model: Annotated[str, Option(help="groups, nlmeans or nltv.")] = "groups"
+    model: Annotated[str, Option(help="groups, nlmeans, nlh1, nltv or tv.")] = "groups"
     preset: Annotated[str, Option(help="fast, balanced or best.")] = "balanced"
     strength: Annotated[float, Option(help="Above 1 smooths more, below 1 less.")] = 1.0
+    fidelity: Annotated[
+        str | None, Option(help="squared, absolute or constrained; by default, as suits the noise.")
+    ] = None
     assignments: Annotated[
         list[str] | None,
         Option("--set", metavar="NAME=VALUE", help="A parameter of the model, such as patch=5."),
@@ -42,6 +45,7 @@ class Method:
             "model": self.model,
             "preset": self.preset,
             "strength": self.strength,
+            "fidelity": self.fidelity,
             "parameters": parameters,
         }
 

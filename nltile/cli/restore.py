@@ -1,9 +1,18 @@
-"""The commands that start a job."""
+"""The commands that restore an image."""
 
-from dataclasses import asdict
-from typing import Any
+from typing import Annotated, Any
+
+from typer import Option
 
 from nltile.cli.options import In, Method, Noise, Out, Reading, Running, Sigma, Writing, with_groups
+
+PSF_HELP = "An image file, or gaussian:1.6, box:9, disk:3, motion:8,30."
+
+
+def start(task: str, arguments: dict[str, Any]) -> None:
+    from nltile.cli import starting
+
+    starting.start(task, **arguments)
 
 
 @with_groups
@@ -19,26 +28,71 @@ def denoise(
     running: Running,
 ) -> None:
     """Remove noise."""
-    start("denoise", source, out, reading, writing, running, sigma=sigma, noise=noise, **method.settings())
+    start("denoise", locals())
 
 
-def start(
-    task: str, source: str, out: str, reading: Reading, writing: Writing, running: Running, **settings: Any
+@with_groups
+def deblur(
+    source: In,
+    out: Out,
+    *,
+    psf: Annotated[str, Option(help=PSF_HELP)],
+    sigma: Sigma = None,
+    noise: Noise = "auto",
+    method: Method,
+    reading: Reading,
+    writing: Writing,
+    running: Running,
 ) -> None:
-    from nltile import driver
-    from nltile.cli import printing
-    from nltile.engine.job import Job
-    from nltile.images.locations import normalised
-    from nltile.progress import Progress
-    from nltile.recipes.request import Request
+    """Undo a known blur."""
+    start("deblur", locals())
 
-    work_dir = normalised(writing.work_dir) if writing.work_dir else None
-    job = Job(
-        task, normalised(source), normalised(out), work_dir, tile=writing.tile, **asdict(reading), **settings
-    )
-    workers, request = running.chosen(), Request.open(job, {})
-    if writing.dry_run:
-        printing.print_plan(request, driver.rehearse(request, workers), running.as_json)
-    else:
-        summary = driver.run(request, workers, Progress(running.progress), overwrite=writing.overwrite)
-        printing.print_result(request, summary, running.as_json)
+
+@with_groups
+def inpaint(
+    source: In,
+    out: Out,
+    *,
+    mask: Annotated[str, Option(help="An image of the same size, not zero where pixels are missing.")],
+    grow: Annotated[int, Option(help="Widen the mask by this many pixels.")] = 0,
+    sigma: Annotated[float, Option(help="The noise level; at 0, known pixels stay as they are.")] = 0,
+    method: Method,
+    reading: Reading,
+    writing: Writing,
+    running: Running,
+) -> None:
+    """Fill missing pixels."""
+    start("inpaint", locals())
+
+
+@with_groups
+def upscale(
+    source: In,
+    out: Out,
+    *,
+    factor: Annotated[int, Option(help="How many times wider and higher.")],
+    psf: Annotated[str, Option(help=f"The blur before subsampling. {PSF_HELP}")] = "bicubic",
+    sigma: Sigma = None,
+    method: Method,
+    reading: Reading,
+    writing: Writing,
+    running: Running,
+) -> None:
+    """Enlarge by a whole factor."""
+    start("upscale", locals())
+
+
+@with_groups
+def demosaic(
+    source: In,
+    out: Out,
+    *,
+    pattern: Annotated[str, Option(help="RGGB, BGGR, GRBG or GBRG.")],
+    sigma: Sigma = None,
+    method: Method,
+    reading: Reading,
+    writing: Writing,
+    running: Running,
+) -> None:
+    """Make a colour image from a Bayer mosaic."""
+    start("demosaic", locals())

@@ -8,13 +8,16 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+import numpy as np
+
 from nltile.errors import InputError
 from nltile.images.header import AXES
 
 PRESETS = ("fast", "balanced", "best")
-NOISES = ("auto", "gaussian")
+NOISES = ("auto", "gaussian", "impulse")
+FIDELITIES = ("squared", "absolute", "constrained")
 SMALLEST_TILE = 8
-PLACES = ("source", "out", "work_dir")  # fields that say where, and do not change the result
+PLACES = ("source", "out", "work_dir", "inputs")  # fields that say where, and do not change the result
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,9 @@ class Job:
     strength: float = 1.0
     parameters: dict[str, float] = field(default_factory=dict)
     tile: int | None = None
+    fidelity: str | None = None  # by default, the one that suits the noise
+    inputs: dict[str, str | None] = field(default_factory=dict)  # further images, such as a mask
+    options: dict[str, Any] = field(default_factory=dict)  # the task's own, which it checks
 
     def __post_init__(self) -> None:
         if not isinstance(self.parameters, Mapping):
@@ -45,6 +51,8 @@ class Job:
             "noise": choice("noise", self.noise, NOISES),
             "preset": choice("preset", self.preset, PRESETS),
             "model": str(self.model),
+            "fidelity": self.fidelity and choice("fidelity", self.fidelity, FIDELITIES),
+            "options": {name: np.asarray(value).tolist() for name, value in self.options.items()},
             "parameters": {str(name): number(name, value) for name, value in self.parameters.items()},
         }
         for name, value in checked.items():

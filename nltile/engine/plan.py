@@ -43,7 +43,7 @@ class Plan:
 
     def frame(self, tile: Tile) -> Frame:
         image, keep = self.grid.image, tile.core.grown(self.feather)
-        return Frame(image, keep.grown(self.halo) & image, keep & image, tile.core)
+        return Frame(image, keep.grown(self.halo) & image, keep & image, tile.core, tile.plane)
 
     @property
     def tile_bytes(self) -> int:

@@ -11,7 +11,27 @@ from nltile.models.protocol import Frame, Sums, Tuning
 Reader = Callable[[str, Box], np.ndarray]  # a box of a named input, in the tile's plane
 
 
+class Overview(Protocol):
+    """How to make a small copy of the whole image with its holes filled. Holes are NaN."""
+
+    factor: int
+    halo: int
+
+    @property
+    def channels(self) -> int: ...
+
+    def observe(self, read: Reader, box: Box) -> np.ndarray: ...
+
+    def shrink(self, image: np.ndarray) -> np.ndarray: ...
+
+    def fill(self, image: np.ndarray, coarse: np.ndarray) -> np.ndarray: ...
+
+
 class Recipe(Protocol):
+    @property
+    def overview(self) -> Overview | None:
+        """If there is one, tiles can read its result as the input "overview"."""
+
     @property
     def rounds(self) -> int: ...
 

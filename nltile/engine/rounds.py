@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from nltile.engine.overview import with_overview
 from nltile.engine.pieces import Pieces
 from nltile.engine.stages import Runner, Stage
 from nltile.engine.stores import Store
@@ -20,13 +21,16 @@ def writing_stage_name(rounds: int) -> str:
 def run_rounds(work: Work, runner: Runner, scratch: Folder, output: Store) -> Stage:
     """Run what the ledger lacks of each round, and return the stage that writes the output."""
     plan, tuning = work.plan, work.recipe.tune(None, ())
-    if plan.rounds == 1:
-        return Stage(writing_stage_name(1), output, partial(restore_tile, work, None, tuning, output))
-    reads = partial(plan.grid.around, distance=plan.halo + 2 * plan.feather)
     stage: Stage | None = None
+    if work.recipe.overview is not None:
+        work, stage = with_overview(work, work.recipe.overview, scratch)
+    if plan.rounds == 1:
+        return Stage(writing_stage_name(1), output, partial(restore_tile, work, None, tuning, output), stage)
+    around = partial(plan.grid.around, distance=plan.halo + 2 * plan.feather)
     pieces: Pieces | None = None
     for number, name in enumerate(round_names(plan.rounds), 1):
         before, pieces = pieces, Pieces(scratch, name, plan.grid, plan.feather, plan.piece_channels)
+        reads = None if before is None else around
         stage = Stage(
             name,
             pieces,

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from nltile.box import Box
+from nltile.images.header import Header
 from nltile.images.image import Image
 
 WINDOW = 128
@@ -13,19 +14,22 @@ MOST_VALUES = 1 << 22  # pixels × channels
 
 
 def sample(image: Image) -> list[np.ndarray]:
-    """(channel, y, x) windows spread evenly over the planes and the field; all of a small image."""
-    header = image.header
+    return [image.read(plane, box).copy() for plane, box in sample_boxes(image.header)]
+
+
+def sample_boxes(header: Header) -> list[tuple[int, Box]]:
+    """Windows spread evenly over the planes and the field; all of a small image."""
     height, width = header.box.shape
     count = max(min(WINDOWS, MOST_VALUES // (WINDOW**2 * header.channels)), 4)
     if header.planes <= count and header.planes * header.box.area <= count * WINDOW**2:
-        return [image.read(plane, header.box) for plane in range(header.planes)]
+        return [(plane, header.box) for plane in range(header.planes)]
     rows, columns = min(WINDOW, height), min(WINDOW, width)
-    windows = []
+    boxes = []
     for n in range(count):
         # A golden-ratio lattice, which lines up with no mosaic's period. Rows ascend, for streamed files.
         plane, down = divmod((n + 0.5) / count * header.planes, 1)
         down = down if header.planes < count else n * math.sqrt(2) % 1
         top = int(down * (height - rows + 1)) // 8 * 8
         left = int((n + 0.5) * (math.sqrt(5) - 1) / 2 % 1 * (width - columns + 1)) // 8 * 8
-        windows.append(image.read(int(plane), Box(top, left, top + rows, left + columns)).copy())
-    return windows
+        boxes.append((int(plane), Box(top, left, top + rows, left + columns)))
+    return boxes

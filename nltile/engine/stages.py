@@ -30,7 +30,8 @@ class Stage:
     store: Checked
     task: Task
     before: Stage | None = None
-    reads: Callable[[np.ndarray], np.ndarray] = np.copy  # from flags on our tiles to flags on those before
+    # From flags on our tiles to flags on those that they read; without it, they read all.
+    reads: Callable[[np.ndarray], np.ndarray] | None = None
     later: int = 0  # stages of like cost that follow, for the estimate of the time left
 
 
@@ -61,7 +62,7 @@ class Runner:
         if not missing.any():
             return
         if stage.before is not None:
-            self.ensure(stage.before, stage.reads(missing))
+            self.ensure(stage.before, stage.reads(missing) if stage.reads else None)
         outcomes = self.executor().run(stage.name, stage.task, map(int, np.flatnonzero(missing)))
         done = len(grid) - int(missing.sum())
         with (

@@ -22,12 +22,12 @@ Result = tuple[int, Sums]  # the checksum of what was stored, and the tile's sum
 
 @dataclass(frozen=True)
 class Work:
-    inputs: dict[str, Source | Image]  # an open Image only where tasks run in this process
+    inputs: dict[str, Source | Image | Pieces]  # an open Image only where tasks run in this process
     recipe: Recipe
     plan: Plan
 
     def reader(self, tile: Tile) -> Reader:
-        opened: dict[str, Image] = {}
+        opened: dict[str, Image | Pieces] = {}
         last: dict[str, tuple[Box, np.ndarray]] = {}
 
         def read(name: str, box: Box) -> np.ndarray:

@@ -12,10 +12,13 @@ PATCH_TAPER = 0.36  # width of the Gaussian over a patch, as a share of its side
 REMOTENESS = 0.005  # cost of a neighbour per squared pixel of distance, in h²: among equals, the nearer wins
 
 
-def nearest_graph(guide: np.ndarray, *, patch: int, search: int, neighbours: int, h: float) -> Graph:
+def nearest_graph(
+    guide: np.ndarray, *, patch: int, search: int, neighbours: int, h: float, binary: bool = False
+) -> Graph:
     """Weights exp(-(d - d₁) / h²), with d the mean squared patch difference and d₁ the pixel's smallest.
 
-    Measuring from d₁ gives every pixel one edge of full weight, so that none is left unrestored.
+    Measuring from d₁ gives every pixel one edge of full weight, so that none is left unrestored. With
+    `binary`, all of its edges have full weight.
     """
     channels, height, width = guide.shape
     stride, radius = whole_vectors(width), search // 2
@@ -46,5 +49,5 @@ def nearest_graph(guide: np.ndarray, *, patch: int, search: int, neighbours: int
         band = keys[top : top + STRIP_ROWS]
         exists = (band < FAR / 2) & in_image
         offsets[top : top + STRIP_ROWS] = steps.take(band.view(np.int32) & TAG_MASK) * exists
-        band[:] = np.exp(np.maximum((band[:, :, :1] - band) / 2, -20)) * exists
+        band[:] = exists if binary else np.exp(np.maximum((band[:, :, :1] - band) / 2, -20)) * exists
     return Graph((height, width), offsets, roots=keys)

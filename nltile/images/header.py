@@ -70,6 +70,11 @@ class Header:
             origin[axis] = origin.get(axis, 0.0) + (step / zoom - step) / 2
         return replace(self, sizes=sizes, scale=scale, origin=origin)
 
+    def grey(self, dtype: str) -> Header:
+        """A map of the same scene, with one channel."""
+        sizes = {axis: size for axis, size in self.sizes.items() if axis != "c"}
+        return replace(self, sizes=sizes, dtype=dtype, rgb=False, alpha=False)
+
     def to_json(self) -> dict[str, Any]:
         return asdict(self)
 

@@ -25,7 +25,12 @@ class Found:
 
 class Image:
     def __init__(
-        self, name: str, found: Found, axes: str | None = None, channel_axis: int | None = None
+        self,
+        name: str,
+        found: Found,
+        axes: str | None = None,
+        channel_axis: int | None = None,
+        likely_axes: str | None = None,
     ) -> None:
         self.name, self.found = name, found
         shape, dtype = tuple(int(size) for size in found.array.shape), np.dtype(found.array.dtype)
@@ -33,16 +38,17 @@ class Image:
             raise InputError(f"{name} holds {dtype} values, but pixels must be real numbers.")
         if not 2 <= len(shape) <= len(AXES) or 0 in shape:
             raise InputError(f"{name} has shape {shape}, but an image has 2 to 5 axes and no empty one.")
-        self.order = _name_axes(name, shape, found.order, axes, channel_axis)
+        stated = found.order or (likely_axes if len(likely_axes or "") == len(shape) else None)
+        self.order = _name_axes(name, shape, stated, axes, channel_axis)
         sizes = dict(zip(self.order, shape, strict=True))
         guessed = {"rgb": self.order.endswith("c") and sizes["c"] == 3}
         details = guessed | found.details if found.order in (None, self.order) else guessed
         self.header = Header(sizes, "uint8" if dtype.kind == "b" else dtype.name, **details)
 
     def read(self, plane: int, box: Box) -> np.ndarray:
-        """The pixels of a box, as (channel, y, x)."""
+        """The pixels of a box, as (channel, y, x). An image of one plane, such as a mask, serves for all."""
         try:
-            pixels = self.found.array[self.header.index(plane, box, self.order)]
+            pixels = self.found.array[self.header.index(plane % self.header.planes, box, self.order)]
             # A Dask array is computed here, since this call may itself be a task.
             pixels = np.asarray(
                 pixels.compute(scheduler="synchronous") if hasattr(pixels, "dask") else pixels

@@ -26,6 +26,7 @@ class Source:
     location: str
     axes: str | None = None
     channel_axis: int | None = None
+    likely_axes: str | None = None
 
     def open(self) -> Image:
         try:
@@ -34,7 +35,17 @@ class Source:
             raise
         except Exception as error:  # every parser has its own
             raise InputError(f"Cannot open {self.location}: {cause(error)}.") from error
-        return Image(self.location, found, self.axes, self.channel_axis)
+        return Image(self.location, found, self.axes, self.channel_axis, self.likely_axes)
+
+    def wrap(self, name: str, array: Any) -> Image:
+        """An array in this process, in place of the stored image."""
+        lazy = hasattr(array, "chunks") and isinstance(getattr(array, "dtype", None), np.dtype)
+        try:
+            held = array if lazy else np.asarray(array)
+        except ValueError as error:
+            raise InputError(f"{name} is not an array: {cause(error)}.") from error
+        stated = axes_from_names(getattr(getattr(array, "metadata", None), "dimension_names", None))
+        return Image(name, Found(held, stated), self.axes, self.channel_axis, self.likely_axes)
 
     def _find(self) -> Found:
         # Readers are imported on demand, since their libraries are slow to load.
@@ -68,16 +79,6 @@ def format_of(location: str) -> str | None:
         return "zarr"
     known = (kind for signature, kind in SIGNATURES.items() if start.startswith(signature))
     return next(known, "zarr" if is_url(location) else None)
-
-
-def wrap_array(name: str, array: Any, axes: str | None = None, channel_axis: int | None = None) -> Image:
-    lazy = hasattr(array, "chunks") and isinstance(getattr(array, "dtype", None), np.dtype)
-    try:
-        held = array if lazy else np.asarray(array)
-    except ValueError as error:
-        raise InputError(f"{name} is not an array: {cause(error)}.") from error
-    stated = axes_from_names(getattr(getattr(array, "metadata", None), "dimension_names", None))
-    return Image(name, Found(held, stated), axes, channel_axis)
 
 
 def stored_location(array: Any) -> str | None:

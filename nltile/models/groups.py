@@ -4,7 +4,7 @@ This is the papers' alternation, weights from the estimate and the estimate from
 weights between whole patches. The regression follows Herbreteau and Kervrann's NL-Ridge and LIChI.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -13,7 +13,8 @@ from nltile.box import Box
 from nltile.kernels.groups import filter_groups, normalise, prepare
 from nltile.kernels.planes import interpolate, laid_out, smoothed
 from nltile.kernels.simd import LANES, buffer, whole_vectors
-from nltile.models.protocol import Frame, Sums, Tuning, require
+from nltile.models.protocol import Data, Frame, Sums, Tuning, require
+from nltile.models.splitting import anneal
 
 
 class Pass(NamedTuple):
@@ -56,6 +57,7 @@ class Groups:
         "best": {"passes": 4, "step": 5, "search": 40, "group": 64},
     }
     rounds: ClassVar[int] = 1
+    inverse_rounds: ClassVar[int] = 1
 
     def __post_init__(self) -> None:
         require(self, "patch", 3, 16)
@@ -71,7 +73,7 @@ class Groups:
     @property
     def reach(self) -> int:
         """Two pixels can affect each other in one pass only if one search window covers both."""
-        return self.window[1] + self.patch - 2
+        return self.window[1] + self.patch - 1
 
     @property
     def halo(self) -> int:
@@ -86,7 +88,7 @@ class Groups:
     def denoise(
         self, noisy: np.ndarray, estimate: np.ndarray | None, frame: Frame, tuning: Tuning
     ) -> tuple[np.ndarray, Sums]:
-        tile = _Tile(self, frame)
+        tile = _Tile(self, frame.read)
         source, current = tile.lay_out(noisy), tile.lay_out(smoothed(noisy, (1 / 3,) * 3))
         for number, step in enumerate(SCHEDULES[self.passes]):
             # Each pass computes only what the passes after it will read.
@@ -102,6 +104,24 @@ class Groups:
             )
         return current[frame.keep.within(frame.read)], ()
 
+    def invert(self, data: Data, estimate: np.ndarray | None, frame: Frame, number: int) -> np.ndarray:
+        # With this many passes, the others make up for what one with a sparser grid misses.
+        tile = _Tile(replace(self, step=self.step + 1), frame.read)
+
+        # In gaps the data step adds nothing to match on, and the model must push harder. Elsewhere it
+        # brings back detail that the last pass removed.
+        guide_share, gain = (0.25, 1.18) if data.difficulty.gaps else (1.35, 1.0)
+
+        def prior(source: np.ndarray, last: np.ndarray, level: float, count: int) -> np.ndarray:
+            source = tile.lay_out(source)
+            last = tile.lay_out(last)
+            guide, pilot = _between(last[:1], source[:1], guide_share)[0], _between(last, source, 0.25)
+            return tile.filter(guide, pilot, source, frame.read, count, level**2, gain)[
+                frame.read.within(frame.read)
+            ]
+
+        return anneal(data, prior, self.passes / 3)
+
 
 def _between(start: np.ndarray, end: np.ndarray, share: float) -> np.ndarray:
     if share in (0, 1):
@@ -114,13 +134,11 @@ def _between(start: np.ndarray, end: np.ndarray, share: float) -> np.ndarray:
 class _Tile:
     """Passes over one tile. References, windows and the order of sums follow whole-image coordinates."""
 
-    def __init__(self, model: Groups, frame: Frame) -> None:
-        self.model, self.origin = model, (frame.read.top, frame.read.left)
+    def __init__(self, model: Groups, box: Box) -> None:
+        self.model, self.origin = model, (box.top, box.left)
         # An image smaller than one search window is mirrored up to it.
-        self.size = [
-            max(n, w + model.patch - 1) for n, w in zip(frame.image.shape, model.window, strict=True)
-        ]
-        self.margins = (0, 0, self.size[0] - frame.image.bottom, self.size[1] - frame.image.right)
+        self.size = [max(n, w + model.patch - 1) for n, w in zip(box.shape, model.window, strict=True)]
+        self.margins = (0, 0, self.size[0] - box.shape[0], self.size[1] - box.shape[1])
         self.taper: np.ndarray = np.kaiser(model.patch, 1.3).astype(np.float32)
 
     def lay_out(self, image: np.ndarray) -> np.ndarray:
@@ -140,7 +158,7 @@ class _Tile:
         # Regressed on the noisy image itself, a larger group would fit its noise.
         group = min(model.group, 32) if pilot is source else model.group
         layout, work = prepare(self.taper, group, model.window, stride)
-        shifts = GRID_SHIFTS[number % len(GRID_SHIFTS)]
+        shifts = np.add(GRID_SHIFTS[number % len(GRID_SHIFTS)], number // len(GRID_SHIFTS))
         rows = self._references(0, wanted.top, wanted.bottom, shifts[0]) - self.origin[0]
         columns = self._references(1, wanted.left, wanted.right, shifts[1])
         sums, trust = buffer(*source.shape), buffer(*source.shape)
@@ -166,9 +184,10 @@ class _Tile:
     def _references(self, axis: int, start: int, stop: int, shift: int) -> np.ndarray:
         """The references whose search windows touch start:stop, each beside its window's first candidate."""
         model, window = self.model, self.model.window[axis]
-        step, last = min(model.step, model.patch), self.size[axis] - model.patch
+        step, first = min(model.step, model.patch), self.origin[axis]
+        last = first + self.size[axis] - model.patch
         span = window + model.patch - 1
         lattice = np.arange((start - span) // step - 1, (stop + span) // step + 2) * step + shift * step // 8
-        references = np.unique(np.clip(lattice, 0, last))
-        corners = np.clip(references - window // 2, 0, last + 1 - window)
+        references = np.unique(np.clip(lattice, first, last))
+        corners = np.clip(references - window // 2, first, last + 1 - window)
         return np.stack([references, corners], axis=1)[(corners < stop) & (corners + span > start)]

@@ -4,7 +4,7 @@ Each pixel becomes the weighted mean of its search window. Patches are compared 
 guide, and the weight exp(-t) is replaced by (1 - t/4)⁴, which is cheaper and ends.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,7 +14,8 @@ from nltile.kernels.distances import STRIP_ROWS
 from nltile.kernels.means import add_neighbours
 from nltile.kernels.planes import bell, laid_out, smoothed
 from nltile.kernels.simd import LANES, buffer, whole_vectors
-from nltile.models.protocol import Frame, Sums, Tuning, require
+from nltile.models.protocol import Data, Frame, Sums, Tuning, require
+from nltile.models.splitting import anneal
 
 GUIDE_TAPS = bell(2, 0.6)
 GUIDE_VARIANCE = float(np.sum(np.square(GUIDE_TAPS))) ** 2  # of the noise that the guide keeps
@@ -29,6 +30,7 @@ class NLMeans:
 
     presets: ClassVar[dict[str, dict[str, Any]]] = {"fast": {"search": 13}, "best": {"search": 27}}
     rounds: ClassVar[int] = 1
+    inverse_rounds: ClassVar[int] = 1
 
     def __post_init__(self) -> None:
         require(self, "patch", 1, 17, odd=True)
@@ -49,6 +51,15 @@ class NLMeans:
         self, noisy: np.ndarray, estimate: np.ndarray | None, frame: Frame, tuning: Tuning
     ) -> tuple[np.ndarray, Sums]:
         return self._average(noisy, smoothed(noisy, GUIDE_TAPS), frame), ()
+
+    def invert(self, data: Data, estimate: np.ndarray | None, frame: Frame, number: int) -> np.ndarray:
+        everywhere = replace(frame, keep=frame.read)
+
+        def prior(source: np.ndarray, last: np.ndarray, level: float, count: int) -> np.ndarray:
+            scale = np.float32(0.7 * level)
+            return self._average(source, smoothed(source / scale, GUIDE_TAPS), everywhere)
+
+        return anneal(data, prior, 1)
 
     def _average(self, image: np.ndarray, guide: np.ndarray, frame: Frame) -> np.ndarray:
         radius, channels, keep, read = self.search // 2, len(image), frame.keep, frame.read

@@ -1,4 +1,4 @@
-"""What a model offers. Pixels are float32 (channel, y, x), scaled so that the noise has unit variance."""
+"""What a model offers, and what it is given. Pixels are float32 (channel, y, x)."""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol
@@ -20,6 +20,37 @@ class Frame:
     read: Box  # what the arrays hold: core and halo
     keep: Box  # what is returned: core and feather
     core: Box  # what is summed, so that each pixel counts once
+    plane: int = 0
+
+
+@dataclass(frozen=True)
+class Difficulty:
+    """How far an operator's first guess is from the answer. With `Data`, all that a model knows of it."""
+
+    start: float  # the guess's error, as the level of a noise that would hide it
+    end: float  # the error that remains at the end
+    steps: int  # alternations between data and model that it takes to get there
+    weight: float = 1.0  # of the model against the fidelity
+    memory: float = 0.3  # how long past disagreements between the two should count; exact data allow 1
+    pace: float = 1.0  # how much of that error one step of a convex solver should take on
+    gaps: bool = False  # the data leave much of the image open, and do not just blur it
+    binary: bool = False  # the guide has outliers, so graphs should not weigh by distance
+
+    def level(self, progress: float) -> float:
+        return self.start * (self.end / self.start) ** progress
+
+
+class Data(Protocol):
+    """One tile's data, behind its operator and fidelity."""
+
+    @property
+    def difficulty(self) -> Difficulty: ...
+
+    def guess(self, *, textured: bool = False) -> np.ndarray:
+        """The first guess. `textured` asks for one that is fit to build a graph from, which may cost more."""
+
+    def fit(self, image: np.ndarray, step: float) -> np.ndarray:
+        """The z that minimises step × fidelity(z) + ½‖z - image‖²."""
 
 
 class Model(Protocol):
@@ -42,7 +73,13 @@ class Model(Protocol):
     def denoise(
         self, noisy: np.ndarray, estimate: np.ndarray | None, frame: Frame, tuning: Tuning
     ) -> tuple[np.ndarray, Sums]:
-        """One round on one tile. `estimate` is the blended result of the round before."""
+        """One round on a tile with noise of unit variance. `estimate` is the blend of the round before."""
+
+    @property
+    def inverse_rounds(self) -> int: ...
+
+    def invert(self, data: Data, estimate: np.ndarray | None, frame: Frame, number: int) -> np.ndarray:
+        """Round `number`, from 0, of any other restoration. The result covers `frame.read`."""
 
 
 def require(model: object, name: str, low: float, high: float, *, odd: bool = False, step: int = 1) -> None:

@@ -6,11 +6,13 @@ from typing import Any
 
 from nltile.errors import InputError
 from nltile.models.groups import Groups
+from nltile.models.nlh1 import NLH1
 from nltile.models.nlmeans import NLMeans
 from nltile.models.nltv import NLTV
 from nltile.models.protocol import Model
+from nltile.models.tv import TV
 
-MODELS: dict[str, Any] = {"groups": Groups, "nlmeans": NLMeans, "nltv": NLTV}
+MODELS: dict[str, Any] = {"groups": Groups, "nlmeans": NLMeans, "nlh1": NLH1, "nltv": NLTV, "tv": TV}
 
 
 def build_model(name: str, preset: str, parameters: Mapping[str, float]) -> Model:

@@ -1,5 +1,6 @@
 """Which channels show the same structure, and the rotation that gathers it into the first of them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,13 @@ class Family:
 
     channels: list[int]
     basis: list[list[float]]  # orthonormal rows, by falling share of the detail
+
+
+def spans(families: list[Family]) -> Iterator[tuple[Family, slice]]:
+    """Each family, with its place when their rotated channels are stacked."""
+    first = 0
+    for family in families:
+        yield family, slice(first, first := first + len(family.channels))
 
 
 def find_families(windows: list[np.ndarray], channels: list[int]) -> list[Family]:
@@ -42,9 +50,7 @@ def find_families(windows: list[np.ndarray], channels: list[int]) -> list[Family
 def _detail(window: np.ndarray) -> np.ndarray:
     """Differences between neighbouring 4 × 4 means: little noise is left in them, and no shading."""
     channels, height, width = window.shape
-    means = (
-        window[:, : height // 4 * 4, : width // 4 * 4]
-        .reshape(channels, height // 4, 4, width // 4, 4)
-        .mean(axis=(2, 4))
-    )
+    blocks = window[:, : height // 4 * 4, : width // 4 * 4].reshape(channels, height // 4, 4, width // 4, 4)
+    with np.errstate(invalid="ignore"):
+        means = np.nansum(blocks, axis=(2, 4)) / np.isfinite(blocks).sum(axis=(2, 4))
     return np.concatenate([np.diff(means, axis=axis).reshape(channels, -1) for axis in (1, 2)], axis=1)

@@ -6,14 +6,13 @@ import numpy as np
 
 from nltile.box import Box
 from nltile.engine.recipe import Reader
-from nltile.images.header import Header, quantised
+from nltile.images.header import Header
 from nltile.kernels.planes import mixed
 from nltile.models.protocol import Frame, Model, Sums, Tuning
 from nltile.noise import missing
-from nltile.noise.channels import Family
+from nltile.noise.channels import Family, spans
 from nltile.recipes.survey import Survey
-
-FURTHEST = 1e7  # in σ; float32 cannot resolve the noise of a pixel beyond, so it is passed through
+from nltile.recipes.units import Units
 
 
 @dataclass(frozen=True)
@@ -22,10 +21,19 @@ class Denoising:
     model: Model
     survey: Survey
     strength: float
+    overview = None
 
     @property
     def families(self) -> list[Family]:
-        return self.survey.families if self.strength else []
+        return [
+            f for f in self.survey.families if self.strength and all(self.survey.sigma[c] for c in f.channels)
+        ]
+
+    @property
+    def units(self) -> Units:
+        return Units(
+            self.header.dtype, self.survey.centre, [sigma * self.strength for sigma in self.survey.sigma]
+        )
 
     @property
     def rounds(self) -> int:
@@ -51,41 +59,30 @@ class Denoising:
     def restore(
         self, read: Reader, estimate: np.ndarray | None, frame: Frame, tuning: Tuning
     ) -> tuple[np.ndarray, Sums]:
-        pixels = read("input", frame.read)
-        piece, sums, first = np.empty((self.piece_channels, *frame.keep.shape), np.float32), [], 0
-        for family in self.families:
-            part = slice(first, first := first + len(family.channels))
-            before = None if estimate is None else estimate[part]
+        pixels, piece, sums = (
+            read("input", frame.read),
+            np.empty((self.piece_channels, *frame.keep.shape), np.float32),
+            [],
+        )
+        for family, part in spans(self.families):
+            values = self.units.working(pixels, family.channels)
+            unknown = np.isnan(values)
+            noisy = mixed(
+                np.array(family.basis), missing.filled(values, unknown) if unknown.any() else values
+            )
+            del values, unknown
             piece[part], family_sums = self.model.denoise(
-                self._working(pixels, family), before, frame, tuning
+                noisy, None if estimate is None else estimate[part], frame, tuning
             )
             sums.append(family_sums)
         return piece, tuple(map(sum, zip(*sums, strict=True)))
 
     def finish(self, read: Reader, estimate: np.ndarray, box: Box) -> np.ndarray:
-        pixels, first = read("input", box).copy(), 0
-        for family in self.families:
-            part = slice(first, first := first + len(family.channels))
+        pixels, units = read("input", box).copy(), self.units
+        for family, part in spans(self.families):
             for channel, values in zip(
                 family.channels, mixed(np.array(family.basis).T, estimate[part]), strict=True
             ):
-                centre, sigma = self._units(channel)
-                known = np.abs(self._scaled(pixels, channel)) < FURTHEST
-                np.copyto(pixels[channel], quantised(values * sigma + centre, self.header.dtype), where=known)
+                known = ~np.isnan(units.working(pixels, [channel])[0])
+                np.copyto(pixels[channel], units.stored(values, channel), where=known)
         return pixels
-
-    def _working(self, pixels: np.ndarray, family: Family) -> np.ndarray:
-        scaled = np.stack([self._scaled(pixels, channel) for channel in family.channels])
-        unknown = ~(np.abs(scaled) < FURTHEST)
-        return mixed(np.array(family.basis), missing.filled(scaled, unknown) if unknown.any() else scaled)
-
-    def _scaled(self, pixels: np.ndarray, channel: int) -> np.ndarray:
-        centre, sigma = self._units(channel)
-        with np.errstate(all="ignore"):
-            return ((pixels[channel] - centre) / sigma).astype(np.float32, copy=False)
-
-    def _units(self, channel: int) -> tuple[np.floating, np.floating]:
-        """In a precision that holds every value of the image."""
-        exact = np.promote_types(self.header.dtype, np.float32).type
-        sigma = min(max(self.survey.sigma[channel] * self.strength, 1e-37), 1e37)
-        return exact(self.survey.centre[channel]), exact(sigma)

@@ -1,17 +1,18 @@
 """A job with its inputs open."""
 
+import importlib
 from dataclasses import dataclass
 from typing import Any
 
-from nltile.engine.job import Job
-from nltile.engine.recipe import Recipe
+from nltile.engine.job import Job, choice
 from nltile.errors import InputError
 from nltile.images.header import Header
 from nltile.images.image import Image
-from nltile.images.opening import Source, wrap_array
-from nltile.models.registry import build_model
-from nltile.recipes.denoising import Denoising
-from nltile.recipes.survey import Survey
+from nltile.images.opening import Source
+from nltile.recipes.task import Task
+
+# Each is the class of that name in the module of that name, loaded on demand: some need SciPy.
+TASKS = ("denoise", "deblur", "inpaint", "upscale", "demosaic", "degrade")
 
 
 @dataclass(frozen=True)
@@ -19,37 +20,41 @@ class Request:
     job: Job
     images: dict[str, Image]
     sources: dict[str, Source]  # for the images that are stored
+    task: Task
 
     @staticmethod
     def open(job: Job, arrays: dict[str, Any]) -> "Request":
-        build_model(job.model, job.preset, job.parameters)
-        if job.source is not None:
-            source = Source(job.source, job.axes, job.channel_axis)
-            return Request(job, {"input": source.open()}, {"input": source})
-        if "input" not in arrays:
-            raise InputError(
-                "This job's input was an array in a Python program; repeat that call to resume it."
-            )
-        return Request(
-            job, {"input": wrap_array("The image", arrays["input"], job.axes, job.channel_axis)}, {}
+        """`arrays` holds the inputs for which the job has no location."""
+        kind = getattr(
+            importlib.import_module(f"nltile.recipes.{choice('task', job.task, TASKS)}"), job.task.title()
         )
+        images: dict[str, Image] = {}
+        sources: dict[str, Source] = {}
+        for name, location in ({"input": job.source} | job.inputs).items():
+            if location is None and name not in arrays:
+                raise InputError(
+                    f"This job's {name} was an array in a Python program; repeat that call to resume it."
+                )
+            # A mask or PSF that does not name its axes has the input's, if it has as many.
+            source = (
+                Source(location or "", likely_axes=images["input"].order) if images else input_source(job)
+            )
+            images[name] = source.wrap(f"The {name}", arrays[name]) if location is None else source.open()
+            if location is not None:
+                sources[name] = source
+        return Request(job, images, sources, kind(job, images))
 
     @property
     def header(self) -> Header:
         """Of the output."""
-        return self.images["input"].header
-
-    def survey(self) -> Survey:
-        return Survey.of(self.images["input"], self.job)
-
-    def recipe(self, survey: Survey) -> Recipe:
-        job = self.job
-        return Denoising(
-            self.header, build_model(job.model, job.preset, job.parameters), survey, job.strength
-        )
+        return self.task.header
 
     def copied_bytes(self) -> int:
         """Scratch, before compression, for staged inputs and for the pyramid behind a TIFF or PNG."""
         staged = sum(image.header.nbytes for image in self.images.values() if not image.found.random_access)
         exported = not (self.job.out or ".zarr").lower().endswith(".zarr")
         return staged + exported * self.header.nbytes * 4 // 3
+
+
+def input_source(job: Job) -> Source:
+    return Source(job.source or "", job.axes, job.channel_axis)

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from nltile.engine.job import Job
-from nltile.engine.sampling import sample
-from nltile.images.image import Image
 from nltile.noise.channels import Family, find_families
 from nltile.noise.white import white_sigma
+
+DETAIL_LAG = 4
+QUIETEST = 0.25  # scaling channels to equal noise stops at this ratio, or a clean one would swamp the rest
 
 
 @dataclass(frozen=True)
@@ -22,34 +22,36 @@ class Survey:
     centre: list[float]
     low: float
     high: float
+    detail: float  # the RMS difference between pixels a few apart, in the noisiest channel's units
     families: list[Family]
+    learnt: dict[str, float] = field(default_factory=dict)  # by the task
 
     @staticmethod
-    def of(image: Image, job: Job) -> Survey:
-        colours = image.header.colours
-        windows = [_measurable(window[:colours]) for window in sample(image)]
-        known = [
-            np.concatenate([window[c][np.isfinite(window[c])] for window in windows]) for c in range(colours)
-        ]
+    def of(windows: list[np.ndarray], sigma: float | None) -> Survey:
+        """From (channel, y, x) windows of the image."""
+        windows, channels = [measurable(window) for window in windows], range(len(windows[0]))
+        known = [np.concatenate([window[c][np.isfinite(window[c])] for window in windows]) for c in channels]
         centre = [
             float(np.median(values[:: values.size // 10_000 + 1])) if values.size else 0.0 for values in known
         ]
-        sigma = [
-            job.sigma if job.sigma is not None else white_sigma([w[c] - centre[c] for w in windows])
-            for c in range(colours)
+        sigmas = [
+            white_sigma([w[c] - centre[c] for w in windows]) if sigma is None else sigma for c in channels
         ]
-        noisy = [c for c in range(colours) if sigma[c] > 0]
-        scale = np.reshape(
-            [min(value for value in [*sigma, np.inf] if value > 0) / s if s else 0 for s in sigma], (-1, 1, 1)
-        )
         ranges = [(values.min(), values.max()) for values in known if values.size] or [(0, 1)]
-        families = find_families([window * scale for window in windows], noisy)
-        return Survey(sigma, centre, float(np.min(ranges)), float(np.max(ranges)), families)
+        survey = Survey(sigmas, centre, float(np.min(ranges)), float(np.max(ranges)), 1.0, [])
+        scaled = [window / np.reshape(survey.ratios, (-1, 1, 1)) for window in windows]
+        detail = max(_detail(scaled), 1e-3 * (survey.high - survey.low)) or abs(survey.high) or 1.0
+        return replace(survey, detail=detail, families=find_families(scaled, list(channels)))
 
     @staticmethod
     def from_json(stored: dict[str, Any]) -> Survey:
         typed: dict[str, Any] = {"families": [Family(**family) for family in stored["families"]]}
         return Survey(**stored | typed)
+
+    @property
+    def ratios(self) -> list[float]:
+        """Each channel's noise over the noisiest one's."""
+        return [max(sigma / max(self.sigma), QUIETEST) if any(self.sigma) else 1.0 for sigma in self.sigma]
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self)
@@ -59,8 +61,17 @@ class Survey:
         return "σ " + ", ".join(f"{sigma:.3g}" for sigma in levels)
 
 
-def _measurable(window: np.ndarray) -> np.ndarray:
+def measurable(window: np.ndarray) -> np.ndarray:
     """With NaN for infinities, and for the huge values that stand for 'no data'."""
     values = window.astype(np.float64)
     values[~(np.abs(values) < 1e37)] = np.nan
     return values
+
+
+def _detail(windows: list[np.ndarray]) -> float:
+    """Equal pixels are left out, so that padding and blank glass do not count."""
+    steps = [(w[:, ::2, DETAIL_LAG:] - w[:, ::2, :-DETAIL_LAG]).ravel() for w in windows]
+    steps += [(w[:, DETAIL_LAG:, ::2] - w[:, :-DETAIL_LAG, ::2]).ravel() for w in windows]
+    squares = np.square(np.concatenate(steps))
+    squares = squares[squares > 0]
+    return float(np.sqrt(squares.mean())) if squares.size else 0.0

@@ -1,0 +1,37 @@
+"""Fill holes from the rim inward, by patches compared on known pixels (Gilboa and Osher; Jung et al.)."""
+
+import numpy as np
+from scipy import ndimage
+
+from nltile.kernels.planes import bell, laid_out
+from nltile.kernels.rim import fill_from_matches
+from nltile.kernels.simd import LANES, buffer
+
+NARROW = 2
+DEEPEST = 24  # layers; over the second half, the texture fades into the smooth fill
+TAPS = np.array(bell(4, 2.5), np.float32)
+WINDOW = (25, 2 * LANES)
+MARGIN = 2 * LANES
+
+
+def filled_from_rim(smooth: np.ndarray, missing: np.ndarray, h: float) -> np.ndarray:
+    """`smooth` has a smooth fill in the (y, x) mask `missing`. A layer sees only earlier ones."""
+    image = laid_out(smooth, (MARGIN,) * 4)
+    known, inner = (
+        buffer(*image.shape[1:]),
+        np.s_[..., MARGIN : MARGIN + missing.shape[0], MARGIN : MARGIN + missing.shape[1]],
+    )
+    depth = ndimage.distance_transform_cdt(missing, "chessboard")
+    # Across a narrow gap, the smooth fill is the better guess.
+    missing = missing & ndimage.maximum_filter(depth > NARROW, 4 * NARROW + 1)
+    known[inner] = ~missing
+    rows, columns = np.nonzero(missing)
+    places, layers = (rows + MARGIN) * image.shape[2] + columns + MARGIN, depth[missing]
+    flat = image.reshape(len(image), -1)
+    for layer in range(1, min(depth.max(), DEEPEST) + 1):
+        pixels = places[layers == layer]
+        values = np.ascontiguousarray(flat[:, pixels])
+        fill_from_matches(image, known, pixels, TAPS, h, buffer(*WINDOW), values)
+        flat[:, pixels], known.flat[pixels] = values, 1
+    texture = np.clip(2 - 2 * depth / DEEPEST, 0, 1).astype(np.float32)
+    return smooth + texture * (image[inner] - smooth)

@@ -1,0 +1,18 @@
+"""The nonlocal H¹ seminorm (Lou, Zhang, Osher and Bertozzi, 2010).
+
+λ/2 Σₓ Σ_c Σ_y w(x, y) (u_c(y) - u_c(x))²
+"""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from nltile.graph.primal_dual import Penalty
+from nltile.models.variational import Nonlocal
+
+
+@dataclass(frozen=True)
+class NLH1(Nonlocal):
+    weight: float = 0.7
+    h: float = 0.3
+
+    penalty: ClassVar[Penalty] = Penalty.SQUARES

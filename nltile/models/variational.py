@@ -1,0 +1,147 @@
+"""What the models with an energy on a graph share: build the graph from a guide, then minimise."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar, Protocol
+
+import numpy as np
+
+from nltile.graph.calculus import Graph
+from nltile.graph.nearest import nearest_graph
+from nltile.graph.primal_dual import Penalty, PrimalDual
+from nltile.kernels.planes import bell, smoothed
+from nltile.models.protocol import Data, Frame, Sums, Tuning, require
+from nltile.models.splitting import admm
+
+GUIDE_TAPS = bell(3, 0.85)
+GUIDE_NOISE = 0.06  # share of the residual put back into the guide, for the texture that it holds
+# The best result leaves a residual a little under the noise, since some noise always survives.
+DISCREPANCY = 0.85
+GUIDE_DOUBT = 4.0
+
+
+class Prox(Protocol):
+    def solve(self, target: np.ndarray, weight: float, iterations: int) -> np.ndarray:
+        """Carry on towards the u that minimises ½‖u - target‖² + weight × energy(u)."""
+
+
+@dataclass(frozen=True)
+class Variational:
+    """Weights are in units of the noise level. For other operators, the remaining error stands in for it."""
+
+    weight: float = 0.57  # λ
+    iterations: int = 16  # per round
+    rounds: int = 2
+
+    presets: ClassVar[dict[str, dict[str, Any]]] = {"fast": {"iterations": 10}, "best": {"iterations": 40}}
+    penalty: ClassVar[Penalty] = Penalty.LENGTH
+
+    def __post_init__(self) -> None:
+        require(self, "weight", 1e-4, 1e4)
+        require(self, "iterations", 1, 100_000)
+        require(self, "rounds", 1, 100)
+
+    @property
+    def edges(self) -> int:
+        raise NotImplementedError
+
+    def graph(self, guide: np.ndarray, level: float, *, binary: bool = False) -> Graph:
+        """From a guide in which differences of about `level` mean nothing."""
+        raise NotImplementedError
+
+    def prox(self, graph: Graph, start: np.ndarray) -> Prox:
+        return PrimalDual(graph, self.penalty, start)
+
+    @property
+    def inverse_rounds(self) -> int:
+        return self.rounds + 1
+
+    def bytes_per_pixel(self, channels: int) -> int:
+        return 4 + 8 * self.edges + channels * (32 + 4 * self.edges)
+
+    def tune(self, last: Tuning | None, totals: Sums) -> Tuning:
+        """Move λ and h, with damping, towards the values that leave the expected residual."""
+        if last is None:
+            return {"weight": self.weight, "level": 1.0}
+        squares, count = totals
+        # Bounded, because blank areas leave no residual and must not drive the rest.
+        shortfall = min(max(DISCREPANCY * count / max(squares, 1e-9), 0.6), 1.15)
+        return {"weight": last["weight"] * shortfall ** (2 / 3), "level": last["level"] * shortfall**0.1}
+
+    def denoise(
+        self, noisy: np.ndarray, estimate: np.ndarray | None, frame: Frame, tuning: Tuning
+    ) -> tuple[np.ndarray, Sums]:
+        if estimate is None:
+            estimate = guide = smoothed(noisy, GUIDE_TAPS)
+        else:
+            guide = estimate + np.float32(GUIDE_NOISE) * (noisy - estimate)
+        prox = self.prox(self.graph(guide, tuning["level"]), estimate)
+        result = prox.solve(noisy, self._coupled(tuning["weight"], len(noisy)), self.iterations)
+        core = frame.core.within(frame.read)
+        residual = result[core] - noisy[core]
+        return result[frame.keep.within(frame.read)], (
+            float(np.square(residual).sum(dtype=np.float64)),
+            float(residual.size),
+        )
+
+    def invert(self, data: Data, estimate: np.ndarray | None, frame: Frame, number: int) -> np.ndarray:
+        """h falls from round to round as the guide improves (Jung et al., 2011)."""
+        difficulty, level = data.difficulty, data.difficulty.level(0.5)
+        start = data.guess(textured=True) if estimate is None else estimate
+        # A guide's errors are structured, unlike noise, so its distances are trusted far less.
+        h = GUIDE_DOUBT * difficulty.level(min(number / self.inverse_rounds, 1))
+        graph = self.graph(start, h, binary=difficulty.binary and number == 0)
+        # The energies are written for unit noise, so the image is scaled to them.
+        unit = np.float32(level)
+        prox, weight = (
+            self.prox(graph, start / unit),
+            self._coupled(self.weight, len(start)) * difficulty.pace,
+        )
+        step = difficulty.pace * level**2 / difficulty.weight
+        return admm(
+            data, lambda image: prox.solve(image / unit, weight, 2) * unit, start, step, self.iterations
+        )
+
+    def _coupled(self, weight: float, channels: int) -> float:
+        """One length over all channels holds each of them less firmly than its own would."""
+        return weight if self.penalty is Penalty.SQUARES else weight * channels**0.25
+
+
+@dataclass(frozen=True)
+class Nonlocal(Variational):
+    """On the graph of each pixel's nearest patches."""
+
+    patch: int = 7
+    search: int = 13
+    neighbours: int = 8
+    h: float = 0.42
+
+    presets: ClassVar[dict[str, dict[str, Any]]] = {
+        "fast": {"search": 9, "iterations": 10},
+        "best": {"search": 17, "iterations": 30},
+    }
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(self, "patch", 1, 17, odd=True)
+        require(self, "search", 3, 45, odd=True)
+        require(self, "neighbours", 1, 64)
+        require(self, "h", 0.01, 100)
+
+    @property
+    def edges(self) -> int:
+        return self.neighbours
+
+    @property
+    def halo(self) -> int:
+        # Each iteration carries influence one edge further, but it fades: four units leave no seam.
+        return 4 * (self.search // 2 + self.patch // 2)
+
+    def graph(self, guide: np.ndarray, level: float, *, binary: bool = False) -> Graph:
+        return nearest_graph(
+            guide,
+            patch=self.patch,
+            search=self.search,
+            neighbours=self.neighbours,
+            h=self.h * level,
+            binary=binary,
+        )

@@ -1,0 +1,44 @@
+"""Impulse noise: pixels replaced by black, white or any value."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import ndimage
+
+MOST_ITERATIONS = 4
+
+
+def median(image: np.ndarray, size: int) -> np.ndarray:
+    return ndimage.median_filter(image, (1, size, size), mode="reflect")
+
+
+def median_size(share: float) -> int:
+    """A window in which that share of impulses is very unlikely to be a majority."""
+    return 3 if share < 0.15 else 5 if share < 0.35 else 7 if share < 0.55 else 9
+
+
+def impulse_share(windows: list[np.ndarray]) -> float:
+    """From (channel, y, x) windows: the pixels that are far from their median, for the image's range."""
+    clean = [np.nan_to_num(window) for window in windows]
+    extent = np.ptp(np.percentile(np.concatenate([window.ravel() for window in clean]), [0.5, 99.5]))
+    return float(np.mean([np.mean(np.abs(window - median(window, 5)) > extent / 8) for window in clean]))
+
+
+def iterated_median(
+    data: np.ndarray, blur: Callable[[np.ndarray], np.ndarray], size: int, iterations: int
+) -> np.ndarray:
+    """Jung et al.'s guide: median-filter the data plus the residuals so far, which also undoes some blur."""
+    owed, guide = np.zeros_like(data), median(data, size)
+    for _ in range(iterations - 1):
+        owed += data - blur(guide)
+        guide = median(data + owed, size)
+    return guide
+
+
+def best_iterations(windows: list[np.ndarray], blur: Callable[[np.ndarray], np.ndarray], size: int) -> int:
+    """Where the absolute residual is least. Decided on a sample, so that all tiles stop together."""
+    residuals = [
+        sum(np.abs(window - blur(iterated_median(window, blur, size, count))).sum() for window in windows)
+        for count in range(1, MOST_ITERATIONS + 1)
+    ]
+    return int(np.argmin(residuals)) + 1

@@ -1,0 +1,41 @@
+"""Blur. The border of the data holds light from outside the frame, so those pixels are unknowns too."""
+
+import numpy as np
+from scipy import fft
+
+from nltile.box import Box
+from nltile.kernels.planes import extended
+from nltile.operators.convolution import Convolution, gram_symbol
+
+RIDGES = np.geomspace(1e-4, 10, 51)
+
+
+class Blur(Convolution):
+    def __init__(self, data: Box, psf: np.ndarray, ridge: float = 0.01) -> None:
+        super().__init__(data, psf, 1)
+        self.ridge = ridge
+
+    def first_guess(self, data: np.ndarray) -> np.ndarray:
+        """Tikhonov's solution (Lou et al., 2010), drawn towards the data and not towards zero."""
+        start, solve = extended(data, self.data, self.domain), self.solver(np.ones(data.shape, bool))
+        residual = data - self.forward(start)
+        solve(residual, self.ridge)
+        return start + self.adjoint(solve(residual, self.ridge))
+
+
+def tikhonov_setting(windows: list[np.ndarray], psf: np.ndarray, sigma: float) -> tuple[float, float]:
+    """The ridge whose residual is σ on these (y, x) windows, and the noise in the guess that it gives."""
+    shape = windows[0].shape
+    taper = np.outer(*(np.hanning(size + 2)[1:-1] for size in shape))
+    spectra = [np.abs(fft.rfft2((window - window.mean()) * taper)) ** 2 for window in windows]
+    energy = np.mean(spectra, axis=0) / (taper**2).sum()
+    power = gram_symbol(psf[None], 1, shape)[0]
+    centred = np.zeros(shape)
+    np.add.at(
+        centred, np.ix_(*((np.arange(n) - n // 2) % m for n, m in zip(psf.shape, shape, strict=True))), psf
+    )
+    response = fft.rfft2(centred)
+    residuals = [np.mean(energy * np.abs(ridge * (1 - response) / (power + ridge)) ** 2) for ridge in RIDGES]
+    # Where the blur leaves nothing, the residual is the noise itself, and creeps up to σ without arriving.
+    ridge = float(np.interp(0.9 * sigma**2, residuals, RIDGES))
+    return ridge, sigma * float(np.sqrt(np.mean(np.abs((np.conj(response) + ridge) / (power + ridge)) ** 2)))

@@ -1,0 +1,53 @@
+"""How far an image is from explaining the data, and the step that brings it nearer."""
+
+from typing import Protocol
+
+import numpy as np
+
+from nltile.operators.protocol import Operator
+
+SMALLEST_RIDGE = 1e-5  # relative to ‖A‖²; float32 cannot resolve a smaller one
+ABSOLUTE_ITERATIONS = 4
+WIDTH = 0.3  # of the split's threshold, relative to the root of the step; it sets only the speed
+
+
+class Fidelity(Protocol):
+    def fit(self, image: np.ndarray, step: float) -> np.ndarray:
+        """The z that minimises step × fidelity(z) + ½‖z - image‖²."""
+
+
+class Squared:
+    """‖A z - f‖² / 2σ², over the known data."""
+
+    def __init__(self, operator: Operator, data: np.ndarray, known: np.ndarray, sigma: float) -> None:
+        self.operator, self.data, self.sigma, self.solve = operator, data, sigma, operator.solver(known)
+
+    def fit(self, image: np.ndarray, step: float) -> np.ndarray:
+        ridge = max(self.sigma**2 / step, SMALLEST_RIDGE)
+        return image + self.operator.adjoint(self.solve(self.data - self.operator.forward(image), ridge))
+
+
+class Absolute:
+    """‖A z - f‖₁ / scale, over the known data.
+
+    The step is a few iterations of ADMM on the split e = A z - f. They carry on from call to call.
+    """
+
+    def __init__(self, operator: Operator, data: np.ndarray, known: np.ndarray, scale: float) -> None:
+        self.operator, self.data, self.scale, self.solve = operator, data, scale, operator.solver(known)
+        self.errors: np.ndarray | None = None
+        self.multiplier = np.zeros_like(data)  # between -1 and 1
+
+    def fit(self, image: np.ndarray, step: float) -> np.ndarray:
+        residual = self.data - self.operator.forward(image)
+        width = np.float32(WIDTH * step**0.5)
+        ridge = self.scale * float(width) / step
+        if self.errors is None:
+            self.errors = -residual - np.clip(-residual, -width, width)
+        for _ in range(ABSOLUTE_ITERATIONS):
+            shift = self.errors - width * self.multiplier
+            pull = self.solve(residual + shift, ridge)
+            total = self.errors - np.float32(ridge) * pull
+            self.multiplier = np.clip(total / width, -1, 1)
+            self.errors = total - width * self.multiplier
+        return image + self.operator.adjoint(pull)

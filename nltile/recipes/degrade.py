@@ -1,0 +1,160 @@
+"""Spoil an image in known ways, to make test inputs. The result does not depend on the tiles."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from nltile.box import Box
+from nltile.engine.job import Job, choice, number, whole
+from nltile.engine.recipe import Reader, Recipe
+from nltile.errors import InputError
+from nltile.images.header import Header, quantised
+from nltile.images.image import Image
+from nltile.kernels.planes import extended
+from nltile.models.protocol import Frame
+from nltile.operators.bayer import PATTERNS, Bayer
+from nltile.operators.convolution import Convolution
+from nltile.recipes.one_step import OneStep
+from nltile.recipes.psf import task_psf
+from nltile.recipes.survey import Survey
+from nltile.recipes.task import Task
+
+CELL = 256  # each cell of this side has a random stream of its own
+DTYPES = ("uint8", "uint16", "float32")
+
+
+@dataclass(frozen=True)
+class Degrading(OneStep):
+    source: Header
+    header: Header
+    options: dict[str, Any]
+    psf: np.ndarray | None
+    sigma: float
+    white: float  # the value of salt
+
+    @property
+    def bytes_per_pixel(self) -> int:
+        return self.source.channels * (24 + 32 * self.options["factor"] ** 2)
+
+    def compute(self, read: Reader, frame: Frame) -> np.ndarray:
+        box, options = frame.core, self.options
+        if options["mask_only"]:
+            return self._holes(frame)[None] * np.uint8(255)
+        image = self._blurred(read, box)
+        if options["pattern"]:
+            image = Bayer(box, options["pattern"]).forward(image[:3])
+        colours = image[: self.header.colours]
+        if options["photons"]:
+            # One draw of the Poisson law takes a varying number of random bits, so it needs the quantile.
+            from scipy.stats import poisson
+
+            gain, chance = (
+                self.white / options["photons"],
+                self._random(frame, 0, len(colours), np.random.Generator.random),
+            )
+            colours[...] = gain * np.maximum(poisson.ppf(chance, np.maximum(colours, 1e-30) / gain), 0)
+        if self.sigma:
+            colours += np.float32(self.sigma) * self._random(
+                frame, 1, len(colours), np.random.Generator.standard_normal
+            )
+        if options["impulses"]:
+            chance = self._random(frame, 2, len(colours), np.random.Generator.random) / options["impulses"]
+            values = chance if options["impulse_kind"] == "random" else np.rint(chance)
+            np.copyto(colours, values * self.white, where=chance < 1)
+        colours[:, self._holes(frame)] = 0
+        return quantised(image, self.header.dtype)
+
+    def _blurred(self, read: Reader, box: Box) -> np.ndarray:
+        if self.psf is None:
+            return read("input", box).astype(np.float32)
+        kernels = (
+            np.concatenate([self.psf, self.psf[-1:]]) if len(self.psf) > 1 and self.source.alpha else self.psf
+        )
+        operator = Convolution(box, kernels, self.options["factor"])
+        held = operator.domain & self.source.box
+        pixels = read("input", held).astype(np.float32)
+        if self.options["psf"] != "bicubic":
+            return operator.forward(extended(pixels, held, operator.domain))
+        # As Pillow does: at the border, the part of the kernel that is inside is scaled up.
+        padded = np.zeros((len(pixels) + 1, *operator.domain.shape), np.float32)
+        padded[held.within(operator.domain)] = np.concatenate([pixels, np.ones_like(pixels[:1])])
+        sums = operator.forward(padded)
+        return sums[:-1] / sums[-1]
+
+    def _holes(self, frame: Frame) -> np.ndarray:
+        share, size = self.options["missing"], self.options["hole"]
+        if not share:
+            return np.zeros(frame.core.shape, bool)
+        squares = frame.core.shrunk(size)
+        chance = self._random(replace(frame, core=squares), 3, 1, np.random.Generator.random)[0]
+        return (
+            (chance < share)
+            .repeat(size, axis=0)
+            .repeat(size, axis=1)[frame.core.within(squares.scaled(size))]
+        )
+
+    def _random(
+        self, frame: Frame, stream: int, channels: int, draw: Callable[..., np.ndarray]
+    ) -> np.ndarray:
+        out, cells = np.empty((channels, *frame.core.shape), np.float32), frame.core.shrunk(CELL)
+        for row in range(cells.top, cells.bottom):
+            for column in range(cells.left, cells.right):
+                cell = Box(row, column, row + 1, column + 1).scaled(CELL)
+                generator = np.random.default_rng([self.options["seed"], stream, frame.plane, row, column])
+                part = cell & frame.core
+                out[part.within(frame.core)] = draw(generator, (channels, CELL, CELL), np.float32)[
+                    part.within(cell)
+                ]
+        return out
+
+
+class Degrade(Task):
+    defaults: ClassVar[dict[str, Any]] = {
+        "psf": None,
+        "factor": 1,
+        "pattern": None,
+        "photons": 0.0,
+        "impulses": 0.0,
+        "impulse_kind": "salt-and-pepper",
+        "missing": 0.0,
+        "hole": 1,
+        "seed": 0,
+        "dtype": None,
+        "mask_only": False,
+    }
+
+    def __init__(self, job: Job, images: dict[str, Image]) -> None:
+        super().__init__(job, images)
+        options, source = self.options, self.image.header
+        for name, lowest in (("factor", 1), ("hole", 1), ("seed", 0)):
+            options[name] = whole(name, options[name], lowest)
+        for name in ("impulses", "missing"):
+            if number(name, options[name], 0) > 1:
+                raise InputError(f"{name} is a share of the pixels, from 0 to 1, not {options[name]:g}.")
+        number("photons", options["photons"], 0)
+        choice("impulse_kind", options["impulse_kind"], ("salt-and-pepper", "random"))
+        factor = options["factor"]
+        if factor > min(source.box.shape):
+            raise InputError(f"{self.image.name} is smaller than one block of {factor} × {factor} pixels.")
+        if factor > 1 and options["psf"] is None and "psf" not in images:
+            options["psf"] = "bicubic"
+        self.psf = task_psf(self, source, factor) if options["psf"] or "psf" in images else None
+        header = source.resampled(1 / factor) if factor > 1 else source
+        header = replace(header, sizes=header.sizes | {axis: source.sizes[axis] // factor for axis in "yx"})
+        if options["dtype"]:
+            header = replace(header, dtype=choice("dtype", options["dtype"], DTYPES))
+        if options["pattern"]:
+            options["pattern"] = choice("pattern", str(options["pattern"]).upper(), PATTERNS)
+            if source.colours != 3:
+                raise InputError(
+                    f"A Bayer mosaic is made from 3 channels, but {self.image.name} has {source.colours}."
+                )
+        if options["pattern"] or options["mask_only"]:
+            header = header.grey("uint8" if options["mask_only"] else header.dtype)
+        self.header = header
+
+    def recipe(self, survey: Survey) -> Recipe:
+        white = 255 if self.image.header.dtype == "uint8" else survey.high
+        return Degrading(self.image.header, self.header, self.options, self.psf, self.job.sigma or 0, white)

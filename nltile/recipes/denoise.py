@@ -1,0 +1,44 @@
+"""Which recipe denoises a job."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nltile.box import Box
+from nltile.engine.recipe import Recipe
+from nltile.models.protocol import Difficulty
+from nltile.noise.channels import Family
+from nltile.operators.mask import Mask
+from nltile.operators.protocol import Operator
+from nltile.recipes.denoising import Denoising
+from nltile.recipes.impulses import SHARP, Impulses, survey_impulses
+from nltile.recipes.problem import Problem
+from nltile.recipes.survey import Survey
+from nltile.recipes.task import Task
+
+
+@dataclass(frozen=True)
+class Noisy(Problem):
+    """Denoising as an inversion, for fidelities other than the squared one."""
+
+    def difficulty(self) -> Difficulty:
+        return Difficulty(1.5 * max(self.sigma, 0.1), max(self.sigma, 0.1), 6)
+
+    def operator(self, box: Box, family: Family, known: np.ndarray) -> Operator:
+        return Mask(box, known)
+
+
+class Denoise(Task):
+    def survey(self) -> Survey:
+        return (
+            survey_impulses(self.image, self.job.sigma, SHARP)
+            if self.job.noise == "impulse"
+            else super().survey()
+        )
+
+    def recipe(self, survey: Survey) -> Recipe:
+        if self.job.noise == "impulse":
+            return self.inversion(Impulses(self.header, survey, SHARP))
+        if self.job.fidelity not in (None, "squared") and any(survey.sigma):
+            return self.inversion(Noisy(self.header, survey))
+        return Denoising(self.header, self.model, survey, self.job.strength)

@@ -1,0 +1,144 @@
+"""Inpainting."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import ndimage
+
+from nltile.box import Box
+from nltile.engine.grid import Grid
+from nltile.engine.job import Job, whole
+from nltile.engine.recipe import Reader, Recipe
+from nltile.engine.sampling import sample_boxes
+from nltile.errors import InputError
+from nltile.graph.rim import filled_from_rim
+from nltile.images.header import Header
+from nltile.images.image import Image
+from nltile.models.protocol import Difficulty
+from nltile.noise.channels import Family
+from nltile.operators import filling
+from nltile.operators.mask import Mask
+from nltile.recipes.problem import Observation, Problem
+from nltile.recipes.survey import Survey, measurable
+from nltile.recipes.task import Task
+from nltile.recipes.units import Units
+
+WIDEST_GROWTH = 256
+
+
+@dataclass(frozen=True)
+class Holes:
+    """Where a mask is not zero, widened by a disc."""
+
+    mask: Header
+    grow: int
+    by_channel: bool
+
+    def __call__(self, read: Reader, box: Box) -> np.ndarray:
+        wider = box.grown(self.grow) & self.mask.box
+        painted = read("mask", wider) != 0
+        holes = painted[: self.mask.colours] & (painted[-1] if self.mask.alpha else True)
+        holes = holes if self.by_channel else holes.any(axis=0, keepdims=True)
+        if self.grow:
+            holes = np.stack(
+                [ndimage.distance_transform_edt(~h) <= self.grow if h.any() else h for h in holes]
+            )
+        return holes[box.within(wider)]
+
+
+@dataclass(frozen=True)
+class HoleOverview:
+    units: Units
+    holes: Holes
+    channels: int
+    factor = filling.FACTOR
+    halo = filling.HALO
+
+    def observe(self, read: Reader, box: Box) -> np.ndarray:
+        values = self.units.working(read("input", box), list(range(self.channels)))
+        return np.where(self.holes(read, box), np.float32(np.nan), values)
+
+    def shrink(self, image: np.ndarray) -> np.ndarray:
+        return filling.overview(image)
+
+    def fill(self, image: np.ndarray, coarse: np.ndarray) -> np.ndarray:
+        return filling.smooth_fill(image, np.nan_to_num(coarse))
+
+
+@dataclass(frozen=True)
+class Inpainting(Problem):
+    holes: Holes
+
+    @property
+    def reach(self) -> int:
+        return 16
+
+    @property
+    def overview(self) -> HoleOverview:
+        return HoleOverview(self.units, self.holes, self.header.colours)
+
+    def difficulty(self) -> Difficulty:
+        end = float(np.hypot(4, self.sigma))
+        return Difficulty(max(50, 2 * end), end, 32, 0.7, memory=0.6, gaps=True)
+
+    def observe(self, read: Reader, box: Box, family: Family) -> Observation:
+        overview = self.overview
+        coarse = box.grown(overview.halo).shrunk(overview.factor) & self.header.box.shrunk(overview.factor)
+        wider = coarse.scaled(overview.factor) & self.header.box
+        data = overview.observe(read, wider)[family.channels]
+        known = (data == data)[box.within(wider)]
+        data = (data if known.all() else overview.fill(data, read("overview", coarse)[family.channels]))[
+            box.within(wider)
+        ]
+        return Observation(
+            Mask(box, known),
+            data,
+            known,
+            lambda textured: filled_from_rim(data, ~known.all(axis=0), 5.0) if textured else data,
+        )
+
+    def is_solved(self, observation: Observation) -> bool:
+        return self.sigma == 0 and bool(observation.known.all())
+
+    def finish(self, read: Reader, values: np.ndarray, box: Box) -> np.ndarray:
+        pixels, missing = read("input", box).copy(), np.isnan(self.overview.observe(read, box))
+        for channel, plane in enumerate(values):
+            np.copyto(
+                pixels[channel], self.units.stored(plane, channel), where=missing[channel] | (self.sigma > 0)
+            )
+        return pixels
+
+
+class Inpaint(Task):
+    defaults: ClassVar[dict[str, Any]] = {"grow": 0}
+
+    def __init__(self, job: Job, images: dict[str, Image]) -> None:
+        super().__init__(job, images)
+        if "mask" not in images:
+            raise InputError("inpaint needs a mask: an image that is not zero where pixels are missing.")
+        image, mask, grow = self.header, images["mask"].header, whole("grow", self.options["grow"], 0)
+        if mask.box != image.box or mask.planes not in (1, image.planes):
+            raise InputError(f"The mask is {mask}, which does not fit the image's {image}.")
+        if grow > WIDEST_GROWTH:
+            raise InputError(f"grow must be at most {WIDEST_GROWTH}, not {grow}.")
+        # A picture is one mask, painted in any colour; an array with the image's channels has one for each.
+        painted = mask.rgb and images["mask"].found.order is not None
+        self.holes = Holes(mask, grow, by_channel=mask.colours == image.colours and not painted)
+
+    def survey(self) -> Survey:
+        windows = [self._known(plane, box) for plane, box in sample_boxes(self.header)]
+        grid = Grid(self.header.planes, self.header.box, 1024)
+        if all(np.isnan(window).all() for window in windows):
+            tiles = (self._known(grid[n].plane, grid[n].core) for n in range(len(grid)))
+            windows = [next((window for window in tiles if not np.isnan(window).all()), np.empty(0))]
+            if not windows[0].size:
+                raise InputError("The mask hides every pixel; it must be zero where the image is good.")
+        return Survey.of(windows, self.job.sigma or 0)
+
+    def recipe(self, survey: Survey) -> Recipe:
+        return self.inversion(Inpainting(self.header, survey, self.holes))
+
+    def _known(self, plane: int, box: Box) -> np.ndarray:
+        holes = self.holes(lambda name, part: self.images[name].read(plane, part), box)
+        return np.where(holes, np.nan, measurable(self.image.read(plane, box)[: self.header.colours]))

@@ -1,0 +1,127 @@
+"""Any problem with any model: minimise fidelity(operator(u), f) + model(u)."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nltile.box import Box
+from nltile.engine.recipe import Overview, Reader
+from nltile.kernels.planes import extended, mixed
+from nltile.models.protocol import Difficulty, Frame, Model, Sums, Tuning
+from nltile.noise.channels import Family, spans
+from nltile.operators.fidelity import Absolute, Fidelity, Squared
+from nltile.recipes.problem import Observation, Problem
+
+CONSTRAINED_ROUNDS = 5  # beyond the model's own, for λ to settle
+HALO = 48  # after many alternations influence never ends, but it has faded by here
+
+
+@dataclass(frozen=True)
+class TileData:
+    """One family's data as its model sees them: rotated to the family's basis."""
+
+    observation: Observation
+    fidelity: Fidelity
+    basis: np.ndarray
+    difficulty: Difficulty
+
+    def guess(self, *, textured: bool = False) -> np.ndarray:
+        return mixed(self.basis, self.observation.guess(textured))
+
+    def fit(self, image: np.ndarray, step: float) -> np.ndarray:
+        return mixed(self.basis, self.fidelity.fit(mixed(self.basis.T, image), step))
+
+
+@dataclass(frozen=True)
+class Inversion:
+    problem: Problem
+    model: Model
+    fidelity: str
+    strength: float
+
+    @property
+    def constrained(self) -> bool:
+        return self.fidelity == "constrained" and self.problem.sigma > 0
+
+    @property
+    def rounds(self) -> int:
+        return self.model.inverse_rounds + CONSTRAINED_ROUNDS * self.constrained
+
+    @property
+    def halo(self) -> int:
+        return HALO + self.problem.reach
+
+    @property
+    def overview(self) -> Overview | None:
+        return self.problem.overview
+
+    @property
+    def piece_channels(self) -> int:
+        return sum(len(family.channels) for family in self.problem.families)
+
+    @property
+    def bytes_per_pixel(self) -> int:
+        together = max(len(family.channels) for family in self.problem.families)
+        return self.model.bytes_per_pixel(together) + 64 * together + 16 * self.piece_channels
+
+    def tune(self, last: Tuning | None, totals: Sums) -> Tuning:
+        """In the constrained form, a secant step on log λ towards a residual of σ over the whole image."""
+        if last is None:
+            return {"round": 0, "log_weight": 0.0}
+        if not self.constrained or not totals[0]:
+            return last | {"round": last["round"] + 1}
+        excess = math.log(totals[0] / totals[1] / (self.strength * self.problem.sigma) ** 2)
+        slope = last.get("slope", 0.3)
+        if abs(last.get("moved", 0)) > 0.02:
+            slope = min(max((excess - last["excess"]) / last["moved"], 0.05), 2)
+        moved = min(max(-excess / slope, -1.5), 1.5)
+        return {
+            "round": last["round"] + 1,
+            "log_weight": last["log_weight"] + moved,
+            "excess": excess,
+            "moved": moved,
+            "slope": slope,
+        }
+
+    def restore(
+        self, read: Reader, estimate: np.ndarray | None, frame: Frame, tuning: Tuning
+    ) -> tuple[np.ndarray, Sums]:
+        piece, sums = np.empty((self.piece_channels, *frame.keep.shape), np.float32), np.zeros(2)
+        for family, part in spans(self.problem.families):
+            observation = self.problem.observe(read, frame.read, family)
+            operator, basis = observation.operator, np.array(family.basis)
+            if self.problem.is_solved(observation):
+                piece[part] = mixed(basis, observation.data[frame.keep.within(operator.domain)])
+                continue
+            start = None if estimate is None else extended(estimate[part], frame.read, operator.domain)
+            data = self._data(observation, family, math.exp(tuning["log_weight"]))
+            result = self.model.invert(
+                data, start, replace(frame, read=operator.domain), int(tuning["round"])
+            )
+            piece[part] = result[frame.keep.within(operator.domain)]
+            if self.constrained:
+                core = self.problem.share(frame.core, frame.read)
+                residual = (operator.forward(mixed(basis.T, result)) - observation.data)[core]
+                sums += (
+                    np.square(residual, dtype=np.float64)[observation.known[core]].sum(),
+                    observation.known[core].sum(),
+                )
+        return piece, tuple(sums.tolist())
+
+    def finish(self, read: Reader, estimate: np.ndarray, box: Box) -> np.ndarray:
+        values = np.empty_like(estimate)
+        for family, part in spans(self.problem.families):
+            values[family.channels] = mixed(np.transpose(family.basis), estimate[part])
+        return self.problem.finish(read, values, box)
+
+    def _data(self, observation: Observation, family: Family, weight: float) -> TileData:
+        difficulty, sigma = self.problem.difficulty(), self.problem.sigma
+        weight *= difficulty.weight * (1 if self.constrained else max(self.strength, 1e-3) ** 2)
+        parts = observation.operator, observation.data, observation.known
+        fidelity = (
+            Absolute(*parts, self.problem.absolute_scale)
+            if self.fidelity == "absolute"
+            else Squared(*parts, sigma)
+        )
+        return TileData(observation, fidelity, np.array(family.basis), replace(difficulty, weight=weight))

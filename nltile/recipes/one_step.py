@@ -1,0 +1,29 @@
+"""Work that takes one look at each tile and needs no model."""
+
+import numpy as np
+
+from nltile.box import Box
+from nltile.engine.recipe import Reader
+from nltile.models.protocol import Frame, Sums, Tuning
+
+
+class OneStep:
+    rounds = 1
+    halo = 0  # `compute` reads whatever it needs
+    piece_channels = 0
+    overview = None
+
+    def compute(self, read: Reader, frame: Frame) -> np.ndarray:
+        """The output's pixels over `frame.core`."""
+        raise NotImplementedError
+
+    def tune(self, last: Tuning | None, totals: Sums) -> Tuning:
+        return {}
+
+    def restore(
+        self, read: Reader, estimate: np.ndarray | None, frame: Frame, tuning: Tuning
+    ) -> tuple[np.ndarray, Sums]:
+        return self.compute(read, frame), ()
+
+    def finish(self, read: Reader, estimate: np.ndarray, box: Box) -> np.ndarray:
+        return estimate

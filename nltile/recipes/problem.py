@@ -1,0 +1,117 @@
+"""A task's side of an inversion: which data a tile has, and through which operator."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from nltile.box import Box
+from nltile.engine.recipe import Overview, Reader
+from nltile.images.header import Header
+from nltile.models.protocol import Difficulty
+from nltile.noise import missing
+from nltile.noise.channels import Family
+from nltile.operators.protocol import Operator
+from nltile.recipes.survey import Survey
+from nltile.recipes.units import Units
+
+# Problems work in units in which an image's detail is this large, as it is for a typical 8-bit photograph.
+# So their levels read as grey levels, and follow each image's own contrast.
+DETAIL = 25.0
+
+
+@dataclass(frozen=True)
+class Observation:
+    operator: Operator
+    data: np.ndarray  # with stand-ins where unknown
+    known: np.ndarray
+    guess: Callable[[bool], np.ndarray]  # see Data.guess
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The defaults suit data that are an image on a grid `zoom` times coarser than the result's."""
+
+    header: Header  # of the input
+    survey: Survey
+
+    @property
+    def zoom(self) -> int:
+        return 1
+
+    @property
+    def reach(self) -> int:
+        """The halo that the operator needs, beyond the model's."""
+        return 0
+
+    @property
+    def overview(self) -> Overview | None:
+        return None
+
+    @property
+    def families(self) -> list[Family]:
+        return self.survey.families
+
+    @property
+    def units(self) -> Units:
+        """Channels are scaled to equal noise."""
+        return Units(
+            self.header.dtype,
+            self.survey.centre,
+            [self.survey.detail / DETAIL * r for r in self.survey.ratios],
+        )
+
+    @property
+    def sigma(self) -> float:
+        return max(self.survey.sigma) * DETAIL / self.survey.detail
+
+    @property
+    def absolute_scale(self) -> float:
+        return max(self.sigma, 1.0)
+
+    def difficulty(self) -> Difficulty:
+        raise NotImplementedError
+
+    def operator(self, box: Box, family: Family, known: np.ndarray) -> Operator:
+        raise NotImplementedError
+
+    def observe(self, read: Reader, box: Box, family: Family) -> Observation:
+        """The data that bear on a box of the result."""
+        box = box.shrunk(self.zoom)
+        data = self.units.working(read("input", box), family.channels)
+        known = data == data
+        operator, data = (
+            self.operator(box, family, known),
+            data if known.all() else missing.filled(data, ~known),
+        )
+        return Observation(operator, data, known, partial(self.first_guess, operator, data, box))
+
+    def first_guess(self, operator: Operator, data: np.ndarray, box: Box, textured: bool) -> np.ndarray:
+        return operator.first_guess(data)
+
+    def is_solved(self, observation: Observation) -> bool:
+        """Whether the data are the answer already."""
+        return False
+
+    def share(self, core: Box, box: Box) -> tuple[Any, ...]:
+        """The index of a core's own data among those of a box. Each datum belongs to one core."""
+        own = Box(*(-(-edge // self.zoom) for edge in (core.top, core.left, core.bottom, core.right)))
+        return own.within(box.shrunk(self.zoom))
+
+    def finish(self, read: Reader, values: np.ndarray, box: Box) -> np.ndarray:
+        """The output's pixels. Alpha and missing pixels pass through."""
+        coarse, units = box.shrunk(self.zoom), self.units
+        pixels = (
+            read("input", coarse)
+            .repeat(self.zoom, axis=1)
+            .repeat(self.zoom, axis=2)[box.within(coarse.scaled(self.zoom))]
+        )
+        for channel, plane in enumerate(values):
+            np.copyto(
+                pixels[channel],
+                units.stored(plane, channel),
+                where=~np.isnan(units.working(pixels, [channel])[0]),
+            )
+        return pixels

@@ -1,0 +1,217 @@
+"""Operators against SciPy and Pillow, and solvers against dense algebra and CVXPY."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from PIL import Image
+from scipy import ndimage
+
+from nltile.box import Box
+from nltile.graph.local import local_graph
+from nltile.graph.nearest import nearest_graph
+from nltile.graph.primal_dual import Penalty, PrimalDual
+from nltile.graph.rim import filled_from_rim
+from nltile.kernels.planes import extended
+from nltile.kernels.rim import fill_from_matches
+from nltile.kernels.simd import buffer
+from nltile.models.splitting import admm
+from nltile.operators import psf
+from nltile.operators.bayer import PATTERNS, Bayer
+from nltile.operators.blur import Blur, tikhonov_setting
+from nltile.operators.fidelity import Absolute, Squared
+from nltile.operators.mask import Mask
+from nltile.operators.subsample import Subsample, enlarged
+from tests import twins
+from tests.helpers import grey, noisy
+
+RNG = np.random.default_rng(0)
+KERNELS = {
+    "separable": psf.normalised(psf.named("gaussian:0.7")[None]),
+    "even": psf.normalised(np.outer([1, 3, 2, 1], [2, 1])[None]),
+    "asymmetric": psf.normalised(RNG.random((1, 5, 4))),
+    "per channel": psf.normalised(RNG.random((3, 3, 6))),
+    "point": np.ones((1, 1, 1)),
+}
+
+
+def random(*shape):
+    return np.random.default_rng(sum(shape)).standard_normal(shape, np.float32)
+
+
+def operators(box):
+    yield Mask(box, random(3, *box.shape) > -0.3)
+    yield from (Bayer(box, pattern) for pattern in PATTERNS)
+    for kernel in KERNELS.values():
+        yield Blur(box, kernel)
+        yield from (Subsample(box, kernel, factor) for factor in (2, 3))
+
+
+def dense(operator, channels):
+    size = channels * operator.domain.area
+    units = np.eye(size, dtype=np.float32).reshape(size, channels, *operator.domain.shape)
+    return np.stack([operator.forward(unit).ravel() for unit in units], axis=1).astype(float)
+
+
+@pytest.mark.parametrize("box", [Box(0, 0, 7, 9), Box(3, 4, 14, 9), Box(6, 1, 7, 12), Box(1, 1, 6, 6)])
+def test_adjoints_and_norms(box):
+    for operator in operators(box):
+        image = random(3, *operator.domain.shape)
+        seen = operator.forward(image)
+        data = random(*seen.shape)[::-1]
+        assert np.vdot(seen, data) == pytest.approx(np.vdot(image, operator.adjoint(data)), abs=1e-4)
+        assert np.linalg.norm(seen) <= operator.norm * np.linalg.norm(image) * 1.0001
+
+
+@pytest.mark.parametrize("name", KERNELS)
+@pytest.mark.parametrize("factor", [1, 2, 3, 4])
+def test_blur_and_subsampling_match_scipy(name, factor):
+    image, kernel, box = random(3, 37, 41), KERNELS[name], Box(2, 0, 9, 8)
+    blurred = np.stack([ndimage.convolve(image[c], kernel[c % len(kernel)]) for c in range(3)])
+    expected = blurred[:, (factor - 1) // 2 :: factor, (factor - 1) // 2 :: factor][:, 2:9, :8]
+    operator = Subsample(box, kernel, factor)
+    np.testing.assert_allclose(
+        operator.forward(extended(image, Box.of(image.shape), operator.domain)), expected, atol=1e-5
+    )
+
+
+@pytest.mark.parametrize("factor", [2, 3, 4])
+def test_bicubic_matches_pillow(factor):
+    image, inner = random(1, 12 * factor, 11 * factor), Box(2, 2, 10, 9)
+    small = np.asarray(Image.fromarray(image[0]).resize((11, 12), Image.BICUBIC))
+    operator = Subsample(inner, psf.bicubic(factor)[None], factor)
+    np.testing.assert_allclose(
+        operator.forward(image[:, *operator.domain.slices])[0], small[inner.slices], atol=1e-5
+    )
+    large = np.asarray(Image.fromarray(small).resize((11 * factor, 12 * factor), Image.BICUBIC))
+    wanted = inner.scaled(factor)
+    np.testing.assert_allclose(
+        enlarged(small[None], Box.of(small.shape), factor, wanted)[0], large[wanted.slices], atol=1e-5
+    )
+
+
+@pytest.mark.parametrize("pattern", PATTERNS)
+def test_bayer_phase_follows_the_whole_image(pattern):
+    image, mosaic = random(3, 8, 8), np.empty((8, 8))
+    for (y, x), letter in zip(np.ndindex(2, 2), pattern, strict=True):
+        mosaic[y::2, x::2] = image["RGB".index(letter), y::2, x::2]
+    for top, left in np.ndindex(2, 2):
+        assert np.array_equal(
+            Bayer(Box(top, left, 8, 8), pattern).forward(image[:, top:, left:])[0], mosaic[top:, left:]
+        )
+
+
+def test_hamilton_adams_keeps_an_edge_free_of_false_colour():
+    image = np.float32([[[30]], [[0]], [[-20]]]) + np.where(np.arange(16) < 7, 50, 200) * np.ones(
+        (16, 1), np.float32
+    )
+    operator = Bayer(Box(0, 0, 16, 16), "GRBG")
+    np.testing.assert_allclose(operator.first_guess(operator.forward(image)), image, atol=0.01)
+
+
+def test_named_psfs():
+    assert psf.named("box:9").shape == (9, 9)
+    assert psf.named("disk:3").sum() == pytest.approx(np.pi * 9, rel=0.01)
+    np.testing.assert_allclose(
+        psf.normalised(psf.named("gaussian:1.6")[None])[0], ndimage.gaussian_filter(np.pad([[1.0]], 6), 1.6)
+    )
+    motion = psf.named("motion:8,30")
+    y, x = np.indices(motion.shape) - 4
+    assert np.degrees(
+        np.arctan2(-2 * (motion * x * y).sum(), (motion * (x * x - y * y)).sum()) / 2
+    ) == pytest.approx(30, abs=1)
+
+
+def test_tikhonov_guess_leaves_the_noise_level():
+    kernel = psf.normalised(psf.named("gaussian:1.2")[None])
+    data = noisy(ndimage.convolve(np.tile(grey(100, 100), (2, 2)), kernel[0]), 4)
+    operator = Blur(Box.of(data.shape), kernel, tikhonov_setting([data], kernel[0], 4)[0])
+    assert np.std(operator.forward(operator.first_guess(data[None])) - data) == pytest.approx(4, rel=0.12)
+
+
+def test_the_data_step_solves_the_normal_equations():
+    for operator in operators(Box(1, 2, 5, 7)):
+        image, matrix = random(3, *operator.domain.shape), dense(operator, 3)
+        data = operator.forward(image[::-1])
+        known = random(*data.shape) > -1
+        fidelity, rows = Squared(operator, data, known, 0.5), matrix[known.ravel()]
+        for _ in range(60):
+            fitted = fidelity.fit(image, 2.0)
+        expected = np.linalg.solve(
+            8 * rows.T @ rows + np.eye(image.size), 8 * rows.T @ data[known] + image.ravel()
+        )
+        np.testing.assert_allclose(fitted.ravel(), expected, atol=1e-3)
+
+
+TINY = Box(0, 0, 5, 6)
+PROBLEMS = {
+    "mask": (Mask(TINY, random(1, 5, 6) > -0.3), 1),
+    "blur": (Blur(TINY, KERNELS["even"]), 1),
+    "subsample": (Subsample(Box(0, 0, 3, 3), KERNELS["asymmetric"], 2), 1),
+    "bayer": (Bayer(TINY, "GBRG"), 3),
+}
+
+
+@pytest.mark.parametrize("problem", PROBLEMS)
+@pytest.mark.parametrize("fidelity", [Squared, Absolute])
+@pytest.mark.parametrize("model", ["nltv", "nlh1", "tv"])
+def test_convex_solvers_reach_the_minimum(problem, fidelity, model):
+    operator, channels = PROBLEMS[problem]
+    truth, pixels = random(channels, *operator.domain.shape), operator.domain.area
+    data = operator.forward(truth)
+    graph = (
+        local_graph(*truth.shape[1:])
+        if model == "tv"
+        else nearest_graph(truth, patch=7, search=5, neighbours=4, h=1)
+    )
+    u = cp.Variable((pixels, channels))
+    misfit, gradient = (
+        dense(operator, channels) @ cp.vec(u, order="F") - data.ravel(),
+        twins.gradient_matrix(graph) @ u,
+    )
+    prior = (
+        cp.sum_squares(gradient) / 2
+        if model == "nlh1"
+        else cp.sum(cp.norm(cp.reshape(gradient, (pixels, -1), order="C"), axis=1))
+    )
+    energy = (
+        cp.sum_squares(misfit) / (2 * 0.5**2) if fidelity is Squared else cp.norm1(misfit) / 0.5
+    ) + 0.3 * prior
+    minimum = cp.Problem(cp.Minimize(energy)).solve()
+    start = np.zeros_like(truth)
+    solver = PrimalDual(graph, Penalty.SQUARES if model == "nlh1" else Penalty.LENGTH, start)
+    found = admm(
+        fidelity(operator, data, np.ones(data.shape, bool), 0.5),
+        lambda v: solver.solve(v, 0.3, 3),
+        start,
+        1.0,
+        500,
+    )
+    u.value = found.reshape(channels, -1).T
+    assert energy.value == pytest.approx(minimum, rel=2e-3)
+
+
+def test_matches_on_known_pixels():
+    image, known, taps = (
+        random(2, 30, 48),
+        (random(30, 48) > -0.5).astype(np.float32),
+        np.float32([0.2, 0.6, 0.2]),
+    )
+    y, x = 14, 22
+    known[y, x] = 0
+    out = np.zeros((2, 1), np.float32)
+    fill_from_matches(image, known, np.array([y * 48 + x]), taps, 0.5, buffer(5, 16), out)
+    own, found = np.outer(taps, taps) * known[y - 1 : y + 2, x - 1 : x + 2], []
+    for v, u in np.argwhere(known[y - 2 : y + 3, x - 8 : x + 8]) + np.array([y - 2, x - 8]):
+        shared = own * known[v - 1 : v + 2, u - 1 : u + 2]
+        squares = (image[:, y - 1 : y + 2, x - 1 : x + 2] - image[:, v - 1 : v + 2, u - 1 : u + 2]) ** 2
+        if shared.sum() >= own.sum() / 2:
+            found.append([(shared * squares.mean(axis=0)).sum() / shared.sum(), *image[:, v, u]])
+    distances, values = np.array(found)[:, 0], np.array(found)[:, 1:]
+    weights = np.maximum(1 - (distances - distances.min()) / (4 * 0.25 + 2 * distances.min()), 0) ** 4
+    np.testing.assert_allclose(out[:, 0], weights @ values / weights.sum(), atol=1e-4)
+
+
+def test_the_rim_carries_a_texture_into_a_hole():
+    texture = np.tile(50 * random(1, 6, 7), (1, 12, 10))
+    missing = np.pad(np.ones((20, 22), bool), ((26, 26), (24, 24)))
+    np.testing.assert_allclose(filled_from_rim(texture * ~missing, missing, 5), texture, atol=0.01)
