@@ -8,7 +8,7 @@ demo: $(VENV)/.demo
 	$(BIN)/nltile demo
 
 test: $(VENV)/.dev
-	$(BIN)/pytest
+	$(BIN)/pytest $(TESTS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -22,10 +22,14 @@ def denoise(
     strength: float = 1.0,
     parameters: Mapping[str, float] | None = None,
     fidelity: str | None = None,
+    noise_model: Location | Mapping[str, Any] | None = None,
     channel_axis: int | None = None,
     axes: str | None = None,
+    series: int = 0,
+    level: int = 0,
     tile: int | None = None,
     out: Location | None = None,
+    ome_version: str = "0.5",
     overwrite: bool = False,
     work_dir: Location | None = None,
     client: Any = None,
@@ -36,16 +40,20 @@ def denoise(
     Args:
         image: A NumPy, Zarr or Dask array, a path or a URL.
         sigma: The noise's standard deviation, in the image's own units. None estimates it; 0 means none.
-        noise: "auto", "gaussian" or "impulse".
+        noise: "auto", "gaussian", "poisson" or "impulse".
         model: The name of the regulariser.
         preset: "fast", "balanced" or "best".
         strength: Above 1 smooths more, below 1 less.
         parameters: The model's own, such as {"patch": 5}.
         fidelity: "squared", "absolute", or "constrained" to hold the whole image's residual at `sigma`.
+        noise_model: Noise fitted before: a file from `nltile info --noise-out`, or an earlier output.
         channel_axis: The axis of the channels, where the input does not name it.
         axes: The names of all axes, such as "zyx", where the input does not name them.
+        series: Which image, of a file that has several.
+        level: Which level of a pyramid; 0 is the largest.
         tile: The side of a tile, in pixels.
         out: A path ending in .zarr, .tif or .png. Repeating an interrupted call resumes it.
+        ome_version: Of a Zarr output: "0.5" or "0.4".
         overwrite: Allow replacing `out`.
         work_dir: A folder for scratch files, instead of beside `out`.
         client: A `distributed.Client` whose workers do the tiles, instead of this process's threads.
@@ -72,10 +80,14 @@ def deblur(
     strength: float = 1.0,
     parameters: Mapping[str, float] | None = None,
     fidelity: str | None = None,
+    noise_model: Location | Mapping[str, Any] | None = None,
     channel_axis: int | None = None,
     axes: str | None = None,
+    series: int = 0,
+    level: int = 0,
     tile: int | None = None,
     out: Location | None = None,
+    ome_version: str = "0.5",
     overwrite: bool = False,
     work_dir: Location | None = None,
     client: Any = None,
@@ -103,10 +115,14 @@ def inpaint(
     strength: float = 1.0,
     parameters: Mapping[str, float] | None = None,
     fidelity: str | None = None,
+    noise_model: Location | Mapping[str, Any] | None = None,
     channel_axis: int | None = None,
     axes: str | None = None,
+    series: int = 0,
+    level: int = 0,
     tile: int | None = None,
     out: Location | None = None,
+    ome_version: str = "0.5",
     overwrite: bool = False,
     work_dir: Location | None = None,
     client: Any = None,
@@ -134,10 +150,14 @@ def upscale(
     strength: float = 1.0,
     parameters: Mapping[str, float] | None = None,
     fidelity: str | None = None,
+    noise_model: Location | Mapping[str, Any] | None = None,
     channel_axis: int | None = None,
     axes: str | None = None,
+    series: int = 0,
+    level: int = 0,
     tile: int | None = None,
     out: Location | None = None,
+    ome_version: str = "0.5",
     overwrite: bool = False,
     work_dir: Location | None = None,
     client: Any = None,
@@ -164,10 +184,14 @@ def demosaic(
     strength: float = 1.0,
     parameters: Mapping[str, float] | None = None,
     fidelity: str | None = None,
+    noise_model: Location | Mapping[str, Any] | None = None,
     channel_axis: int | None = None,
     axes: str | None = None,
+    series: int = 0,
+    level: int = 0,
     tile: int | None = None,
     out: Location | None = None,
+    ome_version: str = "0.5",
     overwrite: bool = False,
     work_dir: Location | None = None,
     client: Any = None,

@@ -1,5 +1,6 @@
 """From the arguments of a call or a command to a job."""
 
+import json
 import os
 from dataclasses import fields
 from pathlib import Path
@@ -9,10 +10,12 @@ import numpy as np
 
 from nltile import driver
 from nltile.engine.job import Job
-from nltile.errors import InputError
+from nltile.engine.workspace import Workspace
+from nltile.errors import InputError, cause
 from nltile.images.locations import normalised
 from nltile.images.opening import stored_location
 from nltile.launch.workers import GivenClient, ThisProcess
+from nltile.noise.model import NoiseModel
 from nltile.operators.psf import is_named
 from nltile.progress import Progress
 from nltile.recipes.request import Request
@@ -34,8 +37,24 @@ def open_request(task: str, arguments: dict[str, Any]) -> Request:
         if not isinstance(given[name], str | os.PathLike):
             raise InputError(f"{name} must be a path, not {type(given[name]).__name__}.")
         given[name] = normalised(given[name])
+    if "noise_model" in given:
+        given["noise_model"] = _noise_model(given["noise_model"])
     common = {field.name: given.pop(field.name) for field in fields(Job) if field.name in given}
     return Request.open(Job(task, places.pop("input"), inputs=places, options=given, **common), arrays)
+
+
+def _noise_model(given: Any) -> dict[str, Any]:
+    """From a mapping, a JSON file or an earlier output."""
+    if isinstance(given, str | os.PathLike):
+        path = Path(normalised(given))
+        earlier = Workspace(path).manifest() if path.name else None
+        try:
+            given = earlier.survey["noise"] if earlier else json.loads(path.read_bytes())
+        except (OSError, ValueError) as error:
+            raise InputError(f"Cannot read the noise model {path}: {cause(error)}.") from error
+    return NoiseModel.from_json(
+        given.get("noise_model", given) if isinstance(given, dict) else given
+    ).to_json()
 
 
 def run_call(task: str, arguments: dict[str, Any]) -> np.ndarray | Path:

@@ -25,8 +25,8 @@ from nltile.images.folder import DiskFolder, MemoryFolder
 from nltile.images.image import Image
 from nltile.images.locations import is_url
 from nltile.images.opening import Source
-from nltile.launch.machine import memory
 from nltile.launch.workers import Workers
+from nltile.machine import memory
 from nltile.progress import Progress, in_bytes
 from nltile.recipes.request import Request
 from nltile.recipes.survey import Survey
@@ -57,10 +57,12 @@ def run_in_memory(request: Request, workers: Workers, progress: Progress) -> np.
     recipe = request.task.recipe(request.task.survey())
     plan = Plan.of(header, recipe, request.job.tile)
     workers.check(plan)
+    request.warn(progress)
     result = InMemory(header, order, plan.grid)
     with workers.start(plan, progress) as executor:
         runner = Runner(None, lambda: executor, progress)
-        runner.ensure(run_rounds(Work(dict(request.images), recipe, plan), runner, MemoryFolder(), result))
+        images = {name: image.loaded() for name, image in request.images.items()}
+        runner.ensure(run_rounds(Work(dict(images), recipe, plan), runner, MemoryFolder(), result))
     return result.array
 
 
@@ -102,6 +104,7 @@ def run(
         if kept and workspace.state().name == "done" and not (repair and Output(workspace, kept).faults()):
             return Summary(plan, survey)
         workers.check(plan)
+        request.warn(progress)
         executor = cache(lambda: stack.enter_context(workers.start(plan, progress)))
         if kept:
             manifest = replace(
@@ -131,7 +134,9 @@ def run(
         except OSError as error:
             raise InputError(f"Cannot write {workspace.out}: {cause(error)}.") from error
         tiles = f"{len(plan.grid):,} × {plan.grid.side} px tiles"
-        progress.note(f"{'Resuming' if kept else 'Starting'}: {request.header}, {survey}, {tiles}")
+        progress.note(f"{'Resuming' if kept else 'Starting'}: {request.header}, {tiles}")
+        if job.task not in ("convert", "degrade"):
+            progress.note(f"Noise: {survey}")
         runner = Runner(workspace.ledgers, executor, progress)
         _carry_out(request, Work({}, recipe, plan), Output(workspace, manifest), runner, workers)
     return Summary(plan, survey, runner.tasks_run, time.monotonic() - start)
@@ -161,8 +166,10 @@ def _carry_out(request: Request, work: Work, output: Output, runner: Runner, wor
 
 def _for_workers(request: Request, name: str, workers: Workers, scratch: Path) -> Source | Image:
     image, source = request.images[name], request.sources.get(name)
-    if image.found.random_access and (workers.in_process or source):
-        return source or image
+    if workers.in_process and (source is None or isinstance(image.found.array, np.ndarray)):
+        return image
+    if source and image.found.random_access:
+        return source
     return staged(image, scratch / f"{name}.zarr")
 
 

@@ -2,6 +2,7 @@
 
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import timedelta
@@ -10,12 +11,18 @@ LOG_INTERVAL = 10  # seconds between lines, where standard error is not a termin
 
 
 class Progress:
-    def __init__(self, shown: bool = False) -> None:
-        self.shown = shown
+    def __init__(self, shown: bool = False, *, command_line: bool = False) -> None:
+        self.shown, self.command_line = shown, command_line
 
     def note(self, text: str) -> None:
         if self.shown:
             print(text, file=sys.stderr, flush=True)
+
+    def warn(self, text: str) -> None:
+        if self.shown or self.command_line:
+            print(f"Warning: {text}", file=sys.stderr, flush=True)
+        else:
+            warnings.warn(text, stacklevel=2)
 
     @contextmanager
     def stage(self, name: str, done: int, total: int, later: int = 0) -> Iterator[Callable[[int], None]]:

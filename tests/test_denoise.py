@@ -7,7 +7,6 @@ import zarr
 
 import nltile
 from nltile.noise.channels import find_families
-from nltile.noise.white import white_sigma
 from tests.helpers import as_bytes, colour, grey, near_borders, noisy, psnr
 
 MODELS = ["groups", "nlmeans", "nltv"]
@@ -124,11 +123,6 @@ def test_lazy_arrays_and_halos_wider_than_their_chunks():
     expected = nltile.denoise(image)
     for lazy in (da.from_array(image, chunks=9), zarr.create_array({}, data=image, chunks=(7, 11))):
         assert np.array_equal(nltile.denoise(lazy, tile=64), expected)
-
-
-@pytest.mark.parametrize("sigma", [5, 25, 50])
-def test_sigma_is_estimated(sigma):
-    assert white_sigma([noisy(grey(400, 360), sigma)]) == pytest.approx(sigma, rel=0.05)
 
 
 @pytest.mark.parametrize(

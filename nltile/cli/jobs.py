@@ -37,7 +37,7 @@ def resume(out: JobOut, *, running: Running) -> None:
     request = Request.open(replace(workspace.existing().job, out=str(workspace.out)), {})
     print_result(
         request,
-        driver.run(request, running.chosen(), Progress(running.progress), repair=True),
+        driver.run(request, running.chosen(), Progress(running.progress, command_line=True), repair=True),
         running.as_json,
     )
 

@@ -6,7 +6,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from nltile.cli import demo, jobs, restore, testing
+from nltile.cli import demo, files, jobs, restore, testing
 from nltile.errors import InputError, RunError, cause
 from nltile.version import __version__
 
@@ -22,6 +22,8 @@ for command in (
     jobs.status,
     jobs.resume,
     jobs.verify,
+    files.info,
+    files.convert,
     testing.degrade,
     testing.compare,
     demo.demo,

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 In = Annotated[str, Argument(metavar="IN", help="The image: a path or a URL.")]
 Out = Annotated[str, Argument(metavar="OUT", help="The result; .zarr, .tif or .png picks the format.")]
 Sigma = Annotated[float | None, Option(help="The noise level, in the image's units. Estimated if absent.")]
-Noise = Annotated[str, Option(help="The kind of noise: auto, gaussian or impulse.")]
+Noise = Annotated[str, Option(help="The kind of noise: auto, gaussian, poisson or impulse.")]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 
 
@@ -27,6 +27,10 @@ class Method:
     strength: Annotated[float, Option(help="Above 1 smooths more, below 1 less.")] = 1.0
     fidelity: Annotated[
         str | None, Option(help="squared, absolute or constrained; by default, as suits the noise.")
+    ] = None
+    noise_model: Annotated[
+        str | None,
+        Option(metavar="FILE", help="Reuse the noise from `info --noise-out`, or of an earlier OUT."),
     ] = None
     assignments: Annotated[
         list[str] | None,
@@ -46,6 +50,7 @@ class Method:
             "preset": self.preset,
             "strength": self.strength,
             "fidelity": self.fidelity,
+            "noise_model": self.noise_model,
             "parameters": parameters,
         }
 
@@ -56,11 +61,14 @@ class Reading:
         None
     )
     axes: Annotated[str | None, Option(help="All axes, such as zyx, if IN does not name them.")] = None
+    series: Annotated[int, Option(help="Which image, of a file that has several.")] = 0
+    level: Annotated[int, Option(help="Which level of a pyramid; 0 is the largest.")] = 0
 
 
 @dataclass(frozen=True)
 class Writing:
     tile: Annotated[int | None, Option(help="The side of a tile, in pixels.")] = None
+    ome_version: Annotated[str, Option(help="Of a Zarr output: 0.5 or 0.4.")] = "0.5"
     work_dir: Annotated[
         str | None, Option(metavar="DIR", help="Keep scratch files here, not beside OUT.")
     ] = None

@@ -4,8 +4,11 @@ import json
 from typing import Any
 
 from nltile.driver import Summary
+from nltile.images.image import Image
+from nltile.images.opening import format_of
 from nltile.progress import in_bytes
 from nltile.recipes.request import Request
+from nltile.recipes.survey import Survey
 
 
 def print_plan(request: Request, summary: Summary, as_json: bool) -> None:
@@ -24,7 +27,40 @@ def print_plan(request: Request, summary: Summary, as_json: bool) -> None:
         "memory": f"{in_bytes(plan.worker_bytes)} per worker",
         "scratch": in_bytes(facts["scratch_bytes"]),
     }
-    print(json.dumps(facts) if as_json else "\n".join(f"{name:<8} {text}" for name, text in lines.items()))
+    print(json.dumps(facts) if as_json else _table(lines))
+
+
+def print_info(image: Image, survey: Survey, as_json: bool) -> None:
+    header, found = image.header, image.found
+    kinds = ["RGB"] * header.rgb + ["alpha"] * header.alpha
+    steps = [f"{axis} {header.scale.get(axis, 1):.6g} {unit}" for axis, unit in header.units.items()]
+    lines = {
+        "file": f"{image.name} ({format_of(image.name)}; series: {found.series}, levels: {found.levels})",
+        "image": f"{header}, {in_bytes(header.nbytes)}",
+        "channels": ", ".join(map(repr, header.names) if header.names else kinds),
+        "pixel": ", ".join(steps),
+        "nodata": header.nodata,
+        "carries": ", ".join(["a colour profile"] * bool(header.icc) + ["georeferencing"] * bool(header.geo)),
+        "range": f"{survey.low:g} to {survey.high:g}, in a sample",
+        "noise": survey,
+    }
+    facts = header.to_json() | {
+        "shape": header.shape,
+        "axes": header.axes,
+        "series": found.series,
+        "levels": found.levels,
+    }
+    facts |= {
+        "icc": bool(header.icc),
+        "sigma": survey.sigma,
+        "noise": str(survey),
+        "noise_model": survey.noise.to_json(),
+    }
+    print(json.dumps(facts) if as_json else _table(lines))
+
+
+def _table(lines: dict[str, Any]) -> str:
+    return "\n".join(f"{name:<8} {text}" for name, text in lines.items() if text)
 
 
 def print_result(request: Request, summary: Summary, as_json: bool) -> None:
@@ -46,6 +82,7 @@ def _facts(request: Request, summary: Summary) -> dict[str, Any]:
         "dtype": request.header.dtype,
         "model": request.job.model,
         "sigma": summary.survey.sigma,
+        "noise": str(summary.survey),
         "tile": plan.grid.side,
         "tiles": len(plan.grid),
         "halo": plan.halo,

@@ -16,7 +16,9 @@ def start(task: str, running: Running, writing: Writing, **arguments: Any) -> No
     if writing.dry_run:
         printing.print_plan(request, driver.rehearse(request, workers), running.as_json)
     else:
-        summary = driver.run(request, workers, Progress(running.progress), overwrite=writing.overwrite)
+        summary = driver.run(
+            request, workers, Progress(running.progress, command_line=True), overwrite=writing.overwrite
+        )
         printing.print_result(request, summary, running.as_json)
 
 
@@ -31,5 +33,10 @@ def check_together(task: str, jobs: list[dict[str, Any]]) -> None:
 def _request(
     task: str, writing: Writing, source: str, reading: Reading, method: Method | None = None, **own: Any
 ) -> Request:
-    common = {"image": source, "work_dir": writing.work_dir, "tile": writing.tile}
+    common = {
+        "image": source,
+        "work_dir": writing.work_dir,
+        "tile": writing.tile,
+        "ome_version": writing.ome_version,
+    }
     return open_request(task, common | asdict(reading) | (method.settings() if method else {}) | own)

@@ -64,7 +64,7 @@ def compare(
     from nltile.engine.executors import Threads
     from nltile.engine.job import Job, number
     from nltile.images.locations import normalised
-    from nltile.launch.machine import cores
+    from nltile.machine import cores
     from nltile.recipes import comparing
     from nltile.recipes.request import input_source
 

@@ -10,7 +10,7 @@ from typing import Any, Protocol
 
 from nltile.engine.ledger import Record
 from nltile.engine.tasks import Result
-from nltile.errors import cause
+from nltile.errors import InputError, cause
 
 Task = Callable[[int], Result]
 QUEUED_PER_THREAD = 3
@@ -20,6 +20,7 @@ QUEUED_PER_THREAD = 3
 class Failure:
     tile: int
     cause: str
+    bad_input: bool = False
 
 
 Outcomes = Generator[Record | Failure, None, None]
@@ -35,7 +36,7 @@ def attempt(task: Task, tile: int) -> Record | Failure:
     try:
         checksum, sums = task(tile)
     except Exception as error:
-        return Failure(tile, cause(error))
+        return Failure(tile, cause(error), isinstance(error, InputError))
     return Record(tile, checksum, round(time.perf_counter() - start, 3), sums)
 
 

@@ -92,7 +92,7 @@ def _attributes(folder: Path) -> dict[str, Any]:
 def _is_zarr_image(folder: Path) -> bool:
     """An array or an OME-Zarr image, with nothing else kept beside it."""
     attributes = _attributes(folder)
-    image = ome.multiscale(attributes)
+    image = next(iter(ome.multiscales(attributes)), None)
     is_array = (folder / ".zarray").exists() or _read_json(folder / "zarr.json").get("node_type") == "array"
     parts = ZARR_ENTRIES | {
         str(dataset.get("path")).split("/")[0] for dataset in (image or {}).get("datasets", ())

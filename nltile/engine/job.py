@@ -12,9 +12,10 @@ import numpy as np
 
 from nltile.errors import InputError
 from nltile.images.header import AXES
+from nltile.images.ome import VERSIONS
 
 PRESETS = ("fast", "balanced", "best")
-NOISES = ("auto", "gaussian", "impulse")
+NOISES = ("auto", "gaussian", "poisson", "impulse")
 FIDELITIES = ("squared", "absolute", "constrained")
 SMALLEST_TILE = 8
 PLACES = ("source", "out", "work_dir", "inputs")  # fields that say where, and do not change the result
@@ -28,8 +29,12 @@ class Job:
     work_dir: str | None = None
     axes: str | None = None
     channel_axis: int | None = None
+    series: int = 0
+    level: int = 0
+    ome_version: str = "0.5"
     sigma: float | None = None
     noise: str = "auto"
+    noise_model: dict[str, Any] | None = None  # one fitted before, in place of an estimate
     model: str = "groups"
     preset: str = "balanced"
     strength: float = 1.0
@@ -42,12 +47,17 @@ class Job:
     def __post_init__(self) -> None:
         if not isinstance(self.parameters, Mapping):
             raise InputError(f"parameters must map names to numbers, not be {self.parameters!r}.")
+        if self.noise_model is not None and (self.sigma is not None or self.noise != "auto"):
+            raise InputError("A noise model takes the place of sigma and noise; give one or the other.")
         checked = {
             "sigma": None if self.sigma is None else number("sigma", self.sigma, 0),
             "strength": number("strength", self.strength, 0),
             "tile": None if self.tile is None else whole("tile", self.tile, SMALLEST_TILE),
             "channel_axis": None if self.channel_axis is None else whole("channel_axis", self.channel_axis),
             "axes": None if self.axes is None else _axes(self.axes),
+            "series": whole("series", self.series, 0),
+            "level": whole("level", self.level, 0),
+            "ome_version": choice("ome_version", str(self.ome_version), VERSIONS),
             "noise": choice("noise", self.noise, NOISES),
             "preset": choice("preset", self.preset, PRESETS),
             "model": str(self.model),

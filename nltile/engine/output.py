@@ -56,7 +56,11 @@ class Output:
             else self.workspace.scratch(self.manifest) / "image.zarr"
         )
         return Pyramid.of(
-            DiskFolder(root), self.manifest.header, self.manifest.tile, reduced=self.format != "png"
+            DiskFolder(root),
+            self.manifest.header,
+            self.manifest.tile,
+            self.manifest.job.ome_version,
+            reduced=self.format != "png",
         )
 
     @property
@@ -102,7 +106,7 @@ class Output:
             store = Shards(level)
             name = f"level-{level.path}" if level.path != "0" else writing_stage_name(self.manifest.rounds)
             for index, fault in self._check(name, store).items():
-                found.append((level.keys(store.grid[index].plane, store.grid[index].core)[0], fault))
+                found.append((store.name(store.grid[index]), fault))
         if self.workspace.state().name == "done":
             found += self._metadata_faults()
         return found

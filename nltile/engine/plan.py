@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from nltile.engine.grid import Grid, Tile
 from nltile.engine.recipe import Recipe
+from nltile.errors import InputError
 from nltile.images.header import Header
 from nltile.models.protocol import Frame
 
@@ -13,6 +14,7 @@ DEFAULT_TILES = (2048, 1024, 512, 256, 128)  # larger ones would save little hal
 TILE_BUDGET = 900_000_000  # bytes, for the default tile
 PROCESS_BYTES = 350_000_000  # a worker's interpreter, libraries and compiler
 FEATHER = 8
+MOST_TILES = 50_000_000  # the driver keeps a few bytes for each
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,7 @@ class Plan:
     rounds: int
     bytes_per_pixel: int
     piece_channels: int
+    margin: int = 0
 
     @staticmethod
     def of(header: Header, recipe: Recipe, tile: int | None) -> Plan:
@@ -36,19 +39,25 @@ class Plan:
                 recipe.rounds,
                 recipe.bytes_per_pixel + 12 * recipe.piece_channels * blended,
                 recipe.piece_channels,
+                recipe.margin,
             )
             if plan.tile_bytes <= TILE_BUDGET:
                 break
+        if len(plan.grid) > MOST_TILES:
+            raise InputError(
+                f"The image would have {len(plan.grid):,} tiles, over the limit of {MOST_TILES:,}."
+            )
         return plan
 
     def frame(self, tile: Tile) -> Frame:
-        image, keep = self.grid.image, tile.core.grown(self.feather)
+        image, keep = self.grid.image, tile.core.grown(self.feather if self.rounds > 1 else self.margin)
         return Frame(image, keep.grown(self.halo) & image, keep & image, tile.core, tile.plane)
 
     @property
     def tile_bytes(self) -> int:
         height, width = (
-            min(size, self.grid.side + 2 * (self.feather + self.halo)) for size in self.grid.image.shape
+            min(size, self.grid.side + 2 * (max(self.feather, self.margin) + self.halo))
+            for size in self.grid.image.shape
         )
         return height * width * self.bytes_per_pixel
 

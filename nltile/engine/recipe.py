@@ -39,6 +39,10 @@ class Recipe(Protocol):
     def halo(self) -> int: ...
 
     @property
+    def margin(self) -> int:
+        """How far beyond a pixel `finish` must see the estimate."""
+
+    @property
     def piece_channels(self) -> int: ...
 
     @property
@@ -54,4 +58,4 @@ class Recipe(Protocol):
         """One round on one tile: its piece over `frame.keep`, in float32, and its sums."""
 
     def finish(self, read: Reader, estimate: np.ndarray, box: Box) -> np.ndarray:
-        """The output's pixels, from the last estimate."""
+        """The output's pixels over a box, from the last estimate. The outer `margin` need not be right."""

@@ -48,7 +48,7 @@ def run_rounds(work: Work, runner: Runner, scratch: Folder, output: Store) -> St
             before.discard()
             runner.forget(stage.before)
     assert pieces is not None
-    reads = partial(plan.grid.around, distance=plan.feather)
+    reads = partial(plan.grid.around, distance=plan.feather + plan.margin)
     return Stage(
         writing_stage_name(plan.rounds), output, partial(blend_tile, work, pieces, output), stage, reads
     )

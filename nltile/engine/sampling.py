@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from nltile.box import Box
-from nltile.images.header import Header
 from nltile.images.image import Image
 
 WINDOW = 128
@@ -14,11 +13,12 @@ MOST_VALUES = 1 << 22  # pixels × channels
 
 
 def sample(image: Image) -> list[np.ndarray]:
-    return [image.read(plane, box).copy() for plane, box in sample_boxes(image.header)]
+    return [image.read(plane, box).copy() for plane, box in sample_boxes(image)]
 
 
-def sample_boxes(header: Header) -> list[tuple[int, Box]]:
+def sample_boxes(image: Image) -> list[tuple[int, Box]]:
     """Windows spread evenly over the planes and the field; all of a small image."""
+    header = image.header
     height, width = header.box.shape
     count = max(min(WINDOWS, MOST_VALUES // (WINDOW**2 * header.channels)), 4)
     if header.planes <= count and header.planes * header.box.area <= count * WINDOW**2:
@@ -26,10 +26,10 @@ def sample_boxes(header: Header) -> list[tuple[int, Box]]:
     rows, columns = min(WINDOW, height), min(WINDOW, width)
     boxes = []
     for n in range(count):
-        # A golden-ratio lattice, which lines up with no mosaic's period. Rows ascend, for streamed files.
+        # A golden-ratio lattice, which lines up with no mosaic's period.
         plane, down = divmod((n + 0.5) / count * header.planes, 1)
         down = down if header.planes < count else n * math.sqrt(2) % 1
         top = int(down * (height - rows + 1)) // 8 * 8
         left = int((n + 0.5) * (math.sqrt(5) - 1) / 2 % 1 * (width - columns + 1)) // 8 * 8
         boxes.append((int(plane), Box(top, left, top + rows, left + columns)))
-    return boxes
+    return sorted(boxes, key=lambda part: (part[0], image.stored_box(part[1]).top))  # for streamed files

@@ -18,7 +18,7 @@ import numpy as np
 from nltile.engine.executors import Executor, Failure, Task
 from nltile.engine.ledger import Ledger
 from nltile.engine.stores import Checked
-from nltile.errors import RunError
+from nltile.errors import InputError, RunError
 from nltile.progress import Progress
 
 CHECKS_AT_ONCE = 256
@@ -70,6 +70,8 @@ class Runner:
             self.progress.stage(stage.name, done, len(grid), stage.later * len(grid)) as advance,
         ):
             for outcome in outcomes:
+                if isinstance(outcome, Failure) and outcome.bad_input:
+                    raise InputError(f"{outcome.cause}.")
                 if isinstance(outcome, Failure):
                     raise RunError(f"Stopped in {stage.name} at {grid[outcome.tile]}: {outcome.cause}.")
                 ledger.add(outcome)

@@ -16,21 +16,27 @@ def staged(image: Image, location: Path) -> Source:
     """The copy is marked complete last, so an interrupted one is made again."""
     header, marker = image.header, location / "complete"
     if not marker.exists():
-        height, width = header.box.shape
-        rows = max(min(CHUNK, BAND_BYTES * header.planes * height // header.nbytes), 1)
-        chunks = [
-            {"y": rows, "x": CHUNK * CHUNK // rows, "c": header.channels}.get(axis, 1) for axis in header.axes
-        ]
-        array = zarr.create_array(
-            location,
-            shape=header.shape,
-            dtype=header.dtype,
-            chunks=tuple(map(min, chunks, header.shape)),
-            overwrite=True,
+        rows = max(min(CHUNK, BAND_BYTES * header.planes * image.stored.box.shape[0] // header.nbytes), 1)
+        # Bands follow the file's own rows, which are columns if it is stored on its side.
+        upright = image.orientation < 5
+        extents = dict(zip("yx" if upright else "xy", (rows, CHUNK * CHUNK // rows), strict=True)) | {
+            "c": header.channels
+        }
+        chunks = tuple(
+            min(extents.get(axis, 1), size) for axis, size in zip(header.axes, header.shape, strict=True)
         )
+        array = zarr.create_array(
+            location, shape=header.shape, dtype=header.dtype, chunks=chunks, overwrite=True
+        )
+        height, width = header.box.shape
+        bands = [
+            Box(n, 0, n + rows, width) if upright else Box(0, n, height, n + rows)
+            for n in range(0, height if upright else width, rows)
+        ]
         for plane in range(header.planes):
-            for top in range(0, height, rows):
-                band = Box(top, 0, min(top + rows, height), width)
+            for band in sorted(
+                (band & header.box for band in bands), key=lambda band: image.stored_box(band).top
+            ):
                 pixels = image.read(plane, band)
                 array[header.index(plane, band, header.axes)] = pixels if "c" in header.axes else pixels[0]
         marker.touch()

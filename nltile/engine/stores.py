@@ -39,6 +39,10 @@ class Shards:
     def write(self, tile: Tile, pixels: np.ndarray) -> int:
         return self.level.write(tile.plane, tile.core, pixels)
 
+    def name(self, tile: Tile) -> str:
+        keys = self.level.keys(tile.plane, tile.core)
+        return keys[0] if len(keys) == 1 else f"{keys[0]} to {keys[-1]}"
+
     def damage(self, tile: Tile, expected: int) -> str | None:
         return damage(self.level.folder, self.level.keys(tile.plane, tile.core), expected)
 

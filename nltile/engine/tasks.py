@@ -12,7 +12,7 @@ from nltile.engine.pieces import Pieces
 from nltile.engine.plan import Plan
 from nltile.engine.recipe import Reader, Recipe
 from nltile.engine.stores import Shards, Store
-from nltile.images.header import quantised
+from nltile.images.header import Header, quantised
 from nltile.images.image import Image
 from nltile.images.opening import Source
 from nltile.models.protocol import Sums, Tuning
@@ -46,33 +46,35 @@ def restore_tile(work: Work, before: Pieces | None, tuning: Tuning, store: Store
     frame, read = work.plan.frame(tile), work.reader(tile)
     estimate = None if before is None else before.read(tile.plane, frame.read)
     piece, sums = work.recipe.restore(read, estimate, frame, tuning)
-    return store.write(
-        tile, piece if isinstance(store, Pieces) else work.recipe.finish(read, piece, tile.core)
-    ), sums
+    if not isinstance(store, Pieces):
+        piece = work.recipe.finish(read, piece, frame.keep)[tile.core.within(frame.keep)]
+    return store.write(tile, piece), sums
 
 
 def blend_tile(work: Work, pieces: Pieces, store: Store, index: int) -> Result:
     tile = work.plan.grid[index]
-    return store.write(
-        tile, work.recipe.finish(work.reader(tile), pieces.read(tile.plane, tile.core), tile.core)
-    ), ()
+    box = tile.core.grown(work.plan.margin) & work.plan.grid.image
+    pixels = work.recipe.finish(work.reader(tile), pieces.read(tile.plane, box), box)
+    return store.write(tile, pixels[tile.core.within(box)]), ()
 
 
 def reduce_tile(finer: Shards, coarser: Shards, index: int) -> Result:
     tile, header = coarser.grid[index], finer.level.header
     box = tile.core.scaled(2) & header.box
-    halves = [halved(finer.level.read(tile.plane, box, slice(c, c + 1))[0]) for c in range(header.channels)]
+    halves = [
+        halved(finer.level.read(tile.plane, box, slice(c, c + 1))[0], header) for c in range(header.channels)
+    ]
     return coarser.write(tile, np.stack(halves)), ()
 
 
-def halved(channel: np.ndarray) -> np.ndarray:
+def halved(channel: np.ndarray, header: Header) -> np.ndarray:
     """Means of 2 × 2 pixels, leaving out those that are missing or beyond an odd edge."""
     even = np.pad(channel, [(0, size % 2) for size in channel.shape], "edge")
     corners = [even[y::2, x::2] for y in (0, 1) for x in (0, 1)]
     total = np.zeros(corners[0].shape, np.float32 if channel.itemsize <= 2 else np.float64)
     count = np.zeros(total.shape, np.uint8)
     for corner in corners:
-        known = np.isfinite(corner)
+        known = np.isfinite(corner) & ~header.is_nodata(corner)
         total += corner if known.all() else np.where(known, corner, 0)
         count += known
     means = quantised(total / np.maximum(count, 1), channel.dtype.name)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from nltile.box import Box
+from nltile.images import geotiff
 
 AXES = "tczyx"  # OME-Zarr's order
 
@@ -20,10 +21,16 @@ class Header:
     sizes: dict[str, int]  # of the axes that it has
     dtype: str
     rgb: bool = False  # the first three channels are red, green and blue
+    cmyk: bool = False  # the first four channels are inks
     alpha: bool = False  # the last channel is opacity
     scale: dict[str, float] = field(default_factory=dict)  # the distance between pixels, by axis
     origin: dict[str, float] = field(default_factory=dict)  # the position of the first pixel's centre
     units: dict[str, str] = field(default_factory=dict)  # by OME-Zarr's names
+    nodata: str | None = None  # the value of missing pixels; text, as GDAL has it, since JSON has no NaN
+    names: list[str] = field(default_factory=list)  # of the channels, if known
+    tints: list[str] = field(default_factory=list)  # their colours as RRGGBB, if known
+    icc: str | None = None  # the colour profile, in base64
+    geo: dict[str, Any] = field(default_factory=dict)  # GeoTIFF's tags, by number
 
     @property
     def axes(self) -> str:
@@ -54,6 +61,16 @@ class Header:
     def nbytes(self) -> int:
         return math.prod(self.shape) * np.dtype(self.dtype).itemsize
 
+    @property
+    def may_lack_pixels(self) -> bool:
+        return np.dtype(self.dtype).kind == "f" or self.nodata is not None
+
+    def is_nodata(self, pixels: np.ndarray) -> np.ndarray:
+        if self.nodata is None:
+            return np.zeros((), bool)
+        with np.errstate(over="ignore"):
+            return pixels == float(self.nodata)
+
     def index(self, plane: int, box: Box, order: str, channels: slice = slice(None)) -> tuple[Any, ...]:
         """Where a box of a plane lies in an array whose axes are in the given order."""
         t, z = divmod(plane, self.sizes.get("z", 1))
@@ -68,12 +85,37 @@ class Header:
             sizes[axis] = math.ceil(round(sizes[axis] * zoom, 6))
             scale[axis] = step / zoom
             origin[axis] = origin.get(axis, 0.0) + (step / zoom - step) / 2
-        return replace(self, sizes=sizes, scale=scale, origin=origin)
+        return replace(self, sizes=sizes, scale=scale, origin=origin, geo=geotiff.resampled(self.geo, zoom))
+
+    def tidied(self, *, transposed: bool) -> Header:
+        """Without what a file says of axes and channels that it lacks; y and x are swapped if asked."""
+        swap = {"y": "x", "x": "y"} if transposed else {}
+        by_axis: dict[str, Any] = {
+            name: {
+                swap.get(axis, axis): value
+                for axis, value in getattr(self, name).items()
+                if axis in self.sizes
+            }
+            for name in ("sizes", "scale", "origin", "units")
+        }
+        names, tints = (values if len(values) == self.channels else [] for values in (self.names, self.tints))
+        return replace(self, **by_axis, names=names, tints=tints, rgb=self.rgb and self.channels >= 3)
 
     def grey(self, dtype: str) -> Header:
         """A map of the same scene, with one channel."""
         sizes = {axis: size for axis, size in self.sizes.items() if axis != "c"}
-        return replace(self, sizes=sizes, dtype=dtype, rgb=False, alpha=False)
+        return replace(
+            self,
+            sizes=sizes,
+            dtype=dtype,
+            rgb=False,
+            cmyk=False,
+            alpha=False,
+            nodata=None,
+            names=[],
+            tints=[],
+            icc=None,
+        )
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self)

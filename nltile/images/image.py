@@ -1,5 +1,7 @@
 """A lazy image: any sliceable array, with its axes named."""
 
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -7,7 +9,9 @@ import numpy as np
 
 from nltile.box import Box
 from nltile.errors import InputError, cause
+from nltile.images import appearance
 from nltile.images.header import AXES, Header
+from nltile.images.limits import MOST_VALUES
 
 MOST_GUESSED_CHANNELS = 4
 
@@ -21,34 +25,45 @@ class Found:
     details: dict[str, Any] = field(default_factory=dict)  # further fields of the header
     files: tuple[str, ...] = ()  # the files and folders that hold the pixels
     random_access: bool = True  # whether a tile can be read without decoding much else
+    display: Callable[[np.ndarray], np.ndarray] | None = None  # from stored samples to those shown
+    orientation: int = 1
+    series: int = 1  # how many the file has
+    levels: int = 1
+    warnings: tuple[str, ...] = ()
 
 
 class Image:
-    def __init__(
-        self,
-        name: str,
-        found: Found,
-        axes: str | None = None,
-        channel_axis: int | None = None,
-        likely_axes: str | None = None,
-    ) -> None:
-        self.name, self.found = name, found
-        shape, dtype = tuple(int(size) for size in found.array.shape), np.dtype(found.array.dtype)
-        if dtype.kind not in "buif":
-            raise InputError(f"{name} holds {dtype} values, but pixels must be real numbers.")
-        if not 2 <= len(shape) <= len(AXES) or 0 in shape:
-            raise InputError(f"{name} has shape {shape}, but an image has 2 to 5 axes and no empty one.")
-        stated = found.order or (likely_axes if len(likely_axes or "") == len(shape) else None)
-        self.order = _name_axes(name, shape, stated, axes, channel_axis)
-        sizes = dict(zip(self.order, shape, strict=True))
-        guessed = {"rgb": self.order.endswith("c") and sizes["c"] == 3}
-        details = guessed | found.details if found.order in (None, self.order) else guessed
-        self.header = Header(sizes, "uint8" if dtype.kind == "b" else dtype.name, **details)
+    """Upright, and as a viewer would show it."""
+
+    def __init__(self, name: str, found: Found, order: str, *, keep_inks: bool = False) -> None:
+        self.name, self.found, self.order = name, found, order
+        self.stored = Header(
+            dict(zip(order, map(int, found.array.shape), strict=True)), np.dtype(found.array.dtype).name
+        )
+        self.orientation = found.orientation if found.orientation in appearance.ORIENTATIONS else 1
+        details: dict[str, Any] = {"rgb": order.endswith("c") and self.stored.channels == 3}
+        # Where the user renames the axes, what the file says of them no longer holds.
+        details |= (
+            found.details
+            if found.order in (None, order)
+            else {key: found.details[key] for key in ("nodata", "geo") if key in found.details}
+        )
+        self.displays = [found.display] if found.display else []
+        if details.get("cmyk") and not keep_inks:
+            self.displays.append(appearance.from_cmyk)
+            details |= {"cmyk": False, "rgb": True, "icc": None}
+        pixel = self._shown(np.zeros((self.stored.channels, 1, 1), self.stored.dtype))
+        sizes = self.stored.sizes | ({"c": len(pixel)} if len(pixel) > 1 else {})
+        self.header = Header(sizes, pixel.dtype.name, **details).tidied(
+            transposed=appearance.ORIENTATIONS[self.orientation][2]
+        )
 
     def read(self, plane: int, box: Box) -> np.ndarray:
         """The pixels of a box, as (channel, y, x). An image of one plane, such as a mask, serves for all."""
         try:
-            pixels = self.found.array[self.header.index(plane % self.header.planes, box, self.order)]
+            pixels = self.found.array[
+                self.stored.index(plane % self.header.planes, self.stored_box(box), self.order)
+            ]
             # A Dask array is computed here, since this call may itself be a task.
             pixels = np.asarray(
                 pixels.compute(scheduler="synchronous") if hasattr(pixels, "dask") else pixels
@@ -57,10 +72,31 @@ class Image:
             raise
         except Exception as error:  # every codec has its own
             raise InputError(f"Cannot read {self.name} at {box}: {cause(error)}.") from error
-        pixels = channels_first(pixels, self.order)
-        return (
-            pixels * np.uint8(255) if pixels.dtype == bool else pixels.astype(self.header.dtype, copy=False)
-        )
+        pixels = channels_first(pixels, self.order).astype(self.stored.dtype, copy=False)
+        return appearance.upright(self._shown(pixels), self.orientation)
+
+    def loaded(self) -> "Image":
+        """In memory, if it could not be read by tiles otherwise."""
+        if self.found.random_access:
+            return self
+        planes = np.stack([self.read(plane, self.header.box) for plane in range(self.header.planes)])
+        return Image(self.name, Found(planes), "zcyx")
+
+    def stored_box(self, box: Box) -> Box:
+        return appearance.stored_box(box, self.orientation, *self.stored.box.shape)
+
+    def _shown(self, pixels: np.ndarray) -> np.ndarray:
+        for display in self.displays:
+            pixels = display(pixels)
+        return pixels * np.uint8(255) if pixels.dtype == bool else pixels
+
+
+def pick(name: str, what: str, choices: Sequence[Any], number: int) -> Any:
+    if not choices:
+        raise InputError(f"{name} holds no image.")
+    if number >= len(choices):
+        raise InputError(f"{name} has no {what} {number}; its last is {len(choices) - 1}.")
+    return choices[number]
 
 
 def channels_first(pixels: np.ndarray, order: str) -> np.ndarray:
@@ -71,10 +107,18 @@ def channels_first(pixels: np.ndarray, order: str) -> np.ndarray:
     ]
 
 
-def _name_axes(
-    name: str, shape: tuple[int, ...], stated: str | None, axes: str | None, channel_axis: int | None
-) -> str:
-    rank = len(shape)
+def name_axes(name: str, array: Any, stated: str | None, axes: str | None, channel_axis: int | None) -> str:
+    """Check that an array can be an image. The user's word counts first, then the file's, then the shape."""
+    shape, rank = tuple(map(int, array.shape)), len(array.shape)
+    if np.dtype(array.dtype).kind not in "buif":
+        raise InputError(f"{name} holds {array.dtype} values, but pixels must be real numbers.")
+    if not 2 <= rank <= len(AXES) or 0 in shape:
+        raise InputError(f"{name} has shape {shape}, but an image has 2 to 5 axes and no empty one.")
+    if math.prod(shape) > MOST_VALUES:
+        raise InputError(
+            f"{name} claims the shape {shape}, which is over the limit of {MOST_VALUES:.0e} values."
+        )
+    stated = stated if len(stated or "") == rank else None
     if channel_axis is not None and (rank == 2 or not -rank <= channel_axis < rank):
         raise InputError(f"{name} has shape {shape}, so axis {channel_axis} cannot be its channels.")
     if axes is not None:

@@ -5,9 +5,15 @@ from pathlib import Path
 from typing import IO
 from urllib.parse import unquote, urlsplit
 
+from nltile.errors import InputError
+
 
 def is_url(location: str) -> bool:
     return "://" in location
+
+
+def unknown_format(location: str) -> InputError:
+    return InputError(f"{location} is not a Zarr, TIFF, PNG, JPEG, JPEG 2000 or .npy image.")
 
 
 def normalised(location: str | os.PathLike[str]) -> str:

@@ -1,49 +1,75 @@
 """OME-Zarr's JSON, to and from a header."""
 
+import itertools
+import re
 from typing import Any
 
 import numpy as np
 
+from nltile.images import geotiff
 from nltile.images.header import Header
 from nltile.images.image import axes_from_names
 
+VERSIONS = ("0.5", "0.4")
 AXIS_TYPES = {"t": "time", "c": "channel", "z": "space", "y": "space", "x": "space"}
-RGB = [("red", "FF0000"), ("green", "00FF00"), ("blue", "0000FF")]
+RGB = ["FF0000", "00FF00", "0000FF"]
+OTHER_TINTS = ["00FF00", "FF00FF", "00FFFF", "FFFF00", "FF0000", "0000FF"]
+OWN_FIELDS = (
+    "rgb",
+    "alpha",
+    "nodata",
+    "icc",
+    "geo",
+    "names",
+    "tints",
+)  # kept in our attribute, where OME has no place
 
 
-def multiscale(attributes: dict[str, Any]) -> dict[str, Any] | None:
-    """A group's first image, in the 0.5 layout or an earlier one."""
-    return next(iter(attributes.get("ome", attributes).get("multiscales") or ()), None)
+def multiscales(attributes: dict[str, Any]) -> list[dict[str, Any]]:
+    """A group's images, in the 0.5 layout or an earlier one."""
+    return attributes.get("ome", attributes).get("multiscales") or []
 
 
-def read_metadata(attributes: dict[str, Any], level: int) -> tuple[str, str | None, dict[str, Any]]:
-    """A level's path, its axes, and the further fields of its header."""
-    image = multiscale(attributes) or {}
-    dataset = image["datasets"][level]
+def read_metadata(
+    attributes: dict[str, Any], image: dict[str, Any], dataset: dict[str, Any]
+) -> tuple[str | None, dict[str, Any]]:
+    """A level's axes, and the further fields of its header."""
     # Before 0.3 there were always five axes; in 0.3 they were bare names.
     axes = [axis if isinstance(axis, dict) else {"name": axis} for axis in image.get("axes", "tczyx")]
     order = axes_from_names(
         {"time": "t", "channel": "c"}.get(axis.get("type", ""), axis["name"]) for axis in axes
     )
     if order is None:
-        return dataset["path"], None, {}
-    scale, origin = np.ones(len(order)), np.zeros(len(order))
-    for step in dataset.get("coordinateTransformations", []) + image.get("coordinateTransformations", []):
-        scale = scale * step.get("scale", 1)
-        origin = origin * step.get("scale", 1) + step.get("translation", 0)
+        return None, {}
+    scale, origin = _placement(image, dataset, len(order))
     channels = attributes.get("ome", attributes).get("omero", {}).get("channels", [])
-    details = {
+    names, tints = (
+        [str(channel.get("label") or "") for channel in channels],
+        [str(channel.get("color")).lstrip("#").upper() for channel in channels],
+    )
+    details: dict[str, Any] = {
         "scale": dict(zip(order, scale.tolist(), strict=True)),
         "origin": dict(zip(order, origin.tolist(), strict=True)),
         "units": {name: axis["unit"] for name, axis in zip(order, axes, strict=True) if axis.get("unit")},
-        "rgb": [(channel.get("label"), channel.get("color")) for channel in channels[:3]] == RGB,
-        "alpha": len(channels) > 1 and channels[-1].get("label") == "alpha",
+        "rgb": tints == RGB
+        and all(name.lower() in ("", "r", "g", "b", "red", "green", "blue") for name in names),
+        "names": names if any(names) else [],
+        "tints": tints if all(re.fullmatch("[0-9A-F]{6}", tint) for tint in tints) else [],
     }
-    return dataset["path"], order, details
+    own = attributes.get("nltile", {}).get("image", {})
+    details |= {name: own[name] for name in OWN_FIELDS if name in own}
+    zoom = _placement(image, image["datasets"][0], len(order))[0][-1] / scale[-1]
+    return order, details | {"geo": geotiff.resampled(details.get("geo", {}), zoom)}
 
 
-def write_metadata(levels: list[Header], window: tuple[float, float]) -> dict[str, Any]:
-    """The `ome` attribute of a pyramid. `window` is the range that viewers should show."""
+def own_fields(header: Header) -> dict[str, Any]:
+    """Names and colours are noted only where there are none, so that stand-ins are not read back as real."""
+    fields = {name: getattr(header, name) for name in OWN_FIELDS}
+    return {name: value for name, value in fields.items() if not (name in ("names", "tints") and value)}
+
+
+def write_metadata(levels: list[Header], window: tuple[float, float], version: str) -> dict[str, Any]:
+    """A pyramid's attributes. `window` is the range that viewers should show."""
     header = levels[0]
     axes = [
         {"name": axis, "type": AXIS_TYPES[axis]}
@@ -60,16 +86,37 @@ def write_metadata(levels: list[Header], window: tuple[float, float]) -> dict[st
         }
         for number, level in enumerate(levels)
     ]
-    names = RGB if header.rgb else []
-    names = names + [(f"channel {n}", "FFFFFF") for n in range(len(names), header.colours)]
-    names += [("alpha", "FFFFFF")] * header.alpha
-    limits = dict(zip(("min", "max", "start", "end"), window * 2, strict=True))
-    channels = [
-        {"label": label, "color": colour, "window": limits, "active": label != "alpha"}
-        for label, colour in names
-    ]
-    return {
-        "version": "0.5",
-        "multiscales": [{"name": "image", "axes": axes, "datasets": datasets, "type": "mean"}],
-        "omero": {"channels": channels, "rdefs": {"model": "color" if header.colours > 1 else "greyscale"}},
+    image = {"name": "image", "axes": axes, "datasets": datasets, "type": "mean"}
+    omero = {
+        "channels": _channels(header, window),
+        "rdefs": {"model": "color" if header.colours > 1 else "greyscale"},
     }
+    if version == "0.4":
+        return {"multiscales": [image | {"version": version}], "omero": omero}
+    return {"ome": {"version": version, "multiscales": [image], "omero": omero}}
+
+
+def _channels(header: Header, window: tuple[float, float]) -> list[dict[str, Any]]:
+    names = itertools.chain(header.names or ["red", "green", "blue"] * header.rgb, itertools.repeat(""))
+    tints = itertools.chain(
+        header.tints or (RGB if header.rgb else ["FFFFFF"] * (header.colours == 1)),
+        itertools.cycle(OTHER_TINTS),
+    )
+    limits = dict(zip(("min", "max", "start", "end"), window * 2, strict=True))
+    return [
+        {
+            "label": name or ("alpha" if n >= header.colours else f"channel {n}"),
+            "color": tint,
+            "window": limits,
+            "active": n < header.colours,
+        }
+        for n, name, tint in zip(range(header.channels), names, tints, strict=False)
+    ]
+
+
+def _placement(image: dict[str, Any], dataset: dict[str, Any], rank: int) -> tuple[np.ndarray, np.ndarray]:
+    scale, origin = np.ones(rank), np.zeros(rank)
+    for step in dataset.get("coordinateTransformations", []) + image.get("coordinateTransformations", []):
+        scale = scale * step.get("scale", 1)
+        origin = origin * step.get("scale", 1) + step.get("translation", 0)
+    return scale, origin

@@ -1,14 +1,15 @@
 """Open a path, a URL or an array. Files are recognised by their content."""
 
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from nltile.errors import InputError, cause
-from nltile.images.image import Found, Image, axes_from_names
-from nltile.images.locations import is_url, open_binary
+from nltile.images.image import Found, Image, axes_from_names, name_axes, pick
+from nltile.images.locations import is_url, open_binary, unknown_format
 
 SIGNATURES = {
     b"II*\0": "tiff",
@@ -16,6 +17,10 @@ SIGNATURES = {
     b"II+\0": "tiff",
     b"MM\0+": "tiff",
     b"\x89PNG\r\n\x1a\n": "png",
+    b"\xff\xd8\xff": "jpeg",
+    b"\0\0\0\x0cjP  ": "jpeg2000",
+    b"\xffO\xffQ": "jpeg2000",
+    b"\x93NUMPY": "npy",
 }
 
 
@@ -26,16 +31,18 @@ class Source:
     location: str
     axes: str | None = None
     channel_axis: int | None = None
-    likely_axes: str | None = None
+    series: int = 0
+    level: int = 0
+    likely_axes: str | None = None  # for a file that names none
+    keep_inks: bool = False  # CMYK stays CMYK, for an output that can hold it
 
     def open(self) -> Image:
         try:
-            found = self._find()
+            return self._image(self.location, self._find())
         except (InputError, MemoryError):
             raise
         except Exception as error:  # every parser has its own
             raise InputError(f"Cannot open {self.location}: {cause(error)}.") from error
-        return Image(self.location, found, self.axes, self.channel_axis, self.likely_axes)
 
     def wrap(self, name: str, array: Any) -> Image:
         """An array in this process, in place of the stored image."""
@@ -44,25 +51,35 @@ class Source:
             held = array if lazy else np.asarray(array)
         except ValueError as error:
             raise InputError(f"{name} is not an array: {cause(error)}.") from error
-        stated = axes_from_names(getattr(getattr(array, "metadata", None), "dimension_names", None))
-        return Image(name, Found(held, stated), self.axes, self.channel_axis, self.likely_axes)
+        self._require_single(name)
+        return self._image(
+            name,
+            Found(held, axes_from_names(getattr(getattr(array, "metadata", None), "dimension_names", None))),
+        )
+
+    def _image(self, name: str, found: Found) -> Image:
+        order = name_axes(name, found.array, found.order or self.likely_axes, self.axes, self.channel_axis)
+        return Image(name, found, order, keep_inks=self.keep_inks)
+
+    def _require_single(self, name: str) -> None:
+        pick(name, "series", [name], self.series)
+        pick(name, "level", [name], self.level)
 
     def _find(self) -> Found:
         # Readers are imported on demand, since their libraries are slow to load.
-        match format_of(self.location):
-            case "zarr":
-                from nltile.images.zarr_reader import find_zarr
-
-                return find_zarr(self.location)
-            case "tiff":
-                from nltile.images.tiff_reader import find_tiff
-
-                return find_tiff(self.location)
-            case "png":
-                from nltile.images.png_reader import find_png
-
-                return find_png(self.location)
-        raise InputError(f"{self.location} is not a Zarr, TIFF or PNG image.")
+        kind = format_of(self.location)
+        if kind in ("zarr", "tiff"):
+            return getattr(import_module(f"nltile.images.{kind}_reader"), f"find_{kind}")(
+                self.location, self.series, self.level
+            )
+        if kind is None:
+            raise unknown_format(self.location)
+        self._require_single(self.location)
+        if kind == "npy":
+            return Found(np.load(self.location, mmap_mode="r", allow_pickle=False), files=(self.location,))
+        return getattr(
+            import_module(f"nltile.images.{'png' if kind == 'png' else 'photo'}_reader"), f"find_{kind}"
+        )(self.location)
 
 
 def format_of(location: str) -> str | None:

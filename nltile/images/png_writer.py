@@ -1,16 +1,20 @@
 """PNG, streamed band by band; the libraries want the whole image in memory."""
 
+import base64
 import struct
 import zlib
 from pathlib import Path
-from typing import IO
+from typing import IO, TYPE_CHECKING
 
 import numpy as np
 
 from nltile.box import Box
 from nltile.errors import InputError
 from nltile.images.header import Header
-from nltile.images.zarr_writer import Pyramid
+from nltile.images.lengths import dots_per_metre
+
+if TYPE_CHECKING:  # the reader shares this file's constants, and need not load Zarr
+    from nltile.images.zarr_writer import Pyramid
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
 COLOUR_TYPES = {1: 0, 2: 4, 3: 2, 4: 6}  # by the number of channels
@@ -26,7 +30,7 @@ def require_png(header: Header) -> None:
         )
 
 
-def write_png(pyramid: Pyramid, path: Path, name: str) -> None:
+def write_png(pyramid: "Pyramid", path: Path, name: str) -> None:
     level = pyramid.levels[0]
     header, (height, width) = level.header, level.header.box.shape
     stored = np.dtype(header.dtype).newbyteorder(">")
@@ -39,6 +43,10 @@ def write_png(pyramid: Pyramid, path: Path, name: str) -> None:
             b"IHDR",
             struct.pack(">IIBB3x", width, height, 8 * stored.itemsize, COLOUR_TYPES[header.channels]),
         )
+        if header.icc:
+            write_chunk(file, b"iCCP", b"ICC profile\0\0" + zlib.compress(base64.b64decode(header.icc)))
+        if (dots := dots_per_metre(header.scale, header.units)) and all(1 <= value < 2**31 for value in dots):
+            write_chunk(file, b"pHYs", struct.pack(">IIB", *map(round, dots), 1))
         for top in range(0, height, rows):
             pixels = level.read(0, Box(top, 0, top + rows, width) & header.box).transpose(1, 2, 0)
             band = np.ascontiguousarray(pixels, stored).view(np.uint8).reshape(len(pixels), -1)

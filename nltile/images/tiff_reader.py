@@ -1,124 +1,150 @@
-"""TIFF, decoded segment by segment: tifffile's own Zarr adapter breaks across Zarr's releases."""
+"""Open a TIFF of any flavour: choose the series, check it against the file, and say how it is shown."""
 
-import itertools
 import logging
 import math
+import re
 import threading
 import weakref
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
+import imagecodecs
 import numpy as np
 import tifffile
+from tifffile import PHOTOMETRIC
 
-from nltile.box import Box
-from nltile.errors import InputError
-from nltile.images.image import Found, axes_from_names
-from nltile.images.locations import open_binary
+from nltile.images import appearance
+from nltile.images.image import Found, axes_from_names, pick
+from nltile.images.limits import require_decodable, require_plausible
+from nltile.images.locations import is_url, open_binary
+from nltile.images.tiff_array import TiffArray
+from nltile.images.tiff_metadata import read_details
 
-logging.getLogger("tifffile").setLevel(logging.CRITICAL)  # what matters is raised as an InputError
+JPEG = (6, 7, 33003, 33005, 34712, 34892)  # their decoders give RGB
+WIDEST_STRIPS = 8192  # wider ones would be decoded again by too many tiles
+LARGEST_STRIP = 1 << 24
 
 
-def find_tiff(location: str) -> Found:
-    file = open_binary(location)
-    try:
-        series = tifffile.TiffFile(file).series[0]
-        array = TiffArray(series)
-    except BaseException:
-        file.close()
-        raise
+def find_tiff(location: str, series_number: int, level: int) -> Found:
+    with _complaints() as warnings:
+        file = tifffile.TiffFile(open_binary(location) if is_url(location) else location)
+        try:
+            everything = pick(location, "series", file.series, series_number)
+            series = pick(location, "level", everything.levels, level)
+            pages = [page for page in series.pages if page is not None]
+        except BaseException:
+            file.close()
+            raise
+    array, key = TiffArray(series), series.keyframe
     weakref.finalize(array, file.close)
-    page = series.keyframe
-    if page.photometric in (tifffile.PHOTOMETRIC.PALETTE, tifffile.PHOTOMETRIC.MINISWHITE):
-        raise InputError(f"{location} is a palette or min-is-white TIFF, which cannot be read.")
-    details = {
-        "rgb": page.photometric in (tifffile.PHOTOMETRIC.RGB, tifffile.PHOTOMETRIC.YCBCR),
-        "alpha": any(page.extrasamples[-1:]),
+    _check(location, array, pages)
+    details = read_details(file, everything, series, series_number)
+    order = axes_from_names(series.axes) or _with_unnamed_stack(series.axes)
+    common: dict[str, Any] = {
+        "files": tuple(
+            sorted({location} | {page.parent.filehandle.path for page in pages if page.parent is not file})
+        ),
+        "series": len(file.series),
+        "levels": len(everything.levels),
+        "warnings": tuple(warnings),
     }
-    order = axes_from_names(series.axes)
-    return Found(array, order, details, (location,), random_access=page.is_tiled or page.compression == 1)
+    subsampled = (
+        key.photometric == PHOTOMETRIC.YCBCR and key.compression not in JPEG and key.subsampling != (1, 1)
+    )
+    if key.imagedepth > 1 or subsampled or key.photometric == PHOTOMETRIC.CIELAB:
+        return _decoded_whole(location, series, order, details, common)
+    narrow = array.segment[1] <= WIDEST_STRIPS and array.segment_bytes <= LARGEST_STRIP
+    orientation = key.tags.valueof("Orientation") or everything.keyframe.tags.valueof("Orientation", 1)
+    display = _display(key, details["alpha"])
+    return Found(
+        array,
+        order,
+        details,
+        random_access=array.plain or narrow,
+        display=display,
+        orientation=int(orientation),
+        **common,
+    )
 
 
-class TiffArray:
-    """A series as an array: some axes count pages, and the rest lie within a page."""
+def _with_unnamed_stack(axes: str) -> str | None:
+    """Plain pages are planes. An axis that tifffile was only given a shape for might be anything."""
+    return axes_from_names(axes.replace("I", "Z").replace("Q", "Z" if "S" in axes else "Q"))
 
-    def __init__(self, series: Any) -> None:
-        self.series, self.page = series, series.keyframe
-        self.shape, self.dtype = tuple(series.shape), series.dtype
-        self.lock = threading.Lock()
-        # Each element's number in the order of storage, for all axes but y and x.
-        self.y, self.x = series.axes.index("Y"), series.axes.index("X")
-        outer = [size for axis, size in enumerate(self.shape) if axis not in (self.y, self.x)]
-        self.numbers = np.arange(math.prod(outer)).reshape(outer)
 
-    def __getitem__(self, index: tuple[Any, ...]) -> np.ndarray:
-        box = Box(index[self.y].start, index[self.x].start, index[self.y].stop, index[self.x].stop)
-        numbers = self.numbers[tuple(part for axis, part in enumerate(index) if axis not in (self.y, self.x))]
-        separate, _, _, _, interleaved = self.page.shaped
-        out = np.empty((numbers.size, *box.shape), self.dtype)
-        layers: dict[int, np.ndarray] = {}
-        for n, number in enumerate(numbers.flat):
-            layer, sample = divmod(int(number), interleaved)
-            if layer not in layers:
-                layers = {layer: self._read(layer // separate, layer % separate, box)}
-            out[n] = layers[layer][..., sample]
-        kept = [axis for axis, part in enumerate(index) if isinstance(part, slice)]
-        return np.moveaxis(
-            out.reshape(*numbers.shape, *box.shape), (-2, -1), (kept.index(self.y), kept.index(self.x))
+def _display(page: Any, alpha: bool) -> Callable[[np.ndarray], np.ndarray] | None:
+    if page.photometric == PHOTOMETRIC.PALETTE and page.colormap is not None:
+        return partial(
+            appearance.from_palette, (page.colormap >> 8 * int(page.colormap.max() > 255)).astype(np.uint8)
         )
+    if page.photometric == PHOTOMETRIC.YCBCR and page.compression not in JPEG:
+        return appearance.from_ycbcr
+    inverted, bits = page.photometric == PHOTOMETRIC.MINISWHITE, page.bitspersample
+    return (
+        partial(appearance.from_bits, bits, inverted, alpha)
+        if isinstance(bits, int) and (inverted or bits < 8)
+        else None
+    )
 
-    def _read(self, page_number: int, sample: int, box: Box) -> np.ndarray:
-        """A box of one page, or of one of its separately stored samples, as (y, x, sample)."""
-        key = self.page
-        _, _, height, width, interleaved = key.shaped
-        rows, columns = (
-            (key.tilelength, key.tilewidth)
-            if key.is_tiled
-            else (min(key.rowsperstrip or height, height), width)
-        )
-        down, across = -(-height // rows), -(-width // columns)
-        out = np.zeros((*box.shape, interleaved), self.dtype)
-        with self.lock:
-            page = self.series[page_number]
-        if page is None:
-            return out
-        plain = (
-            key.compression == 1
-            and key.predictor == 1
-            and not key.is_tiled
-            and key.bitspersample == 8 * self.dtype.itemsize
-        )
-        for row, column in itertools.product(
-            range(box.top // rows, -(-box.bottom // rows)),
-            range(box.left // columns, -(-box.right // columns)),
-        ):
-            number = (sample * down + row) * across + column
-            offset, size = page.dataoffsets[number], page.databytecounts[number]
-            if not size:
-                continue
-            held = Box(row * rows, column * columns, (row + 1) * rows, (column + 1) * columns)
-            part = held & box
-            if plain:  # an uncompressed strip may be the whole image, so read only the pixels wanted
-                pixel = interleaved * self.dtype.itemsize
-                for y in range(part.top, part.bottom):
-                    data = self._bytes(
-                        page, offset + ((y - held.top) * width + part.left) * pixel, part.shape[1] * pixel
-                    )
-                    values = np.frombuffer(data, self.dtype.newbyteorder(page.parent.byteorder))
-                    out[y - box.top] = values.reshape(-1, interleaved)
-            else:
-                segment = key.decode(
-                    self._bytes(page, offset, size),
-                    number,
-                    jpegtables=page.jpegtables,
-                    jpegheader=key.jpegheader,
-                )[0][0]
-                out[part.within(box)[1:]] = segment[part.within(held)[1:]]
-        return out
 
-    def _bytes(self, page: Any, offset: int, size: int) -> bytes:
-        with self.lock:
-            page.parent.filehandle.seek(offset)
-            data = page.parent.filehandle.read(size)
-        if len(data) < size:
+def _decoded_whole(
+    location: str, series: Any, order: str | None, details: dict[str, Any], common: dict[str, Any]
+) -> Found:
+    """Rare layouts, which tifffile cannot give in segments."""
+    require_decodable(location, 4 * math.prod(series.shape), "this kind of TIFF")
+    if series.keyframe.imagedepth > 1:
+        return Found(series.asarray(), order, details, random_access=False, **common)
+    with open_binary(location) as file:
+        pixels = imagecodecs.tiff_decode(file.read(), index=series.keyframe.index, asrgb=True)
+    return Found(
+        pixels[..., :3], "yxc", details | {"rgb": True, "alpha": False}, random_access=False, **common
+    )
+
+
+def _check(location: str, array: TiffArray, pages: list[Any]) -> None:
+    key, expected = array.key, math.prod(array.counts) * array.key.shaped[0]
+    for page in pages:
+        if len(page.dataoffsets) < expected:
+            raise OSError(
+                f"its header claims {key.imagelength:,} × {key.imagewidth:,} pixels, but lists far fewer"
+            )
+        end = np.add(page.dataoffsets, page.databytecounts, dtype=np.float64).max()
+        if array.series.is_truncated:
+            end += array.series.nbytes - key.nbytes
+        if end > page.parent.filehandle.size:
             raise OSError("the file is truncated")
-        return data
+        if array.plain and all(page.databytecounts):
+            require_plausible(location, key.nbytes, sum(page.databytecounts), 1)
+    if not array.plain:
+        require_decodable(location, array.segment_bytes, "one strip or tile")
+
+
+@contextmanager
+def _complaints() -> Iterator[list[str]]:
+    """tifffile logs a broken chain of pages and carries on with fewer. We refuse it."""
+    errors: list[str] = []
+    warnings: list[str] = []
+    thread = threading.get_ident()
+
+    class Collect(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            text = re.sub(r"<[^>]*>\s*", "", record.getMessage())
+            harmless = "TiffTag" in record.getMessage() or "shaped series" in text
+            if record.thread == thread and record.levelno >= logging.ERROR and not harmless:
+                errors.append(text)
+            elif record.thread == thread and "missing" in text:
+                warnings.append(text)
+
+    logger, handler = logging.getLogger("tifffile"), Collect()
+    logger.addHandler(handler)
+    try:
+        yield warnings
+    finally:
+        logger.removeHandler(handler)
+        if errors:
+            raise OSError(f"the file is truncated or corrupt ({errors[0]})")
+
+
+logging.getLogger("tifffile").addHandler(logging.NullHandler())  # or Python would print what it logs

@@ -1,23 +1,41 @@
 """Tiled, pyramidal BigTIFF, streamed tile by tile."""
 
+import base64
+import hashlib
+import uuid
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import tifffile
 
 from nltile.box import Box
+from nltile.images import geotiff
+from nltile.images.header import Header
+from nltile.images.lengths import SYMBOLS, dots_per_metre
 from nltile.images.zarr_writer import Pyramid, ZarrLevel
 
 TILE = 512
 TILES_PER_READ = 8
+OME_DTYPES = ("uint8", "uint16", "uint32", "int8", "int16", "int32", "float32", "float64")
 
 
 def write_tiff(pyramid: Pyramid, path: Path, name: str) -> None:
+    """It is OME-TIFF if its `name` says so, or if only OME can describe it."""
     header = pyramid.levels[0].header
-    interleaved = header.rgb or header.alpha
+    interleaved = header.channels > 1 and (header.rgb or header.alpha or header.cmyk or bool(header.geo))
     axes = header.axes.replace("c", "") + "c" if interleaved else header.axes
-    with tifffile.TiffWriter(path, bigtiff=True, ome=False) as file:
+    needs_ome = header.planes > 1 or (
+        not interleaved and bool(header.channels > 1 or header.names or header.tints)
+    )
+    ome = (needs_ome or ".ome." in name.lower()) and header.dtype in OME_DTYPES
+    metadata = {"axes": axes.upper().replace("C", "S" if interleaved else "C")} | (
+        _ome_fields(header, interleaved) if ome else {}
+    )
+    inks = 4 if header.cmyk else 3 if header.rgb else 1
+    extra = ["unspecified"] * (header.colours - inks) + ["unassalpha"] * header.alpha
+    with tifffile.TiffWriter(path, bigtiff=True, ome=ome) as file:
         for number, level in enumerate(pyramid.levels):
             file.write(
                 _tiles(level, interleaved),
@@ -27,17 +45,59 @@ def write_tiff(pyramid: Pyramid, path: Path, name: str) -> None:
                 compression="zlib",
                 compressionargs={"level": 3},
                 predictor=np.dtype(header.dtype).kind != "f" and np.dtype(header.dtype).itemsize <= 4,
-                photometric="rgb" if header.rgb else "minisblack",
+                photometric={4: "separated", 3: "rgb", 1: "minisblack"}[inks],
                 planarconfig="contig" if interleaved else None,
-                extrasamples=["unassalpha"] if header.alpha else None,
+                extrasamples=extra if interleaved and extra else None,
                 subifds=len(pyramid.levels) - 1 if number == 0 else None,
                 subfiletype=int(number > 0),
-                metadata={"axes": axes.upper().replace("C", "S" if interleaved else "C")}
-                if number == 0
-                else None,
+                metadata=metadata if (number == 0 if ome else needs_ome) else None,
+                iccprofile=base64.b64decode(header.icc) if header.icc else None,
+                extratags=_geo_tags(level.header),
                 maxworkers=1,
                 buffersize=1 << 24,
+                **_resolution(level.header),
             )
+
+
+def _resolution(header: Header) -> dict[str, Any]:
+    dots = dots_per_metre(header.scale, header.units)
+    if dots is None or not all(
+        1e-4 < value < 1e11 for value in dots
+    ):  # the tag is a ratio of 32-bit integers
+        return {}
+    in_inches = all(
+        abs(value * 0.0254 - round(value * 0.0254)) < 1e-6 and 1 <= value * 0.0254 < 20_000 for value in dots
+    )
+    unit, metres = ("inch", 0.0254) if in_inches else ("centimeter", 0.01)
+    return {"resolution": tuple(round(value * metres, 9) for value in dots), "resolutionunit": unit}
+
+
+def _geo_tags(header: Header) -> list[tuple[Any, ...]]:
+    tags = [(int(code), geotiff.TYPES[code], value) for code, value in header.geo.items()]
+    tags += [(geotiff.NODATA, "s", header.nodata.removesuffix(".0"))] if header.nodata else []
+    return [
+        (code, kind, 0, value.encode(), True) if kind == "s" else (code, kind, len(value), value, True)
+        for code, kind, value in tags
+    ]
+
+
+def _ome_fields(header: Header, interleaved: bool) -> dict[str, Any]:
+    # A random UUID would make two runs differ.
+    fields: dict[str, Any] = {
+        "UUID": str(uuid.UUID(bytes=hashlib.sha256(repr(header).encode()).digest()[:16], version=4))
+    }
+    for axis, unit in header.units.items():
+        if unit in SYMBOLS and axis != "c":
+            name = "TimeIncrement" if axis == "t" else f"PhysicalSize{axis.upper()}"
+            fields |= {name: header.scale.get(axis, 1.0), f"{name}Unit": SYMBOLS[unit]}
+    # Colours are RGBA as a signed 32-bit integer.
+    channels = {
+        "Name": header.names,
+        "Color": [int.from_bytes(bytes.fromhex(f"{tint}FF"), signed=True) for tint in header.tints],
+    }
+    return fields | (
+        {} if interleaved else {"Channel": {name: values for name, values in channels.items() if values}}
+    )
 
 
 def _tiles(level: ZarrLevel, interleaved: bool) -> Iterator[np.ndarray]:

@@ -1,5 +1,9 @@
 """Plain Zarr v2 and v3 arrays, and OME-Zarr."""
 
+import math
+import os
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import zarr
@@ -7,25 +11,90 @@ from zarr.errors import GroupNotFoundError
 
 from nltile.errors import InputError
 from nltile.images import ome
-from nltile.images.image import Found, axes_from_names
+from nltile.images.image import Found, axes_from_names, pick
+from nltile.images.limits import require_decodable
+from nltile.images.locations import is_url, unknown_format
 
 
-def find_zarr(location: str) -> Found:
+def find_zarr(location: str, series: int, level: int) -> Found:
     try:
         node = zarr.open(location, mode="r")  # any other mode would create a mistyped path
     except (FileNotFoundError, GroupNotFoundError):
-        raise InputError(f"{location} is not a Zarr, TIFF or PNG image.") from None
-    if isinstance(node, zarr.Group):
-        attributes: dict[str, Any] = dict(node.attrs)
-        if ome.multiscale(attributes) is not None:
-            path, order, details = ome.read_metadata(attributes, level=0)
-            return Found(node[path], order, details, files=(f"{location}/{path}",))
-        if "nltile" in attributes:
-            raise InputError(f"{location} is an unfinished output; finish it with 'nltile resume'.")
-        names = sorted(node.keys())
-        if len(names) != 1:
-            inside = f"; name one of its members: {', '.join(names[:8])}" if names else ""
-            raise InputError(f"{location} is a Zarr group, not an image{inside}.")
-        return find_zarr(f"{location}/{names[0]}")
-    stated = getattr(node.metadata, "dimension_names", None) or node.attrs.get("_ARRAY_DIMENSIONS")
-    return Found(node, axes_from_names(stated), files=(location,))
+        raise unknown_format(location) from None
+    if isinstance(node, zarr.Array):
+        pick(location, "series", [node], series), pick(location, "level", [node], level)
+        return _found(
+            location,
+            node,
+            axes_from_names(
+                getattr(node.metadata, "dimension_names", None) or node.attrs.get("_ARRAY_DIMENSIONS")
+            ),
+            {},
+        )
+    attributes: dict[str, Any] = dict(node.attrs)
+    if images := ome.multiscales(attributes):
+        image = pick(location, "series", images, series)
+        dataset = pick(location, "level", image["datasets"], level)
+        array = node.get(dataset["path"])
+        if not isinstance(array, zarr.Array):
+            raise InputError(f"{location} is incomplete: its level {dataset['path']!r} is missing.")
+        found = _found(f"{location}/{dataset['path']}", array, *ome.read_metadata(attributes, image, dataset))
+        warnings = (
+            ("its labels are not carried over",)
+            if not is_url(location) and Path(location, "labels").exists()
+            else ()
+        )
+        return replace(found, series=len(images), levels=len(image["datasets"]), warnings=warnings)
+    if "nltile" in attributes:
+        raise InputError(f"{location} is an unfinished output; finish it with 'nltile resume'.")
+    if "bioformats2raw.layout" in attributes.get("ome", attributes):
+        return _bioformats_series(location, node, series, level)
+    names = sorted(node.keys())
+    if len(names) != 1:
+        inside = f"; name one of its members: {', '.join(names[:8])}" if names else ""
+        raise InputError(f"{location} is a Zarr group, not an image{inside}.")
+    return find_zarr(f"{location}/{names[0]}", series, level)
+
+
+def absent_chunks(found: Found) -> tuple[int, int]:
+    """How many of a local array's chunks or shards are not stored, and how many it has."""
+    if not isinstance(found.array, zarr.Array) or not found.files or is_url(found.files[0]):
+        return 0, 0
+    sizes = found.array.shards or found.array.chunks
+    total = math.prod(-(-size // step) for size, step in zip(found.array.shape, sizes, strict=True))
+    paths = (
+        Path(folder, name)
+        for folder, _, names in os.walk(found.files[0])
+        for name in names
+        if name[-1].isdigit()
+    )
+    return max(total - sum(path.stat().st_size > 0 for path in paths), 0), total
+
+
+def _found(location: str, array: zarr.Array, order: str | None, details: dict[str, Any]) -> Found:
+    require_decodable(location, math.prod(array.chunks) * array.dtype.itemsize, "one chunk")
+    return Found(array, order, details, files=(location,))
+
+
+def _bioformats_series(location: str, root: zarr.Group, series: int, level: int) -> Found:
+    listing = root.get("OME")
+    attributes: dict[str, Any] = dict(listing.attrs) if listing is not None else {}
+    paths = list(attributes.get("ome", attributes).get("series", ()))
+    while "series" not in attributes.get("ome", attributes) and str(len(paths)) in root:
+        paths.append(str(len(paths)))
+    found = find_zarr(f"{location}/{pick(location, 'series', paths, series)}", 0, level)
+    xml = Path(location, "OME", "METADATA.ome.xml")
+    if not is_url(location) and xml.is_file():
+        from nltile.images.tiff_metadata import ome_xml_details
+
+        channels = {
+            name: value
+            for name, value in ome_xml_details(xml.read_bytes(), series).items()
+            if name in ("names", "tints")
+        }
+        found = replace(
+            found,
+            details=found.details
+            | {name: found.details.get(name) or value for name, value in channels.items()},
+        )
+    return replace(found, series=len(paths))

@@ -4,6 +4,7 @@ Zarr encodes in memory and we store the bytes. So a write is atomic, never reads
 yields a checksum of exactly what was stored.
 """
 
+import itertools
 import json
 from dataclasses import dataclass
 from typing import Any
@@ -29,6 +30,11 @@ class ZarrLevel:
     path: str
     header: Header
     shard: int  # pixels along y and x; a shard holds all channels of one plane
+    version: str  # of OME-Zarr; 0.4 has no shards, so the chunks that would be in one are stored singly
+
+    @property
+    def chunk(self) -> int:
+        return next((n for n in range(LARGEST_CHUNK, 127, -1) if self.shard % n == 0), self.shard)
 
     def metadata(self) -> dict[str, bytes]:
         objects: dict[str, Any] = {}
@@ -37,8 +43,17 @@ class ZarrLevel:
 
     def keys(self, plane: int, box: Box) -> list[str]:
         t, z = divmod(plane, self.header.sizes.get("z", 1))
-        where = {"t": t, "z": z, "c": 0, "y": box.top // self.shard, "x": box.left // self.shard}
-        return ["/".join([self.path, "c", *(str(where[axis]) for axis in self.header.axes)])]
+        sharded = self.version != "0.4"
+        cells = box.shrunk(self.shard if sharded else self.chunk)
+        where = {
+            "t": [t],
+            "z": [z],
+            "c": range(1 if sharded else self.header.channels),
+            "y": range(cells.top, cells.bottom),
+            "x": range(cells.left, cells.right),
+        }
+        positions = itertools.product(*(where[axis] for axis in self.header.axes))
+        return ["/".join([self.path, *["c"] * sharded, *map(str, position)]) for position in positions]
 
     def write(self, plane: int, box: Box, pixels: np.ndarray) -> int:
         """Store the shard that covers `box`, and return its checksum."""
@@ -59,19 +74,33 @@ class ZarrLevel:
 
     def _array(self, objects: dict[str, Any]) -> zarr.Array:
         axes = self.header.axes
-        chunk = next((n for n in range(LARGEST_CHUNK, 127, -1) if self.shard % n == 0), self.shard)
+        layout: dict[str, Any] = {
+            "shards": tuple(
+                {"y": self.shard, "x": self.shard, "c": self.header.channels}.get(axis, 1) for axis in axes
+            ),
+            "compressors": ZstdCodec(level=1, checksum=True),
+            "dimension_names": tuple(axes),
+        }
+        if self.version == "0.4":
+            blosc = {
+                "id": "blosc",
+                "cname": "zstd",
+                "clevel": 1,
+                "shuffle": 1,
+            }  # what readers of that age all know
+            layout = {
+                "zarr_format": 2,
+                "compressors": blosc,
+                "chunk_key_encoding": {"name": "v2", "separator": "/"},
+            }
         return zarr.create_array(
             MemoryStore(objects),
             shape=self.header.shape,
             dtype=self.header.dtype,
-            chunks=tuple(chunk if axis in "yx" else 1 for axis in axes),
-            shards=tuple(
-                {"y": self.shard, "x": self.shard, "c": self.header.channels}.get(axis, 1) for axis in axes
-            ),
-            compressors=ZstdCodec(level=1, checksum=True),
-            dimension_names=tuple(axes),
+            chunks=tuple(self.chunk if axis in "yx" else 1 for axis in axes),
             fill_value=0,
             config={"write_empty_chunks": True},  # so that an absent shard always means damage
+            **layout,
         )
 
 
@@ -81,12 +110,12 @@ class Pyramid:
     levels: tuple[ZarrLevel, ...]
 
     @staticmethod
-    def of(folder: DiskFolder, header: Header, shard: int, *, reduced: bool = True) -> "Pyramid":
+    def of(folder: DiskFolder, header: Header, shard: int, version: str, reduced: bool = True) -> "Pyramid":
         headers = [header]
         while reduced and max(headers[-1].box.shape) > SMALLEST_LEVEL:
             headers.append(headers[-1].resampled(0.5))
         return Pyramid(
-            folder, tuple(ZarrLevel(folder, str(n), level, shard) for n, level in enumerate(headers))
+            folder, tuple(ZarrLevel(folder, str(n), level, shard, version) for n, level in enumerate(headers))
         )
 
     def metadata(self, provenance: dict[str, Any], window: tuple[float, float] | None) -> dict[str, bytes]:
@@ -94,10 +123,14 @@ class Pyramid:
 
         Without a window the image is unfinished, and no viewer will take it for one.
         """
-        attributes: dict[str, Any] = {"nltile": provenance}
+        first = self.levels[0]
+        attributes: dict[str, Any] = {"nltile": provenance | {"image": ome.own_fields(first.header)}}
         if window is not None:
-            attributes["ome"] = ome.write_metadata([level.header for level in self.levels], window)
-        root = {"zarr_format": 3, "node_type": "group", "attributes": attributes}
+            attributes |= ome.write_metadata([level.header for level in self.levels], window, first.version)
+        root = {"zarr.json": {"zarr_format": 3, "node_type": "group", "attributes": attributes}}
+        documents = {".zgroup": {"zarr_format": 2}, ".zattrs": attributes} if first.version == "0.4" else root
+        top = {
+            key: json.dumps(content, indent=2, sort_keys=True).encode() for key, content in documents.items()
+        }
         objects = {key: data for level in self.levels for key, data in level.metadata().items()}
-        top = {"zarr.json": json.dumps(root, indent=2, sort_keys=True).encode()}
         return top | objects if window is None else objects | top

@@ -56,6 +56,16 @@ def smoothed(image: np.ndarray, taps: tuple[float, ...]) -> np.ndarray:
     return out[..., : image.shape[2]]
 
 
+def filtered(plane: np.ndarray, taps: np.ndarray) -> np.ndarray:
+    """A (y, x) plane correlated with a square kernel, mirrored at borders. Unlike an FFT, exact in tiles."""
+    if taps.size == 1:
+        return plane if taps.item() == 1 else plane * np.float32(taps.item())
+    padded = laid_out(plane[None], (len(taps) // 2,) * 4)[0]
+    out = buffer(len(plane), padded.shape[1])
+    _correlate(padded, taps.astype(np.float32), out)
+    return out[:, : plane.shape[1]]
+
+
 def mixed(matrix: np.ndarray, image: np.ndarray) -> np.ndarray:
     """A matrix applied to each pixel's channels. BLAS would round differently at the ends of rows."""
     if matrix.shape == (1, 1) and matrix[0, 0] == 1:
@@ -82,6 +92,19 @@ def _filter_rows(padded: np.ndarray, taps: np.ndarray, line: np.ndarray, out: np
                 for n in range(len(taps)):
                     total = fma(splat(taps[n]), load(line, x + n), total)
                 store(out, (channel * height + y) * stride + x, total)
+
+
+@kernel
+def _correlate(padded: np.ndarray, taps: np.ndarray, out: np.ndarray) -> None:
+    stride = out.shape[1]
+    for at in range(0, out.size, LANES):
+        total = splat(0)
+        for y in range(len(taps)):
+            row = splat(0)
+            for x in range(len(taps)):
+                row = fma(splat(taps[y, x]), load(padded, at + y * stride + x), row)
+            total += row
+        store(out, at, total)
 
 
 @kernel

@@ -41,7 +41,7 @@ def _host(workers: int) -> None:
         import psutil
         from distributed import LocalCluster
 
-        from nltile.launch.machine import memory
+        from nltile.machine import memory
 
         cluster = LocalCluster(
             n_workers=workers,

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 from nltile.engine.executors import DaskWorkers, Executor, Threads
 from nltile.engine.plan import PROCESS_BYTES, Plan
 from nltile.errors import InputError, cause
-from nltile.launch.machine import cores, memory
+from nltile.machine import cores, memory
 from nltile.progress import Progress, in_bytes
 
 CONNECT_SECONDS = 10

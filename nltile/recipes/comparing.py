@@ -8,11 +8,11 @@ from scipy import ndimage
 
 from nltile.engine.executors import Executor, Failure
 from nltile.engine.grid import Grid
-from nltile.engine.sampling import sample
+from nltile.engine.job import Job
 from nltile.engine.tasks import Result
 from nltile.errors import InputError
 from nltile.images.image import Image
-from nltile.recipes.survey import Survey
+from nltile.recipes.survey import Survey, sampled
 
 TILE = 1024
 WINDOW = 7  # uniform, with sample covariances: scikit-image's definition of SSIM
@@ -43,7 +43,7 @@ def _peak(a: Image, b: Image) -> float:
     for image in (a, b):
         if image.header.dtype in ("uint8", "uint16"):
             return float(np.iinfo(image.header.dtype).max)
-    survey = Survey.of(sample(a), 0)
+    survey = Survey.of(sampled(a), Job("compare", sigma=0))
     return (survey.high - survey.low) or 1.0
 
 

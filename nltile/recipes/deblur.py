@@ -8,7 +8,6 @@ import numpy as np
 from nltile.box import Box
 from nltile.engine.job import Job
 from nltile.engine.recipe import Recipe
-from nltile.engine.sampling import sample
 from nltile.images.image import Image
 from nltile.kernels.planes import extended
 from nltile.models.protocol import Difficulty
@@ -18,7 +17,7 @@ from nltile.operators.protocol import Operator
 from nltile.recipes.impulses import Impulses, survey_impulses
 from nltile.recipes.problem import Problem
 from nltile.recipes.psf import spread, task_psf
-from nltile.recipes.survey import Survey
+from nltile.recipes.survey import Survey, sampled
 from nltile.recipes.task import Task
 
 LEAST_SIGMA = 0.25  # no PSF is exact enough to trust the data further than rounding to 8 bits
@@ -61,9 +60,9 @@ class Deblur(Task):
 
     def survey(self) -> Survey:
         if self.job.noise == "impulse":
-            return survey_impulses(self.image, self.job.sigma, self.psf)
-        windows = [window[: self.header.colours] for window in sample(self.image)]
-        survey = Survey.of(windows, self.job.sigma)
+            return survey_impulses(self.image, self.job, self.psf)
+        windows = sampled(self.image)
+        survey = Survey.of(windows, self.job)
         problem, channel = Deblurring(self.header, survey, self.psf), int(np.argmax(survey.sigma))
         planes = [np.nan_to_num(problem.units.working(window, [channel])[0]) for window in windows]
         ridge, amplified = tikhonov_setting(planes, self.psf[channel % len(self.psf)], problem.sigma)

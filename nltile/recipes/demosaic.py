@@ -8,7 +8,6 @@ import numpy as np
 from nltile.box import Box
 from nltile.engine.job import Job, choice
 from nltile.engine.recipe import Reader, Recipe
-from nltile.engine.sampling import sample
 from nltile.errors import InputError
 from nltile.images.image import Image
 from nltile.models.protocol import Difficulty
@@ -16,7 +15,7 @@ from nltile.noise.channels import Family
 from nltile.operators.bayer import PATTERNS, Bayer
 from nltile.operators.protocol import Operator
 from nltile.recipes.problem import Observation, Problem
-from nltile.recipes.survey import Survey
+from nltile.recipes.survey import Survey, sampled
 from nltile.recipes.task import Task
 
 OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
@@ -60,9 +59,9 @@ class Demosaic(Task):
 
     def survey(self) -> Survey:
         # Each position in the cell is an image of its own; between them, colour would look like noise.
-        windows = sample(self.image)
+        windows = sampled(self.image)
         return Survey.of(
-            [window[:, y::2, x::2] for window in windows for y in (0, 1) for x in (0, 1)], self.job.sigma
+            [window[:, y::2, x::2] for window in windows for y in (0, 1) for x in (0, 1)], self.job
         )
 
     def recipe(self, survey: Survey) -> Recipe:

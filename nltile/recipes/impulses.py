@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 
 from nltile.box import Box
+from nltile.engine.job import Job
 from nltile.engine.recipe import Reader
-from nltile.engine.sampling import sample
 from nltile.images.image import Image
 from nltile.kernels.planes import extended
 from nltile.models.protocol import Difficulty
@@ -18,7 +18,7 @@ from nltile.operators.mask import Mask
 from nltile.operators.protocol import Operator
 from nltile.recipes.problem import Observation, Problem
 from nltile.recipes.psf import spread
-from nltile.recipes.survey import Survey, measurable
+from nltile.recipes.survey import Survey, sampled
 
 SHARP = np.ones((1, 1, 1))
 
@@ -73,12 +73,13 @@ def _same_size(operator: Operator, box: Box, image: np.ndarray) -> np.ndarray:
     return operator.forward(extended(image, box, operator.domain)) if isinstance(operator, Blur) else image
 
 
-def survey_impulses(image: Image, sigma: float | None, psf: np.ndarray) -> Survey:
+def survey_impulses(image: Image, job: Job, psf: np.ndarray) -> Survey:
     """All but the range is measured after a median filter. There is no other noise unless σ is given."""
-    windows = [measurable(window[: image.header.colours]) for window in sample(image)]
-    raw, share = Survey.of(windows, 0), impulses.impulse_share(windows)
+    windows = sampled(image)
+    job = replace(job, sigma=job.sigma or 0)
+    raw, share = Survey.of(windows, job), impulses.impulse_share(windows)
     size = impulses.median_size(share)
-    survey = Survey.of([impulses.median(np.nan_to_num(window), size) for window in windows], sigma or 0)
+    survey = Survey.of([impulses.median(np.nan_to_num(window), size) for window in windows], job)
     crops = [
         np.nan_to_num(window[:, :128, :128]).astype(np.float32)
         for window in windows[:: -(-len(windows) // 4)]

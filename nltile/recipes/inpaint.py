@@ -1,6 +1,6 @@
 """Inpainting."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,6 +15,7 @@ from nltile.errors import InputError
 from nltile.graph.rim import filled_from_rim
 from nltile.images.header import Header
 from nltile.images.image import Image
+from nltile.images.opening import format_of
 from nltile.models.protocol import Difficulty
 from nltile.noise.channels import Family
 from nltile.operators import filling
@@ -34,12 +35,13 @@ class Holes:
     mask: Header
     grow: int
     by_channel: bool
+    lossy: bool  # JPEG rings around every stroke
 
     def __call__(self, read: Reader, box: Box) -> np.ndarray:
         wider = box.grown(self.grow) & self.mask.box
-        painted = read("mask", wider) != 0
-        holes = painted[: self.mask.colours] & (painted[-1] if self.mask.alpha else True)
-        holes = holes if self.by_channel else holes.any(axis=0, keepdims=True)
+        painted = read("mask", wider) > 127 if self.lossy else read("mask", wider) != 0
+        holes: np.ndarray = painted[: self.mask.colours] & (painted[-1] if self.mask.alpha else True)
+        holes = holes if self.by_channel else np.any(holes, axis=0)[None]
         if self.grow:
             holes = np.stack(
                 [ndimage.distance_transform_edt(~h) <= self.grow if h.any() else h for h in holes]
@@ -104,9 +106,7 @@ class Inpainting(Problem):
     def finish(self, read: Reader, values: np.ndarray, box: Box) -> np.ndarray:
         pixels, missing = read("input", box).copy(), np.isnan(self.overview.observe(read, box))
         for channel, plane in enumerate(values):
-            np.copyto(
-                pixels[channel], self.units.stored(plane, channel), where=missing[channel] | (self.sigma > 0)
-            )
+            self.units.put(pixels, channel, plane, missing[channel] | (self.sigma > 0))
         return pixels
 
 
@@ -124,21 +124,22 @@ class Inpaint(Task):
             raise InputError(f"grow must be at most {WIDEST_GROWTH}, not {grow}.")
         # A picture is one mask, painted in any colour; an array with the image's channels has one for each.
         painted = mask.rgb and images["mask"].found.order is not None
-        self.holes = Holes(mask, grow, by_channel=mask.colours == image.colours and not painted)
+        lossy = any(format_of(path) == "jpeg" for path in images["mask"].found.files[:1])
+        self.holes = Holes(mask, grow, by_channel=mask.colours == image.colours and not painted, lossy=lossy)
 
     def survey(self) -> Survey:
-        windows = [self._known(plane, box) for plane, box in sample_boxes(self.header)]
+        windows = [self._known(plane, box) for plane, box in sample_boxes(self.image)]
         grid = Grid(self.header.planes, self.header.box, 1024)
         if all(np.isnan(window).all() for window in windows):
             tiles = (self._known(grid[n].plane, grid[n].core) for n in range(len(grid)))
             windows = [next((window for window in tiles if not np.isnan(window).all()), np.empty(0))]
             if not windows[0].size:
                 raise InputError("The mask hides every pixel; it must be zero where the image is good.")
-        return Survey.of(windows, self.job.sigma or 0)
+        return Survey.of(windows, replace(self.job, sigma=self.job.sigma or 0))
 
     def recipe(self, survey: Survey) -> Recipe:
         return self.inversion(Inpainting(self.header, survey, self.holes))
 
     def _known(self, plane: int, box: Box) -> np.ndarray:
         holes = self.holes(lambda name, part: self.images[name].read(plane, part), box)
-        return np.where(holes, np.nan, measurable(self.image.read(plane, box)[: self.header.colours]))
+        return np.where(holes, np.nan, measurable(self.image.read(plane, box), self.header))

@@ -39,6 +39,7 @@ class Inversion:
     model: Model
     fidelity: str
     strength: float
+    margin = 0
 
     @property
     def constrained(self) -> bool:

@@ -10,6 +10,7 @@ from nltile.models.protocol import Frame, Sums, Tuning
 class OneStep:
     rounds = 1
     halo = 0  # `compute` reads whatever it needs
+    margin = 0
     piece_channels = 0
     overview = None
 

@@ -58,7 +58,7 @@ class Problem:
     def units(self) -> Units:
         """Channels are scaled to equal noise."""
         return Units(
-            self.header.dtype,
+            self.header,
             self.survey.centre,
             [self.survey.detail / DETAIL * r for r in self.survey.ratios],
         )
@@ -109,9 +109,5 @@ class Problem:
             .repeat(self.zoom, axis=2)[box.within(coarse.scaled(self.zoom))]
         )
         for channel, plane in enumerate(values):
-            np.copyto(
-                pixels[channel],
-                units.stored(plane, channel),
-                where=~np.isnan(units.working(pixels, [channel])[0]),
-            )
+            units.put(pixels, channel, plane, ~np.isnan(units.working(pixels, [channel])[0]))
         return pixels

@@ -9,10 +9,11 @@ from nltile.errors import InputError
 from nltile.images.header import Header
 from nltile.images.image import Image
 from nltile.images.opening import Source
+from nltile.progress import Progress
 from nltile.recipes.task import Task
 
 # Each is the class of that name in the module of that name, loaded on demand: some need SciPy.
-TASKS = ("denoise", "deblur", "inpaint", "upscale", "demosaic", "degrade")
+TASKS = ("denoise", "deblur", "inpaint", "upscale", "demosaic", "degrade", "convert")
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,17 @@ class Request:
         """Of the output."""
         return self.task.header
 
+    def warn(self, progress: Progress) -> None:
+        for image in self.images.values():
+            for text in image.found.warnings:
+                progress.warn(f"{image.name}: {text}.")
+            if image.found.files and hasattr(image.found.array, "shards"):
+                from nltile.images.zarr_reader import absent_chunks
+
+                absent, total = absent_chunks(image.found)
+                if absent:
+                    progress.warn(f"{image.name}: {absent:,} of {total:,} chunks are absent, so blank.")
+
     def copied_bytes(self) -> int:
         """Scratch, before compression, for staged inputs and for the pyramid behind a TIFF or PNG."""
         staged = sum(image.header.nbytes for image in self.images.values() if not image.found.random_access)
@@ -57,4 +69,5 @@ class Request:
 
 
 def input_source(job: Job) -> Source:
-    return Source(job.source or "", job.axes, job.channel_axis)
+    to_tiff = (job.out or "").lower().endswith((".tif", ".tiff"))
+    return Source(job.source or "", job.axes, job.channel_axis, job.series, job.level, keep_inks=to_tiff)

@@ -2,76 +2,115 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from nltile.engine.job import Job
+from nltile.engine.sampling import sample
+from nltile.errors import InputError
+from nltile.images.header import Header
+from nltile.images.image import Image
 from nltile.noise.channels import Family, find_families
-from nltile.noise.white import white_sigma
+from nltile.noise.model import NoiseModel
 
 DETAIL_LAG = 4
 QUIETEST = 0.25  # scaling channels to equal noise stops at this ratio, or a clean one would swamp the rest
+LITTLE = 0.012  # σ as a share of the range: about 3 grey levels of 255
 
 
 @dataclass(frozen=True)
 class Survey:
-    """Lists have an entry for each channel but alpha, in the image's units."""
+    """Of every channel but alpha, in the image's units."""
 
-    sigma: list[float]
-    centre: list[float]
+    noise: NoiseModel
     low: float
     high: float
     detail: float  # the RMS difference between pixels a few apart, in the noisiest channel's units
-    families: list[Family]
+    families: list[Family]  # of all channels
     learnt: dict[str, float] = field(default_factory=dict)  # by the task
 
     @staticmethod
-    def of(windows: list[np.ndarray], sigma: float | None) -> Survey:
-        """From (channel, y, x) windows of the image."""
-        windows, channels = [measurable(window) for window in windows], range(len(windows[0]))
-        known = [np.concatenate([window[c][np.isfinite(window[c])] for window in windows]) for c in channels]
-        centre = [
-            float(np.median(values[:: values.size // 10_000 + 1])) if values.size else 0.0 for values in known
-        ]
-        sigmas = [
-            white_sigma([w[c] - centre[c] for w in windows]) if sigma is None else sigma for c in channels
-        ]
-        ranges = [(values.min(), values.max()) for values in known if values.size] or [(0, 1)]
-        survey = Survey(sigmas, centre, float(np.min(ranges)), float(np.max(ranges)), 1.0, [])
-        scaled = [window / np.reshape(survey.ratios, (-1, 1, 1)) for window in windows]
-        detail = max(_detail(scaled), 1e-3 * (survey.high - survey.low)) or abs(survey.high) or 1.0
-        return replace(survey, detail=detail, families=find_families(scaled, list(channels)))
+    def of(windows: list[np.ndarray], job: Job) -> Survey:
+        """From (channel, y, x) windows of the image, with NaN for missing pixels."""
+        channels = list(range(len(windows[0])))
+        noise = (
+            NoiseModel.from_json(job.noise_model)
+            if job.noise_model
+            else NoiseModel.fit(windows, job.noise, job.sigma)
+        )
+        if len(noise.curves) != len(channels):
+            raise InputError(
+                f"The noise model is for {len(noise.curves)} channels, but the image has {len(channels)}."
+            )
+        ends = [
+            (np.nanmin(window), np.nanmax(window)) for window in windows if np.isfinite(window).any()
+        ] or [(0, 1)]
+        low, high = float(np.min(ends)), float(np.max(ends))
+        scaled = [window / np.reshape(_ratios(noise), (-1, 1, 1)) for window in windows]
+        detail = max(_detail(scaled), 1e-3 * (high - low)) or abs(high) or 1.0
+        return Survey(noise, low, high, detail, find_families(scaled, channels))
 
     @staticmethod
     def from_json(stored: dict[str, Any]) -> Survey:
-        typed: dict[str, Any] = {"families": [Family(**family) for family in stored["families"]]}
+        typed: dict[str, Any] = {
+            "noise": NoiseModel.from_json(stored["noise"]),
+            "families": [Family(**family) for family in stored["families"]],
+        }
         return Survey(**stored | typed)
 
     @property
+    def sigma(self) -> list[float]:
+        return self.noise.sigmas
+
+    @property
+    def centre(self) -> list[float]:
+        return [curve.centre for curve in self.noise.curves]
+
+    @property
     def ratios(self) -> list[float]:
-        """Each channel's noise over the noisiest one's."""
-        return [max(sigma / max(self.sigma), QUIETEST) if any(self.sigma) else 1.0 for sigma in self.sigma]
+        return _ratios(self.noise)
 
     def to_json(self) -> dict[str, Any]:
-        return asdict(self)
+        return vars(self) | {
+            "noise": self.noise.to_json(),
+            "families": [vars(family) for family in self.families],
+        }
 
     def __str__(self) -> str:
-        levels = self.sigma[:1] if len(set(self.sigma)) == 1 else self.sigma
-        return "σ " + ", ".join(f"{sigma:.3g}" for sigma in levels)
+        words = self.noise.describe(self.low, self.high)
+        return (
+            f"little noise found ({words})"
+            if 0 < max(self.sigma) < LITTLE * (self.high - self.low)
+            else words
+        )
 
 
-def measurable(window: np.ndarray) -> np.ndarray:
-    """With NaN for infinities, and for the huge values that stand for 'no data'."""
-    values = window.astype(np.float64)
-    values[~(np.abs(values) < 1e37)] = np.nan
+def sampled(image: Image) -> list[np.ndarray]:
+    return [measurable(window, image.header) for window in sample(image)]
+
+
+def measurable(pixels: np.ndarray, header: Header) -> np.ndarray:
+    """Without alpha, and with NaN for what is missing, transparent, or so huge as to mean 'no data'."""
+    values = pixels[: header.colours].astype(np.float64)
+    values[
+        ~(np.abs(values) < 1e37)
+        | header.is_nodata(pixels[: header.colours])
+        | (header.alpha and pixels[-1] == 0)
+    ] = np.nan
     return values
+
+
+def _ratios(noise: NoiseModel) -> list[float]:
+    """Each channel's noise over the noisiest one's."""
+    return [max(sigma / max(noise.sigmas), QUIETEST) if any(noise.sigmas) else 1.0 for sigma in noise.sigmas]
 
 
 def _detail(windows: list[np.ndarray]) -> float:
     """Equal pixels are left out, so that padding and blank glass do not count."""
-    steps = [(w[:, ::2, DETAIL_LAG:] - w[:, ::2, :-DETAIL_LAG]).ravel() for w in windows]
-    steps += [(w[:, DETAIL_LAG:, ::2] - w[:, :-DETAIL_LAG, ::2]).ravel() for w in windows]
+    steps = [(w[:, ::3, DETAIL_LAG:] - w[:, ::3, :-DETAIL_LAG]).ravel() for w in windows]
+    steps += [(w[:, DETAIL_LAG:, ::3] - w[:, :-DETAIL_LAG, ::3]).ravel() for w in windows]
     squares = np.square(np.concatenate(steps))
     squares = squares[squares > 0]
     return float(np.sqrt(squares.mean())) if squares.size else 0.0

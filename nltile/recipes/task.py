@@ -4,7 +4,6 @@ from typing import Any, ClassVar
 
 from nltile.engine.job import Job
 from nltile.engine.recipe import Recipe
-from nltile.engine.sampling import sample
 from nltile.errors import InputError
 from nltile.images.header import Header
 from nltile.images.image import Image
@@ -12,7 +11,7 @@ from nltile.models.protocol import Model
 from nltile.models.registry import build_model
 from nltile.recipes.inversion import Inversion
 from nltile.recipes.problem import Problem
-from nltile.recipes.survey import Survey
+from nltile.recipes.survey import Survey, sampled
 
 
 class Task:
@@ -29,9 +28,7 @@ class Task:
         self.header: Header = self.image.header  # of the output
 
     def survey(self) -> Survey:
-        return Survey.of(
-            [window[: self.image.header.colours] for window in sample(self.image)], self.job.sigma
-        )
+        return Survey.of(sampled(self.image), self.job)
 
     def recipe(self, survey: Survey) -> Recipe:
         raise NotImplementedError

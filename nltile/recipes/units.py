@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nltile.images.header import quantised
+from nltile.images.header import Header, quantised
 
 FURTHEST = 1e7  # float32 cannot resolve one unit beyond this, so such a pixel counts as missing
 
 
 @dataclass(frozen=True)
 class Units:
-    dtype: str
+    header: Header
     centre: list[float]  # by channel
     scale: list[float]
 
@@ -22,14 +22,28 @@ class Units:
             for plane, channel in zip(out, channels, strict=True):
                 centre, scale = self._exact(channel)
                 plane[...] = (pixels[channel] - centre) / scale
-        np.copyto(out, np.nan, where=np.abs(out) > FURTHEST)
+                np.copyto(
+                    plane, np.nan, where=(np.abs(plane) > FURTHEST) | self.header.is_nodata(pixels[channel])
+                )
         return out
 
-    def stored(self, values: np.ndarray, channel: int) -> np.ndarray:
+    def put(self, pixels: np.ndarray, channel: int, values: np.ndarray, where: np.ndarray) -> None:
+        """Write working values into an image. One that would land on the nodata value is moved off it."""
         centre, scale = self._exact(channel)
-        return quantised(values * scale + centre, self.dtype)
+        with np.errstate(invalid="ignore"):
+            stored = quantised(values * scale + centre, self.header.dtype)
+        if np.any(clash := self.header.is_nodata(stored)):
+            value = stored[clash][0]
+            stored[clash] = (
+                np.nextafter(value, np.inf)
+                if stored.dtype.kind == "f"
+                else value + 1
+                if value < np.iinfo(stored.dtype).max
+                else value - 1
+            )
+        np.copyto(pixels[channel], stored, where=where)
 
     def _exact(self, channel: int) -> tuple[np.floating, np.floating]:
         """In a precision that holds every value of the image."""
-        exact = np.promote_types(self.dtype, np.float32).type
+        exact = np.promote_types(self.header.dtype, np.float32).type
         return exact(self.centre[channel]), exact(min(max(self.scale[channel], 1e-37), 1e37))

@@ -1,0 +1,58 @@
+"""JPEG and JPEG 2000, which are decoded whole, and the metadata that Pillow finds in them and in PNG."""
+
+import base64
+import io
+from typing import Any
+
+import imagecodecs
+import numpy as np
+from PIL import Image, Jpeg2KImagePlugin, JpegImagePlugin
+
+from nltile.images.image import Found
+from nltile.images.lengths import dots_per_inch
+from nltile.images.limits import require_decodable, require_plausible
+from nltile.images.locations import open_binary
+
+ORIENTATION_TAG = 274
+
+
+def find_jpeg(location: str) -> Found:
+    with open_binary(location) as file:
+        data = file.read()
+    picture = JpegImagePlugin.JpegImageFile(io.BytesIO(data))  # not Image.open, which refuses large images
+    require_plausible(location, picture.width * picture.height, len(data), 2048)
+    require_decodable(location, picture.width * picture.height * len(picture.getbands()), "a JPEG")
+    if picture.info.get("jfif_unit") == 0:  # only an aspect ratio
+        picture.info.pop("dpi", None)
+    pixels = np.asarray(picture)
+    return described(location, pixels, picture.info, cmyk=picture.mode == "CMYK")
+
+
+def find_jpeg2000(location: str) -> Found:
+    with open_binary(location) as file:
+        data = file.read()
+    picture = Jpeg2KImagePlugin.Jpeg2KImageFile(io.BytesIO(data))
+    # The decoder holds 32 bits a sample.
+    require_decodable(location, 4 * picture.width * picture.height * len(picture.getbands()), "a JPEG 2000")
+    return described(location, imagecodecs.jpeg2k_decode(data), picture.info, cmyk=picture.mode == "CMYK")
+
+
+def described(location: str, pixels: Any, info: dict[Any, Any], *, cmyk: bool = False) -> Found:
+    """For (y, x) or (y, x, channel) pixels."""
+    channels, exif = pixels.shape[2] if len(pixels.shape) == 3 else 1, Image.Exif()
+    try:
+        exif.load(info.get("exif", b""))
+    except (SyntaxError, ValueError):  # viewers ignore damaged Exif too
+        exif = Image.Exif()
+    details = {"rgb": channels >= 3 and not cmyk, "alpha": channels in (2, 4) and not cmyk, "cmyk": cmyk}
+    details |= dots_per_inch(*info.get("dpi", (0, 0)))
+    if info.get("icc_profile"):
+        details["icc"] = base64.b64encode(info["icc_profile"]).decode()
+    return Found(
+        pixels,
+        "yxc"[: len(pixels.shape)],
+        details,
+        (location,),
+        random_access=False,
+        orientation=exif.get(ORIENTATION_TAG, 1),
+    )

@@ -1,0 +1,156 @@
+"""All that is known of an image's noise."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from nltile.errors import InputError
+from nltile.noise.blocks import FEWEST, SIDE, Blocks, flat
+from nltile.noise.channels import Family, find_families
+from nltile.noise.correlation import Correlation, fit_correlation
+from nltile.noise.curve import Curve, fit_curve
+
+FORMAT = 1
+FEW_PHOTONS = 6  # under this count, the noise itself varies too much from block to block
+FLOOR = 0.52  # of its variance, pure noise leaves a little more than this in the quietest 1% of blocks
+HIGH, MIDDLE = (0.5, 1.0), (0.25, 0.5)  # bands of frequencies
+QUIETEST = 0.1  # a component's noise counts as at least this share of its channels'
+
+
+@dataclass(frozen=True)
+class NoiseModel:
+    """Each channel's curve makes its noise constant. Then each family is rotated, and each of its components
+    has a correlation of its own, which also captures noise that the channels share.
+    """
+
+    curves: list[Curve]
+    families: list[Family]  # of the channels that have noise
+    correlations: list[Correlation]  # of the families' components, in order
+
+    @staticmethod
+    def fit(windows: list[np.ndarray], kind: str, sigma: float | None) -> NoiseModel:
+        """From (channel, y, x) windows in which missing pixels are NaN."""
+        channels = range(len(windows[0]))
+        white = kind == "gaussian" or (sigma is not None and kind != "poisson")
+        if white and sigma is not None:
+            fits = [(Curve(sigma, _middle(windows, c)), Correlation()) for c in channels]
+        else:
+            fits = [
+                _fit_channel([window[c] for window in windows], white, kind == "poisson") for c in channels
+            ]
+        curves = [
+            curve if curve.sigma else Curve(0.0, _middle(windows, c)) for c, (curve, _) in enumerate(fits)
+        ]
+        even = [np.stack([_stabilised(window[c], curves[c]) for c in channels]) for window in windows]
+        families = find_families(even, [c for c in channels if curves[c].sigma])
+        correlations = []
+        for family in families:
+            if white or len(family.channels) == 1:
+                correlations += [replace(fits[c][1], sigma=1.0) for c in family.channels]
+                continue
+            rotated = [np.einsum("rc,cyx->ryx", family.basis, window[family.channels]) for window in even]
+            for row in range(len(family.channels)):
+                found = fit_correlation(Blocks.of([window[row] for window in rotated]))
+                # Against what the same measure gives for the channels, so that its bias cancels.
+                usual = np.mean([fits[c][1].sigma for c in family.channels])
+                correlations.append(replace(found, sigma=max(float(found.sigma / usual), QUIETEST)))
+        return NoiseModel(curves, families, correlations)
+
+    @staticmethod
+    def from_json(stored: Any) -> NoiseModel:
+        try:
+            if stored["format"] > FORMAT:
+                raise InputError("The noise model was written by a newer nltile; upgrade to use it.")
+            parts = {"curves": Curve, "families": Family, "correlations": Correlation}
+            model = NoiseModel(
+                **{name: [kind(**part) for part in stored[name]] for name, kind in parts.items()}
+            )
+            numbers = [
+                float(value) for part in (*model.curves, *model.correlations) for value in vars(part).values()
+            ]
+            members = [channel for family in model.families for channel in family.channels]
+            squares = all(np.shape(family.basis) == (len(family.channels),) * 2 for family in model.families)
+            noisy = [c for c, curve in enumerate(model.curves) if curve.sigma > 0]
+            if (
+                np.isfinite(numbers).all()
+                and squares
+                and sorted(members) == noisy
+                and len(noisy) == len(model.correlations)
+            ):
+                return model
+        except InputError:
+            raise
+        except (TypeError, KeyError, ValueError):
+            pass
+        raise InputError("That is not a noise model; 'nltile info IN --noise-out FILE' writes one.")
+
+    def to_json(self) -> dict[str, Any]:
+        return {"format": FORMAT} | asdict(self)
+
+    @property
+    def sigmas(self) -> list[float]:
+        """Each channel's deviation at its typical brightness."""
+        return [curve.sigma for curve in self.curves]
+
+    def describe(self, low: float, high: float) -> str:
+        """In words, for an image with this range."""
+        if not any(self.sigmas):
+            return "no noise"
+        parts = [f"σ {_listed(self.sigmas)}"]
+        if any(curve.gain for curve in self.curves):
+            dark, bright = (
+                _listed([float(curve.deviation(level)) for curve in self.curves]) for level in (low, high)
+            )
+            parts.append(f"varying with brightness from {dark} at {low:.4g} to {bright} at {high:.4g}")
+        shared = max(max(part.neighbours) for part in self.correlations)
+        parts.append(f"correlated at up to {shared:.2f} between neighbours" if shared else "white")
+        return "; ".join(parts)
+
+
+def _listed(values: list[float]) -> str:
+    return " / ".join(f"{value:.3g}" for value in (values[:1] if len(set(values)) == 1 else values))
+
+
+def _middle(windows: list[np.ndarray], channel: int) -> float:
+    values = np.concatenate([window[channel, ::3, ::3].ravel() for window in windows])
+    return float(np.nanmedian(values)) if np.isfinite(values).any() else 0.0
+
+
+def _fit_channel(windows: list[np.ndarray], white: bool, poisson: bool) -> tuple[Curve, Correlation]:
+    blocks = Blocks.of(windows)
+    if white or not len(blocks.means):
+        return fit_curve(blocks, HIGH, may_vary=False), Correlation()
+    # Strongly correlated noise has too little at high frequencies to be measured there.
+    quiet = blocks.where(flat(blocks.band(0, 0.5)))
+    for band in (MIDDLE, HIGH) if quiet.band(*MIDDLE).mean() > 3 * quiet.band(*HIGH).mean() > 0 else (HIGH,):
+        curve = fit_curve(blocks, band, may_vary=True, must_vary=poisson)
+        found = fit_correlation(
+            Blocks.of([_stabilised(window, curve) for window in windows]) if curve.gain else blocks
+        )
+        if found.share:
+            break
+    if not curve.sigma or not found.sigma:
+        return curve, Correlation()
+    power = found.power(band)
+    found = replace(found, sigma=found.sigma * power**0.5 / (1 if curve.gain else curve.sigma))
+    curve = curve.scaled(power**-0.5)
+    return curve.scaled(_trust(blocks, curve, found)), found
+
+
+def _trust(blocks: Blocks, curve: Curve, found: Correlation) -> float:
+    """1 for noise, less for a fine texture taken for it: no block is much quieter than its noise."""
+    variance = curve.deviation(blocks.means) ** 2
+    usable = variance > FEW_PHOTONS * curve.gain**2
+    if usable.sum() < max(10 * FEWEST, len(usable) / 4) or blocks.energies.shape[1:] != (SIDE, SIDE):
+        return 1.0
+    scores = (
+        Blocks(blocks.means, blocks.energies / found.variances()).band(0.2, 0.8)[usable] / variance[usable]
+    )
+    return float(np.clip(np.quantile(scores, 0.01) / FLOOR, 0.01, 1) ** 0.75)
+
+
+def _stabilised(plane: np.ndarray, curve: Curve) -> np.ndarray:
+    return curve.stabilise((plane - curve.centre) / (curve.sigma or 1))

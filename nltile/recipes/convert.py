@@ -1,0 +1,24 @@
+"""Copy an image to another format."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nltile.engine.recipe import Reader, Recipe
+from nltile.models.protocol import Frame
+from nltile.recipes.one_step import OneStep
+from nltile.recipes.survey import Survey
+from nltile.recipes.task import Task
+
+
+@dataclass(frozen=True)
+class Copying(OneStep):
+    bytes_per_pixel: int
+
+    def compute(self, read: Reader, frame: Frame) -> np.ndarray:
+        return read("input", frame.core)
+
+
+class Convert(Task):
+    def recipe(self, survey: Survey) -> Recipe:
+        return Copying(24 + 4 * self.header.channels * np.dtype(self.header.dtype).itemsize)

@@ -1,0 +1,296 @@
+"""Each kind of file, written by its format's own library, and outputs read by independent readers."""
+
+import itertools
+import struct
+import zlib
+from pathlib import Path
+
+import imagecodecs
+import numpy as np
+import pytest
+import pyvips
+import rasterio
+import tifffile
+import yaozarrs
+import zarr
+from PIL import Image, ImageCms, ImageOps
+
+import nltile
+from nltile.box import Box
+from nltile.calls import run_call
+from nltile.images import png_reader
+from nltile.images.opening import Source
+from tests.helpers import as_bytes, assert_refused, cli, colour, grey, level, noisy, on, psnr, save_zarr
+
+RGB, GREY = as_bytes(colour(70, 90)), as_bytes(grey(70, 90))
+STACK = np.random.default_rng(0).integers(0, 4000, (2, 3, 4, 30, 40), np.uint16)
+
+
+def convert(source, out, **options):
+    return run_call(
+        "convert",
+        {"image": source, "out": out, "sigma": 0, "client": None, "overwrite": False, "progress": False}
+        | options,
+    )
+
+
+def shown(path, **options):
+    """As (y, x, channel), read in two parts."""
+    image = Source(str(path), **options).open()
+    height, width = image.header.box.shape
+    parts = [image.read(0, Box(0, left, height, right)) for left, right in ((0, 13), (13, width))]
+    return np.concatenate(parts, axis=2).transpose(1, 2, 0)
+
+
+def pillow(path, mode):
+    return np.atleast_3d(ImageOps.exif_transpose(Image.open(path)).convert(mode))
+
+
+@pytest.mark.parametrize("dtype", ["uint8", "int8", "uint16", "int16", "uint32", "int32", "float32"])
+def test_tiff_layouts(dtype, tmp_path):
+    data = (RGB.astype(float) * (1 if dtype[-1] == "8" else 100) - 128 * dtype.startswith("i")).astype(dtype)
+    layouts = (
+        {},
+        {"rowsperstrip": 8, "compression": "lzw", "predictor": True},
+        {"tile": (32, 48), "compression": "zstd", "bigtiff": True},
+    )
+    for layout, order, planar in itertools.product(layouts, "<>", (False, True)):
+        stored = np.moveaxis(data, 2, 0) if planar else data
+        tifffile.imwrite(
+            tmp_path / "a.tif",
+            stored,
+            byteorder=order,
+            photometric="rgb",
+            planarconfig="separate" if planar else "contig",
+            **layout,
+        )
+        np.testing.assert_array_equal(shown(tmp_path / "a.tif"), data, strict=True)
+
+
+@pytest.mark.parametrize(
+    ("mode", "name", "options"),
+    [
+        ("P", "a.tif", {"compression": "packbits"}),
+        ("1", "a.tif", {"compression": "group4"}),
+        ("CMYK", "a.tif", {}),
+        ("YCbCr", "a.tif", {}),
+        ("YCbCr", "a.tif", {"compression": "jpeg"}),
+        ("RGB", "a.jpg", {"progressive": True}),
+        ("CMYK", "a.jpg", {}),
+        ("RGB", "a.jp2", {}),
+        ("RGB", "a.j2k", {}),
+        ("P", "a.png", {}),
+        ("1", "a.png", {}),
+    ],
+)
+def test_files_look_as_they_do_in_pillow(mode, name, options, tmp_path):
+    picture, path = Image.fromarray(RGB).convert(mode), tmp_path / name
+    picture.save(path, **options)
+    expected = (
+        picture.convert("RGB")
+        if mode == "YCbCr" and not options
+        else pillow(path, "L" if mode == "1" else "RGB")
+    )
+    np.testing.assert_allclose(shown(path), expected, atol=1)
+
+
+def test_few_bits_and_min_is_white(tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", GREY >> 4, bitspersample=4, photometric="miniswhite")
+    assert np.array_equal(shown(tmp_path / "a.tif")[..., 0], 255 - 17 * (GREY >> 4))
+    tifffile.imwrite(tmp_path / "b.tif", GREY * np.uint16(16), bitspersample=12)
+    assert np.array_equal(shown(tmp_path / "b.tif")[..., 0], GREY * np.uint16(16))
+
+
+@pytest.mark.parametrize("orientation", range(1, 9))
+@pytest.mark.parametrize("name", ["a.tif", "a.jpg", "a.png"])
+def test_orientation(orientation, name, tmp_path):
+    exif, path = Image.Exif(), tmp_path / name
+    exif[274] = orientation
+    Image.fromarray(RGB).save(path, exif=exif)
+    assert np.array_equal(
+        level(convert(path, tmp_path / "out.zarr", tile=32)).transpose(1, 2, 0), pillow(path, "RGB")
+    )
+
+
+def test_a_mask_is_turned_upright_too(tmp_path):
+    holes = np.zeros(GREY.shape, np.uint8)
+    holes[5:9, 60:70] = 1
+    for name, data in (("a.tif", GREY * (1 - holes)), ("mask.tif", holes)):
+        tifffile.imwrite(tmp_path / name, data, extratags=[(274, "H", 1, 6)])
+    assert psnr(nltile.inpaint(tmp_path / "a.tif", tmp_path / "mask.tif"), np.rot90(GREY, -1)) > 45
+
+
+@pytest.mark.parametrize("kind", ["RGBA", "LA", "P", "1", "16", "clear"])
+def test_png_is_streamed_in_bands(kind, tmp_path, monkeypatch):
+    monkeypatch.setattr(png_reader, "BAND_BYTES", 1000)
+    path = tmp_path / "a.png"
+    if kind == "16":
+        path.write_bytes(imagecodecs.png_encode(RGB * np.uint16(251)))
+    else:
+        Image.fromarray(RGB).convert(kind.replace("clear", "P")).save(
+            path, **({"transparency": 0} if kind == "clear" else {})
+        )
+    np.testing.assert_array_equal(
+        shown(path), np.atleast_3d(imagecodecs.png_decode(path.read_bytes())), strict=True
+    )
+
+
+def test_files_are_known_by_content_under_any_name(tmp_path, client):
+    folder = tmp_path / "mes numérisations"
+    folder.mkdir()
+    Image.fromarray(RGB).save(folder / "SCAN.TIF", "PNG")
+    np.save(folder / "a b.npy", RGB)
+    assert cli("convert", folder / "SCAN.TIF", f"{folder}/é 1.zarr/", *on(client)).code == 0
+    assert cli("convert", f"{folder}/é 1.zarr/", folder / "OUT.TIFF", *on(client)).code == 0
+    assert np.array_equal(tifffile.imread(folder / "OUT.TIFF"), RGB) and np.array_equal(
+        shown(folder / "a b.npy"), RGB
+    )
+
+
+def test_series_and_levels(tmp_path):
+    with tifffile.TiffWriter(tmp_path / "a.ome.tif") as file:
+        file.write(GREY)
+        file.write(RGB, subifds=1, metadata={"PhysicalSizeX": 0.5, "PhysicalSizeY": 0.5})
+        file.write(RGB[::2, ::2], subfiletype=1)
+    assert np.array_equal(shown(tmp_path / "a.ome.tif", series=1, level=1), RGB[::2, ::2])
+    assert cli("info", tmp_path / "a.ome.tif", "--series", 1, "--level", 1, "--json").json()["scale"] == {
+        "y": 1,
+        "x": 1,
+    }
+    assert_refused(cli("info", tmp_path / "a.ome.tif", "--series", 2), "no series 2")
+    zarr.open_group(tmp_path / "b.zarr", attributes={"ome": {"version": "0.5", "bioformats2raw.layout": 3}})
+    for number, data in enumerate((GREY, RGB)):
+        convert(data, tmp_path / f"{number}.zarr").rename(tmp_path / "b.zarr" / str(number))
+    assert np.array_equal(shown(tmp_path / "b.zarr", series=1), RGB)
+
+
+def test_aperio_pixel_size(tmp_path):
+    text = "Aperio Image Library v1\n90x70 (32x32) JPEG/RGB Q=90|AppMag = 20|MPP = 0.4990"
+    tifffile.imwrite(
+        tmp_path / "a.svs", RGB, tile=(32, 32), compression="jpeg", description=text, metadata=None
+    )
+    assert "0.499 micrometer" in cli("info", tmp_path / "a.svs").out
+    assert np.array_equal(shown(tmp_path / "a.svs"), tifffile.imread(tmp_path / "a.svs"))
+
+
+@pytest.mark.parametrize("truncate", [False, True])
+def test_imagej_stack(truncate, tmp_path):
+    metadata = {"axes": "TZCYX", "unit": "um", "spacing": 3.0}
+    tifffile.imwrite(
+        tmp_path / "a.tif", STACK, imagej=True, truncate=truncate, resolution=(4, 4), metadata=metadata
+    )
+    out = convert(tmp_path / "a.tif", tmp_path / "out.zarr")
+    assert np.array_equal(level(out), STACK.swapaxes(1, 2))
+    assert Source(str(out)).open().header.scale == {"t": 1, "c": 1, "z": 3, "y": 0.25, "x": 0.25}
+
+
+@pytest.mark.parametrize("version", ["0.4", "0.5"])
+def test_ome_metadata_survives_zarr_and_tiff(version, tmp_path):
+    names = ['DAPI <"&>', "α-tubulin", "</OME>"]
+    metadata = {"axes": "TCZYX", "PhysicalSizeX": 65, "PhysicalSizeXUnit": "nm", "PhysicalSizeZ": 2}
+    metadata["Channel"] = {"Name": names, "Color": [0xFFFF, 0xFF00FF, -0xFFFF01]}
+    tifffile.imwrite(tmp_path / "a.ome.tif", STACK, metadata=metadata, photometric="minisblack")
+    middle = convert(tmp_path / "a.ome.tif", tmp_path / "b.zarr", ome_version=version, tile=16)
+    yaozarrs.validate_zarr_store(middle)
+    attributes = dict(zarr.open_group(middle, mode="r").attrs)
+    channels = attributes.get("ome", attributes)["omero"]["channels"]
+    assert [(channel["label"], channel["color"]) for channel in channels] == list(
+        zip(names, ["0000FF", "00FF00", "FF0000"], strict=True)
+    )
+    assert cli("verify", middle).code == 0
+    with tifffile.TiffFile(convert(middle, tmp_path / "c.tif")) as file:
+        pixels = tifffile.xml2dict(file.ome_metadata)["OME"]["Image"]["Pixels"]
+        assert np.array_equal(file.asarray(), STACK)
+    assert (pixels["PhysicalSizeX"], pixels["PhysicalSizeXUnit"], pixels["PhysicalSizeZ"]) == (65, "nm", 2)
+    assert [(channel["Name"], channel["Color"]) for channel in pixels["Channel"]] == list(
+        zip(names, metadata["Channel"]["Color"], strict=True)
+    )
+
+
+def test_profile_resolution_and_pyramid_in_libvips(tmp_path):
+    profile, data = (
+        ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes(),
+        as_bytes(colour(600, 700)),
+    )
+    Image.fromarray(data).save(tmp_path / "a.png", icc_profile=profile, dpi=(254, 254))
+    middle = convert(tmp_path / "a.png", tmp_path / "b.zarr")
+    for name in ("c.tif", "c.png"):
+        image = pyvips.Image.new_from_file(str(convert(middle, tmp_path / name)))
+        assert np.array_equal(image.numpy(), data) and image.get("icc-profile-data") == profile
+        assert image.xres == pytest.approx(10)
+    assert np.array_equal(
+        pyvips.Image.tiffload(str(tmp_path / "c.tif"), subifd=1).numpy(), level(middle, 2).transpose(1, 2, 0)
+    )
+
+
+def test_cmyk_stays_cmyk_in_a_tiff(tmp_path):
+    Image.fromarray(np.dstack([RGB, GREY]), "CMYK").save(tmp_path / "a.tif")
+    out = Image.open(convert(tmp_path / "a.tif", tmp_path / "b.tif"))
+    assert out.mode == "CMYK" and np.array_equal(out, np.dstack([RGB, GREY]))
+
+
+@pytest.mark.parametrize("kind", ["Area", "Point"])
+def test_georeferencing_and_nodata_in_rasterio(kind, tmp_path):
+    clean = np.stack([grey(70, 300)] * 2) + 1
+    bands, place = np.maximum(as_bytes(noisy(clean, 10)), 1), rasterio.Affine(30, 0, 5e5, 0, -30, 4e6)
+    bands[:, :20, :50] = 0
+    with rasterio.open(tmp_path / "a.tif", "w", "GTiff", 300, 70, 2, "EPSG:32618", place, "uint8", 0) as file:
+        file.update_tags(AREA_OR_POINT=kind)
+        file.write(bands)
+    with rasterio.open(
+        convert(nltile.denoise(tmp_path / "a.tif", out=tmp_path / "b.zarr"), tmp_path / "c.tif")
+    ) as file:
+        assert (file.crs, file.transform, file.nodata) == ("EPSG:32618", place, 0)
+        result = file.read()
+    assert np.array_equal(result == 0, bands == 0)
+    assert abs((result - clean)[:, 20:23, :50].mean()) < 1 and psnr(result[:, 20:], clean[:, 20:]) > 33
+    with rasterio.open(nltile.upscale(tmp_path / "a.tif", 2, model="tv", out=tmp_path / "d.tif")) as file:
+        assert file.transform.almost_equals(rasterio.Affine(15, 0, 5e5, 0, -15, 4e6))
+    assert nltile.inpaint(tmp_path / "a.tif", np.zeros((70, 300)), model="tv")[:20, :50].mean() > 20
+
+
+def test_an_ambiguous_shape_asks_for_axes(tmp_path):
+    save_zarr(tmp_path / "a.zarr", STACK[0, :, 0].repeat(3, axis=0))
+    assert_refused(cli("info", tmp_path / "a.zarr"), "--axes")
+    assert cli("info", tmp_path / "a.zarr", "--axes", "ZYX", "--json").json()["axes"] == "zyx"
+
+
+def test_absent_chunks_are_counted(tmp_path):
+    (save_zarr(tmp_path / "a.zarr", GREY) / "c/1/0").unlink()
+    with pytest.warns(UserWarning, match="1 of 4 chunks are absent"):
+        nltile.denoise(tmp_path / "a.zarr")
+
+
+@pytest.mark.parametrize("name", ["a.tif", "stack.tif", "a.png", "a.jpg", "a.jp2", "a.npy", "a.zarr"])
+def test_truncated_files_are_refused_by_name(name, tmp_path):
+    path = damaged = tmp_path / name
+    if name == "a.zarr":
+        damaged = save_zarr(path, RGB) / "c/0/0/0"
+    elif name == "stack.tif":
+        Image.fromarray(GREY).save(path, save_all=True, append_images=[Image.fromarray(GREY)] * 4)
+    else:
+        np.save(path, RGB) if name == "a.npy" else Image.fromarray(RGB).save(path)
+    damaged.write_bytes(damaged.read_bytes()[: damaged.stat().st_size * 2 // 3])
+    assert_refused(cli("denoise", path, tmp_path / "out.zarr"), name)
+    assert not list(tmp_path.glob("out*"))
+
+
+def test_absurd_sizes_are_refused_from_the_header(tmp_path):
+    Image.fromarray(GREY).save(tmp_path / "a.png")
+    data = Path(tmp_path / "a.png").read_bytes()
+    header = b"IHDR" + struct.pack(">II", 10**9, 10**9) + data[24:29]
+    (tmp_path / "a.png").write_bytes(data[:12] + header + struct.pack(">I", zlib.crc32(header)) + data[33:])
+    assert_refused(cli("info", tmp_path / "a.png"), "a.png", "header claims")
+    for layout, words in (
+        ({"tile": (32, 32)}, "header claims"),
+        ({"compression": "zlib"}, "cannot be read in pieces"),
+    ):
+        tifffile.imwrite(tmp_path / "a.tif", GREY, metadata=None, **layout)
+        with tifffile.TiffFile(tmp_path / "a.tif", mode="r+") as file:
+            for tag in {"ImageWidth", "ImageLength", "RowsPerStrip"} & {
+                tag.name for tag in file.pages[0].tags
+            }:
+                file.pages[0].tags[tag].overwrite(10**7, dtype=4)
+        assert_refused(cli("info", tmp_path / "a.tif"), "a.tif", words)
+    zarr.create_array(tmp_path / "a.zarr", shape=(10**12, 10**12), chunks=(100, 100), dtype="uint8")
+    assert_refused(cli("info", tmp_path / "a.zarr"), "a.zarr", "limit")
