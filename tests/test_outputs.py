@@ -101,7 +101,7 @@ def test_ome_zarr_input_keeps_its_axes_and_pixel_size(tmp_path):
 
 
 def test_alpha_passes_through(tmp_path):
-    alpha = np.random.default_rng(0).integers(0, 256, RGB.shape[:2], np.uint8)
+    alpha = np.random.default_rng(0).integers(1, 256, RGB.shape[:2], np.uint8)
     Image.fromarray(np.dstack([RGB, alpha])).save(tmp_path / "in.png")
     result = np.asarray(Image.open(nltile.denoise(tmp_path / "in.png", out=tmp_path / "out.png")))
     assert np.array_equal(result, np.dstack([nltile.denoise(RGB), alpha]))

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from nltile.errors import InputError
-from nltile.noise.blocks import FEWEST, SIDE, Blocks, flat
+from nltile.noise.blocks import FEWEST, SIDE, STRIDE, Blocks, flat
 from nltile.noise.channels import Family, find_families
 from nltile.noise.correlation import Correlation, fit_correlation
 from nltile.noise.curve import Curve, fit_curve
 
 FORMAT = 1
+CLIPPED = 0.002  # share of the pixels at one end of the range
 FEW_PHOTONS = 6  # under this count, the noise itself varies too much from block to block
 FLOOR = 0.52  # of its variance, pure noise leaves a little more than this in the quietest 1% of blocks
 HIGH, MIDDLE = (0.5, 1.0), (0.25, 0.5)  # bands of frequencies
@@ -38,8 +39,8 @@ class NoiseModel:
         if white and sigma is not None:
             fits = [(Curve(sigma, _middle(windows, c)), Correlation()) for c in channels]
         else:
-            fits = [
-                _fit_channel([window[c] for window in windows], white, kind == "poisson") for c in channels
+            windows = _unclipped(windows)
+            fits = [_fit_channel([window[c] for window in windows], white, kind == "poisson") for c in channels
             ]
         curves = [
             curve if curve.sigma else Curve(0.0, _middle(windows, c)) for c, (curve, _) in enumerate(fits)
@@ -51,12 +52,17 @@ class NoiseModel:
             if white or len(family.channels) == 1:
                 correlations += [replace(fits[c][1], sigma=1.0) for c in family.channels]
                 continue
-            rotated = [np.einsum("rc,cyx->ryx", family.basis, window[family.channels]) for window in even]
+            # Once channels are mixed, their saturation could no longer be told.
+            parts = [window[family.channels] for window in even]
+            tops = np.fmax.reduce([np.fmax.reduce(part, axis=(1, 2), keepdims=True) for part in parts])
+            rotated = [np.einsum("rc,cyx->ryx", family.basis, np.where(part < tops, part, np.nan)) for part in parts]
+            if np.mean([np.isnan(part).mean() for part in rotated]) > 0.25:  # too few whole blocks would be left
+                rotated = [np.einsum("rc,cyx->ryx", family.basis, part) for part in parts]
             for row in range(len(family.channels)):
                 found = fit_correlation(Blocks.of([window[row] for window in rotated]))
                 # Against what the same measure gives for the channels, so that its bias cancels.
                 usual = np.mean([fits[c][1].sigma for c in family.channels])
-                correlations.append(replace(found, sigma=max(float(found.sigma / usual), QUIETEST)))
+                correlations.append(replace(found, sigma=max(float(found.sigma / usual), QUIETEST) if found.sigma or row else 1.0))
         return NoiseModel(curves, families, correlations)
 
     @staticmethod
@@ -119,14 +125,31 @@ def _middle(windows: list[np.ndarray], channel: int) -> float:
     return float(np.nanmedian(values)) if np.isfinite(values).any() else 0.0
 
 
+def _unclipped(windows: list[np.ndarray]) -> list[np.ndarray]:
+    """With NaN where a channel is clipped at black, unless its zeros are for want of photons."""
+    windows = [window.copy() for window in windows]
+    for channel in range(len(windows[0])):
+        planes = [window[channel] for window in windows]
+        values = np.concatenate([plane.ravel() for plane in planes])
+        if not np.isfinite(values).any() or np.mean(values == (black := np.nanmin(values))) < CLIPPED:
+            continue
+        rest = Blocks.of([np.where(plane == black, np.nan, plane) for plane in planes])
+        ample = len(rest.means) >= max(10 * FEWEST, values.size / STRIDE**2 / 8)
+        if ample and not fit_curve(rest, HIGH, may_vary=True).gain:
+            for plane in planes:
+                plane[plane == black] = np.nan
+    return windows
+
+
 def _fit_channel(windows: list[np.ndarray], white: bool, poisson: bool) -> tuple[Curve, Correlation]:
     blocks = Blocks.of(windows)
     if white or not len(blocks.means):
         return fit_curve(blocks, HIGH, may_vary=False), Correlation()
     # Strongly correlated noise has too little at high frequencies to be measured there.
     quiet = blocks.where(flat(blocks.band(0, 0.5)))
-    for band in (MIDDLE, HIGH) if quiet.band(*MIDDLE).mean() > 3 * quiet.band(*HIGH).mean() > 0 else (HIGH,):
-        curve = fit_curve(blocks, band, may_vary=True, must_vary=poisson)
+    coloured = quiet.band(*MIDDLE).mean() > 3 * quiet.band(*HIGH).mean() > 0
+    for band, may_vary in [(MIDDLE, True), (MIDDLE, poisson)] * bool(coloured) + [(HIGH, True)]:
+        curve = fit_curve(blocks, band, may_vary=may_vary, must_vary=poisson)
         found = fit_correlation(
             Blocks.of([_stabilised(window, curve) for window in windows]) if curve.gain else blocks
         )
