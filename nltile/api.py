@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from nltile.calls import run_call
+from nltile.operators.hadamard import Sensing
 
 Location = str | os.PathLike[str]
 
@@ -29,6 +30,8 @@ def denoise(
     level: int = 0,
     tile: int | None = None,
     out: Location | None = None,
+    edges: Location | None = None,
+    isotropy: Location | None = None,
     ome_version: str = "0.5",
     overwrite: bool = False,
     work_dir: Location | None = None,
@@ -53,6 +56,8 @@ def denoise(
         level: Which level of a pyramid; 0 is the largest.
         tile: The side of a tile, in pixels.
         out: A path ending in .zarr, .tif or .png. Repeating an interrupted call resumes it.
+        edges: Where to store the edge map of a Mumford-Shah model.
+        isotropy: Where to store the isotropy map of "rnltv".
         ome_version: Of a Zarr output: "0.5" or "0.4".
         overwrite: Allow replacing `out`.
         work_dir: A folder for scratch files, instead of beside `out`.
@@ -87,6 +92,8 @@ def deblur(
     level: int = 0,
     tile: int | None = None,
     out: Location | None = None,
+    edges: Location | None = None,
+    isotropy: Location | None = None,
     ome_version: str = "0.5",
     overwrite: bool = False,
     work_dir: Location | None = None,
@@ -122,6 +129,8 @@ def inpaint(
     level: int = 0,
     tile: int | None = None,
     out: Location | None = None,
+    edges: Location | None = None,
+    isotropy: Location | None = None,
     ome_version: str = "0.5",
     overwrite: bool = False,
     work_dir: Location | None = None,
@@ -157,6 +166,8 @@ def upscale(
     level: int = 0,
     tile: int | None = None,
     out: Location | None = None,
+    edges: Location | None = None,
+    isotropy: Location | None = None,
     ome_version: str = "0.5",
     overwrite: bool = False,
     work_dir: Location | None = None,
@@ -191,6 +202,8 @@ def demosaic(
     level: int = 0,
     tile: int | None = None,
     out: Location | None = None,
+    edges: Location | None = None,
+    isotropy: Location | None = None,
     ome_version: str = "0.5",
     overwrite: bool = False,
     work_dir: Location | None = None,
@@ -205,3 +218,118 @@ def demosaic(
     The other arguments and the result are as for `denoise`.
     """
     return run_call("demosaic", locals())
+
+
+def tomography(
+    sinogram: Any, angles: Any, *, size: int | None = None, sigma: float | None = None, centre: float | None = None, transmission: bool = False,
+    model: str = "groups",
+    preset: str = "balanced",
+    strength: float = 1.0,
+    parameters: Mapping[str, float] | None = None,
+    fidelity: str | None = None,
+    noise_model: Location | Mapping[str, Any] | None = None,
+    channel_axis: int | None = None,
+    axes: str | None = None,
+    series: int = 0,
+    level: int = 0,
+    tile: int | None = None,
+    out: Location | None = None,
+    edges: Location | None = None,
+    isotropy: Location | None = None,
+    ome_version: str = "0.5",
+    overwrite: bool = False,
+    work_dir: Location | None = None,
+    client: Any = None,
+    progress: bool = False,
+) -> np.ndarray | Path:
+    """Reconstruct a float32 slice from parallel projections, in the geometry of scikit-image's `radon`.
+
+    Args:
+        sinogram: (angle, detector), or a stack of those.
+        angles: In degrees: a sequence, a range like "0:180", or a text file.
+        size: The side of a slice; by default the detector's width.
+        centre: The detector position of the rotation axis; by default its width // 2.
+        transmission: The data are intensities, which still need their logarithm.
+
+    The other arguments and the result are as for `denoise`.
+    """
+    return run_call("tomography", _as_image("sinogram", locals()))
+
+
+def recover(
+    measurements: Any, sensing: Sensing | str, *, sigma: float | None = None,
+    model: str = "groups",
+    preset: str = "balanced",
+    strength: float = 1.0,
+    parameters: Mapping[str, float] | None = None,
+    fidelity: str | None = None,
+    noise_model: Location | Mapping[str, Any] | None = None,
+    channel_axis: int | None = None,
+    axes: str | None = None,
+    series: int = 0,
+    level: int = 0,
+    tile: int | None = None,
+    out: Location | None = None,
+    edges: Location | None = None,
+    isotropy: Location | None = None,
+    ome_version: str = "0.5",
+    overwrite: bool = False,
+    work_dir: Location | None = None,
+    client: Any = None,
+    progress: bool = False,
+) -> np.ndarray | Path:
+    """Recover a float32 image from compressive measurements.
+
+    Args:
+        sensing: The `Sensing` that made them, or its text.
+        sigma: The noise in the measurements. It cannot be estimated, so None means 0.
+
+    The other arguments and the result are as for `denoise`.
+    """
+    return run_call("recover", _as_image("measurements", locals()))
+
+
+def decompose(
+    image: Any, *, split: str = "l1", residual: Location | None = None, mask_out: Location | None = None, threshold: float | None = None,
+    model: str = "nltv",
+    preset: str = "balanced",
+    strength: float = 1.0,
+    parameters: Mapping[str, float] | None = None,
+    fidelity: str | None = None,
+    noise_model: Location | Mapping[str, Any] | None = None,
+    channel_axis: int | None = None,
+    axes: str | None = None,
+    series: int = 0,
+    level: int = 0,
+    tile: int | None = None,
+    out: Location | None = None,
+    edges: Location | None = None,
+    isotropy: Location | None = None,
+    ome_version: str = "0.5",
+    overwrite: bool = False,
+    work_dir: Location | None = None,
+    client: Any = None,
+    progress: bool = False,
+) -> tuple[Any, Any]:
+    """Split an image into (regular, residual). The residual is float32, and the two sum to the image.
+
+    With `out`, the result is the paths `out` and `residual`.
+
+    Args:
+        split: "l1" removes irregular spots, and "g" irregular oscillations.
+        residual: Where to store the residual.
+        mask_out: Where to store a mask of the defects, for `inpaint`.
+        threshold: The residual that counts as a defect.
+
+    The other arguments and the result are as for `denoise`.
+    """
+    regular = run_call("decompose", locals())
+    if out is not None:
+        return regular, residual and Path(residual).absolute()
+    reading = {"channel_axis": channel_axis, "axes": axes, "series": series, "level": level}
+    original = run_call("convert", {"image": image, "sigma": 0, "client": None, "overwrite": False, "progress": False} | reading)
+    return regular, (original.astype(np.float64) - regular).astype(np.float32)
+
+
+def _as_image(name: str, arguments: dict[str, Any]) -> dict[str, Any]:
+    return {"image" if key == name else key: value for key, value in arguments.items()}

@@ -1,30 +1,34 @@
-"""From the arguments of a call or a command to a job."""
+"""From the arguments of a call or a command to jobs."""
 
 import json
 import os
-from dataclasses import fields
+from collections.abc import Callable
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from nltile import driver
-from nltile.engine.job import Job
+from nltile.engine.job import EXTRAS, Job
+from nltile.engine.output import output_format
 from nltile.engine.workspace import Workspace
 from nltile.errors import InputError, cause
 from nltile.images.locations import normalised
 from nltile.images.opening import stored_location
-from nltile.launch.workers import GivenClient, ThisProcess
+from nltile.launch.workers import GivenClient, ThisProcess, Workers
 from nltile.noise.model import NoiseModel
 from nltile.operators.psf import is_named
 from nltile.progress import Progress
+from nltile.extras import run_all
+from nltile.recipes import angles
 from nltile.recipes.request import Request
 
 IMAGE_ARGUMENTS = ("image", "mask", "psf")
 
 
-def open_request(task: str, arguments: dict[str, Any]) -> Request:
-    """Arguments that are not fields of every job are the task's options. None means the default."""
+def build_job(task: str, arguments: dict[str, Any]) -> tuple[Job, dict[str, Any]]:
+    """The job, and the inputs that are arrays. Arguments that are not fields of every job are the task's options."""
     given = {name: value for name, value in arguments.items() if value is not None or name == "image"}
     arrays: dict[str, Any] = {}
     places: dict[str, str | None] = {}
@@ -33,14 +37,40 @@ def open_request(task: str, arguments: dict[str, Any]) -> Request:
             value, key = given.pop(name), "input" if name == "image" else name
             location = value if isinstance(value, str | os.PathLike) else stored_location(value)
             arrays[key], places[key] = value, None if location is None else normalised(location)
-    for name in given.keys() & {"out", "work_dir"}:
-        if not isinstance(given[name], str | os.PathLike):
-            raise InputError(f"{name} must be a path, not {type(given[name]).__name__}.")
-        given[name] = normalised(given[name])
-    if "noise_model" in given:
-        given["noise_model"] = _noise_model(given["noise_model"])
+    extras = {name: _path(name, given.pop(name)) for name in EXTRAS if name in given}
+    readers: dict[str, Callable[[Any], Any]] = {
+        "out": lambda value: _path("out", value),
+        "work_dir": lambda value: _path("work_dir", value),
+        "noise_model": _noise_model,
+        "angles": angles.listed,
+        "sensing": str,
+    }
+    given |= {name: read(given[name]) for name, read in readers.items() if name in given}
     common = {field.name: given.pop(field.name) for field in fields(Job) if field.name in given}
-    return Request.open(Job(task, places.pop("input"), inputs=places, options=given, **common), arrays)
+    return Job(task, places.pop("input"), inputs=places, options=given, extras=extras, **common), arrays
+
+
+def open_request(task: str, arguments: dict[str, Any]) -> Request:
+    return Request.open(*build_job(task, arguments))
+
+
+def run_call(task: str, arguments: dict[str, Any]) -> Any:
+    """An array, or the path of the output."""
+    arguments = dict(arguments)
+    client, overwrite, progress = (arguments.pop(name) for name in ("client", "overwrite", "progress"))
+    request, workers = open_request(task, arguments), ThisProcess() if client is None else GivenClient(client)
+    if request.job.out is None:
+        if request.job.extras:
+            raise InputError(f"{next(iter(request.job.extras))} is written beside a stored result; pass out= too.")
+        return driver.run_in_memory(request, workers, Progress(progress))
+    run_all(request, workers, Progress(progress), overwrite=overwrite)
+    return Path(request.job.out)
+
+
+def _path(name: str, value: Any) -> str:
+    if not isinstance(value, str | os.PathLike):
+        raise InputError(f"{name} must be a path, not {type(value).__name__}.")
+    return normalised(value)
 
 
 def _noise_model(given: Any) -> dict[str, Any]:
@@ -57,11 +87,3 @@ def _noise_model(given: Any) -> dict[str, Any]:
     ).to_json()
 
 
-def run_call(task: str, arguments: dict[str, Any]) -> np.ndarray | Path:
-    arguments = dict(arguments)
-    client, overwrite, progress = (arguments.pop(name) for name in ("client", "overwrite", "progress"))
-    request, workers = open_request(task, arguments), ThisProcess() if client is None else GivenClient(client)
-    if request.job.out is None:
-        return driver.run_in_memory(request, workers, Progress(progress))
-    driver.run(request, workers, Progress(progress), overwrite=overwrite)
-    return Path(request.job.out)

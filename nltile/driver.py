@@ -55,7 +55,7 @@ def run_in_memory(request: Request, workers: Workers, progress: Progress) -> np.
                 [header.axes.index(axis) for axis in order]
             )
     recipe = request.task.recipe(request.task.survey())
-    plan = Plan.of(header, recipe, request.job.tile)
+    plan = Plan.of(header, recipe, request.task.tile)
     workers.check(plan)
     request.warn(progress)
     result = InMemory(header, order, plan.grid)
@@ -70,17 +70,9 @@ def rehearse(request: Request, workers: Workers) -> Summary:
     """Make the checks and the plan, and write nothing."""
     _checked_workspace(request)
     survey = request.task.survey()
-    plan = Plan.of(request.header, request.task.recipe(survey), request.job.tile)
+    plan = Plan.of(request.header, request.task.recipe(survey), request.task.tile)
     workers.check(plan)
     return Summary(plan, survey)
-
-
-def check_outputs(requests: list[Request], *, overwrite: bool) -> None:
-    if len({Path(str(request.job.out)).resolve() for request in requests}) < len(requests):
-        raise InputError("Each output needs a name of its own.")
-    for workspace in map(_checked_workspace, requests):
-        if resuming.on_record(workspace, overwrite) is None:
-            guards.require_replaceable(workspace.out, overwrite)
 
 
 def run(
@@ -100,7 +92,7 @@ def run(
             guards.require_replaceable(workspace.out, overwrite)
         survey = Survey.from_json(kept.survey) if kept else request.task.survey()
         recipe = request.task.recipe(survey)
-        plan = Plan.of(request.header, recipe, kept.tile if kept else job.tile)
+        plan = Plan.of(request.header, recipe, kept.tile if kept else request.task.tile)
         if kept and workspace.state().name == "done" and not (repair and Output(workspace, kept).faults()):
             return Summary(plan, survey)
         workers.check(plan)
@@ -135,7 +127,7 @@ def run(
             raise InputError(f"Cannot write {workspace.out}: {cause(error)}.") from error
         tiles = f"{len(plan.grid):,} × {plan.grid.side} px tiles"
         progress.note(f"{'Resuming' if kept else 'Starting'}: {request.header}, {tiles}")
-        if job.task not in ("convert", "degrade"):
+        if job.task not in ("convert", "degrade", "map", "residual", "decompose"):
             progress.note(f"Noise: {survey}")
         runner = Runner(workspace.ledgers, executor, progress)
         _carry_out(request, Work({}, recipe, plan), Output(workspace, manifest), runner, workers)

@@ -28,7 +28,7 @@ def status(out: JobOut, as_json: Json = False) -> None:
 @with_groups
 def resume(out: JobOut, *, running: Running) -> None:
     """Finish an interrupted job, or repair a damaged output."""
-    from nltile import driver
+    from nltile.extras import run_all
     from nltile.cli.printing import print_result
     from nltile.progress import Progress
     from nltile.recipes.request import Request
@@ -37,7 +37,7 @@ def resume(out: JobOut, *, running: Running) -> None:
     request = Request.open(replace(workspace.existing().job, out=str(workspace.out)), {})
     print_result(
         request,
-        driver.run(request, running.chosen(), Progress(running.progress, command_line=True), repair=True),
+        run_all(request, running.chosen(), Progress(running.progress, command_line=True), repair=True),
         running.as_json,
     )
 

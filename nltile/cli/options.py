@@ -22,7 +22,8 @@ Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 
 @dataclass(frozen=True)
 class Method:
-    model: Annotated[str, Option(help="groups, nlmeans, nlh1, nltv or tv.")] = "groups"
+    model: Annotated[str | None, Option(help="groups, nlmeans, nlh1, nltv, nltv-aniso, nlms-h1, nlms-tv, patch-l1, patch-l2, rnltv, "
+"tv, ms-h1 or ms-tv. The default is groups; for decompose, nltv.")] = None
     preset: Annotated[str, Option(help="fast, balanced or best.")] = "balanced"
     strength: Annotated[float, Option(help="Above 1 smooths more, below 1 less.")] = 1.0
     fidelity: Annotated[
@@ -32,6 +33,8 @@ class Method:
         str | None,
         Option(metavar="FILE", help="Reuse the noise from `info --noise-out`, or of an earlier OUT."),
     ] = None
+    edges: Annotated[str | None, Option(metavar="OUT", help="Save a Mumford-Shah model's edge map.")] = None
+    isotropy: Annotated[str | None, Option(metavar="OUT", help="Save rnltv's isotropy map.")] = None
     assignments: Annotated[
         list[str] | None,
         Option("--set", metavar="NAME=VALUE", help="A parameter of the model, such as patch=5."),
@@ -45,14 +48,7 @@ class Method:
                 parameters[name.strip()] = float(value)
             except ValueError:
                 raise InputError(f"--set takes NAME=NUMBER, not {assignment!r}.") from None
-        return {
-            "model": self.model,
-            "preset": self.preset,
-            "strength": self.strength,
-            "fidelity": self.fidelity,
-            "noise_model": self.noise_model,
-            "parameters": parameters,
-        }
+        return {name: value for name, value in vars(self).items() if name != "assignments"} | {"parameters": parameters}
 
 
 @dataclass(frozen=True)

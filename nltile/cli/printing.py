@@ -66,8 +66,11 @@ def _table(lines: dict[str, Any]) -> str:
 def print_result(request: Request, summary: Summary, as_json: bool) -> None:
     if as_json:
         extra = {"state": "done", "tasks_run": summary.tasks_run, "seconds": round(summary.seconds, 2)}
-        print(json.dumps(_facts(request, summary) | extra))
-    elif summary.seconds:
+        print(json.dumps(_facts(request, summary) | extra | request.task.notes))
+        return
+    for name, text in request.task.notes.items():
+        print(f"{name}: {text}")
+    if summary.seconds:
         print(f"Wrote {request.job.out} in {summary.seconds:.1f} s.")
     else:
         print(f"{request.job.out} is already finished and intact.")

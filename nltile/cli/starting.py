@@ -7,6 +7,7 @@ from nltile import driver
 from nltile.calls import open_request
 from nltile.cli import printing
 from nltile.cli.options import Method, Reading, Running, Writing
+from nltile.extras import check_extras, run_all
 from nltile.progress import Progress
 from nltile.recipes.request import Request
 
@@ -14,20 +15,12 @@ from nltile.recipes.request import Request
 def start(task: str, running: Running, writing: Writing, **arguments: Any) -> None:
     workers, request = running.chosen(), _request(task, writing, **arguments)
     if writing.dry_run:
+        check_extras(request, writing.overwrite)
         printing.print_plan(request, driver.rehearse(request, workers), running.as_json)
     else:
-        summary = driver.run(
-            request, workers, Progress(running.progress, command_line=True), overwrite=writing.overwrite
+        summary = run_all(request, workers, Progress(running.progress, command_line=True), overwrite=writing.overwrite
         )
         printing.print_result(request, summary, running.as_json)
-
-
-def check_together(task: str, jobs: list[dict[str, Any]]) -> None:
-    """Refuse a command that makes several outputs before it has written the first."""
-    requests = [
-        _request(task, **{name: value for name, value in job.items() if name != "running"}) for job in jobs
-    ]
-    driver.check_outputs(requests, overwrite=jobs[0]["writing"].overwrite)
 
 
 def _request(

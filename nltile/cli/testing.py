@@ -16,6 +16,8 @@ class Damage:
     psf: Annotated[str | None, Option(help=f"Blur. {PSF_HELP}")] = None
     factor: Annotated[int, Option(help="Subsample; the blur is bicubic unless --psf is given.")] = 1
     pattern: Annotated[str | None, Option(help="Make a Bayer mosaic, such as RGGB.")] = None
+    angles: Annotated[str | None, Option(help="Make a sinogram: 0:180:128, or a text file of degrees.")] = None
+    sense: Annotated[float, Option(help="Make this many compressive measurements per pixel.")] = 0
     photons: Annotated[float, Option(help="Poisson noise, with this many photons at white.")] = 0
     sigma: Annotated[float, Option(help="Gaussian noise, in the image's units.")] = 0
     impulses: Annotated[float, Option(help="The share of values that impulses replace.")] = 0
@@ -40,15 +42,10 @@ def degrade(
     running: Running,
 ) -> None:
     """Spoil an image in known ways, in the order of the options."""
-    from nltile.cli.starting import check_together
-
     if bool(damage.missing) != bool(mask_out):
         raise InputError("--missing and --mask-out go together.")
-    common = {"source": source, "reading": reading, "writing": writing, "running": running, **asdict(damage)}
-    jobs = [common | {"out": out}] + ([common | {"out": mask_out, "mask_only": True}] if mask_out else [])
-    check_together("degrade", jobs)
-    for job in jobs:
-        start("degrade", job)
+    groups = {"reading": reading, "writing": writing, "running": running}
+    start("degrade", {"source": source, "out": out, "mask_out": mask_out, **groups, **asdict(damage)})
 
 
 @with_groups

@@ -17,8 +17,9 @@ from nltile.images.ome import VERSIONS
 PRESETS = ("fast", "balanced", "best")
 NOISES = ("auto", "gaussian", "poisson", "impulse")
 FIDELITIES = ("squared", "absolute", "constrained")
+EXTRAS = ("edges", "isotropy", "residual", "mask_out")
 SMALLEST_TILE = 8
-PLACES = ("source", "out", "work_dir", "inputs")  # fields that say where, and do not change the result
+PLACES = ("source", "out", "work_dir", "inputs", "extras")  # fields that say where, and do not change the result
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class Job:
     tile: int | None = None
     fidelity: str | None = None  # by default, the one that suits the noise
     inputs: dict[str, str | None] = field(default_factory=dict)  # further images, such as a mask
+    extras: dict[str, str] = field(default_factory=dict)  # further outputs
     options: dict[str, Any] = field(default_factory=dict)  # the task's own, which it checks
 
     def __post_init__(self) -> None:

@@ -28,6 +28,22 @@ class Graph:
         height, vectors, slots, _ = self.roots.shape
         return buffer(height, vectors, channels, slots, LANES)
 
+    def by_pixel(self, edges: np.ndarray) -> np.ndarray:
+        """From (..., y, vector, slot, lane) to (..., y, x, slot)."""
+        return edges.swapaxes(-1, -2).reshape(*edges.shape[:-3], self.stride, -1)[..., : self.shape[1], :]
+
+    def degree(self) -> np.ndarray:
+        """The sum of the roots of each pixel's edges, in and out, laid out."""
+        out = buffer(self.shape[0], self.stride)
+        loops.add_degree(self.offsets, self.roots, out)
+        return out
+
+    def squared_lengths(self, laid_out_image: np.ndarray) -> np.ndarray:
+        """|∇u|² at each pixel, over all channels."""
+        out = buffer(self.shape[0], self.stride)
+        loops.squared_lengths(laid_out_image, self.offsets, self.roots, out)
+        return out[:, : self.shape[1]]
+
     def gradient(self, image: np.ndarray) -> np.ndarray:
         """(u(y) - u(x)) √w(x, y) on each edge."""
         field = self.zero_field(len(image))

@@ -5,15 +5,13 @@ from enum import Enum
 import numpy as np
 
 from nltile.graph.calculus import Graph
-from nltile.kernels.calculus import add_degree, dual_step, primal_step
+from nltile.kernels.calculus import dual_step, dual_step_by_edge, primal_step
 from nltile.kernels.simd import buffer
-
-BALANCE = 3.0  # primal over dual step; any value converges, and this one soonest near the default weights
-
 
 class Penalty(Enum):
     LENGTH = "Σₓ |∇u|(x)"
     SQUARES = "½ Σₓ |∇u|²(x)"
+    EDGES = "Σₓ Σ_y |∇u(x, y)|"
 
 
 class PrimalDual:
@@ -23,29 +21,28 @@ class PrimalDual:
     edges. So they need no norm of the whole graph, and neighbouring tiles take the same ones.
     """
 
+    balance = 3.0  # primal over dual step; any value converges, and this one soonest at the default weights
+
     def __init__(self, graph: Graph, penalty: Penalty, start: np.ndarray) -> None:
         self.graph, self.penalty = graph, penalty
         self.image, self.ahead = graph.lay_out(start), graph.lay_out(start)
         self.field = graph.zero_field(len(start))
         self.divergence = buffer(*self.image.shape)
-        self.steps = buffer(*self.image.shape[1:])
-        add_degree(graph.offsets, graph.roots, self.steps)
-        np.divide(BALANCE, np.maximum(self.steps, 1e-3), out=self.steps)
+        self.steps, self.weights = graph.degree(), buffer(*self.image.shape[1:])
+        np.divide(self.balance, np.maximum(self.steps, 1e-3), out=self.steps)
 
-    def solve(self, target: np.ndarray, weight: float, iterations: int) -> np.ndarray:
-        graph, target = self.graph, self.graph.lay_out(target)
-        step = 0.5 / BALANCE
-        decay, radius = (weight / (weight + step), 1e18) if self.penalty is Penalty.SQUARES else (1.0, weight)
+    def solve(self, target: np.ndarray, weight: float | np.ndarray, iterations: int) -> np.ndarray:
+        """`weight` is one number, or one for each pixel."""
+        target, width = self.graph.lay_out(target), self.graph.shape[1]
+        self.weights[:, :width] = weight
         for _ in range(iterations):
-            dual_step(
-                self.ahead,
-                graph.offsets,
-                graph.roots,
-                step,
-                decay,
-                radius,
-                self.field,
-                self.divergence,
-            )
+            self._dual_step(self.ahead, self.divergence)
             primal_step(target, self.steps, self.divergence, self.image, self.ahead)
-        return self.image[..., : graph.shape[1]].copy()
+        return self.image[..., :width].copy()
+
+    def _dual_step(self, image: np.ndarray, divergence: np.ndarray) -> None:
+        edges, step = (image, self.graph.offsets, self.graph.roots), 0.5 / self.balance
+        if self.penalty is Penalty.EDGES:
+            dual_step_by_edge(*edges, step, self.weights, self.field, divergence)
+        else:
+            dual_step(*edges, step, self.weights, self.penalty is Penalty.SQUARES, self.field, divergence)

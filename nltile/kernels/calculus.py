@@ -85,30 +85,75 @@ def add_degree(offsets: np.ndarray, roots: np.ndarray, out: np.ndarray) -> None:
 
 
 @kernel
+def squared_lengths(image: np.ndarray, offsets: np.ndarray, roots: np.ndarray, out: np.ndarray) -> None:
+    slots = roots.shape[2]
+    for pixel in range(0, out.size, LANES):
+        total = splat(0)
+        for start in range(pixel, image.size, out.size):
+            for edge in range(pixel * slots, (pixel + LANES) * slots, LANES):
+                value = (gather(image, start, offsets, edge) - load(image, start)) * load(roots, edge)
+                total = fma(value, value, total)
+        store(out, pixel, total)
+
+
+@kernel
 def dual_step(
     image: np.ndarray,
     offsets: np.ndarray,
     roots: np.ndarray,
     step: float,
-    decay: float,
-    radius: float,
+    weights: np.ndarray,
+    squared: bool,
     field: np.ndarray,
     divergence: np.ndarray,
 ) -> None:
-    """field = decay (field + step ∇image), cut to length `radius` at each pixel; then add its divergence.
+    """field += step ∇image; cut it to each pixel's weight in length, or shrink it if `squared`; add its divergence.
 
     A pixel's length runs over its edges and all channels, which couples the colours.
     """
     channels, plane, slots = image.shape[0], image.shape[1] * image.shape[2], roots.shape[2]
     for pixel in range(0, plane, LANES):
-        squares = splat(1e-30)
+        squares, weight = splat(1e-30), load(weights, pixel)
         for channel in range(channels):
             at = (pixel * channels + channel * LANES) * slots
             squares += _ascend(image, channel * plane + pixel, splat(step), offsets, roots, pixel, field, at)
-        scale = minimum(splat(decay), splat(radius) / sqrt(squares))
+        scale = weight / (weight + splat(step)) if squared else minimum(splat(1), weight / sqrt(squares))
         for channel in range(channels):
             at = (pixel * channels + channel * LANES) * slots
             _spread(field, at, scale, offsets, roots, pixel, divergence, channel * plane + pixel)
+
+
+@kernel
+def dual_step_by_edge(
+    image: np.ndarray,
+    offsets: np.ndarray,
+    roots: np.ndarray,
+    step: float,
+    weights: np.ndarray,
+    field: np.ndarray,
+    divergence: np.ndarray,
+) -> None:
+    """As `dual_step`, but each edge is cut on its own, by its length over the channels.
+
+    So each can have its own step too: dividing by its root lets weak edges converge as fast as strong ones.
+    """
+    channels, plane, slots = image.shape[0], image.shape[1] * image.shape[2], roots.shape[2]
+    for pixel in range(0, plane, LANES):
+        first, last = pixel * channels * slots, (pixel + LANES) * channels * slots
+        for channel in range(channels):
+            start, at = channel * plane + pixel, first + channel * LANES * slots
+            for slot in range(0, slots * LANES, LANES):
+                difference = gather(image, start, offsets, pixel * slots + slot) - load(image, start)
+                store(field, at + slot, fma(difference, splat(step), load(field, at + slot)))
+        for slot in range(first, first + slots * LANES, LANES):
+            squares = splat(1e-30)
+            for at in range(slot, last, slots * LANES):
+                squares = fma(load(field, at), load(field, at), squares)
+            scale = minimum(splat(1), load(weights, pixel) / sqrt(squares))
+            for at in range(slot, last, slots * LANES):
+                store(field, at, load(field, at) * scale)
+        for channel in range(channels):
+            _spread(field, first + channel * LANES * slots, splat(1), offsets, roots, pixel, divergence, channel * plane + pixel)
 
 
 @kernel

@@ -10,4 +10,4 @@ from nltile.models.variational import Nonlocal
 
 @dataclass(frozen=True)
 class NLTV(Nonlocal):
-    weight: float = 0.57
+    weight: float = 0.52

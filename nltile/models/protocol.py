@@ -1,7 +1,7 @@
 """What a model offers, and what it is given. Pixels are float32 (channel, y, x)."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -80,6 +80,13 @@ class Model(Protocol):
 
     def invert(self, data: Data, estimate: np.ndarray | None, frame: Frame, number: int) -> np.ndarray:
         """Round `number`, from 0, of any other restoration. The result covers `frame.read`."""
+
+
+@runtime_checkable
+class Learner(Protocol):
+    """A model that learns from the image, once for all tiles. It gets the result back as its field `learnt`."""
+
+    def learn(self, windows: list[np.ndarray]) -> list[float]: ...
 
 
 def require(model: object, name: str, low: float, high: float, *, odd: bool = False, step: int = 1) -> None:

@@ -9,10 +9,28 @@ from nltile.models.groups import Groups
 from nltile.models.nlh1 import NLH1
 from nltile.models.nlmeans import NLMeans
 from nltile.models.nltv import NLTV
+from nltile.models.mumford_shah import MSH1, MSTV, NonlocalMSH1, NonlocalMSTV
+from nltile.models.nltv_aniso import AnisotropicNLTV
+from nltile.models.patches import PatchL1, PatchL2
+from nltile.models.rnltv import RNLTV
 from nltile.models.protocol import Model
 from nltile.models.tv import TV
 
-MODELS: dict[str, Any] = {"groups": Groups, "nlmeans": NLMeans, "nlh1": NLH1, "nltv": NLTV, "tv": TV}
+MODELS: dict[str, Any] = {
+    "groups": Groups,
+    "nlmeans": NLMeans,
+    "nlh1": NLH1,
+    "nltv": NLTV,
+    "nltv-aniso": AnisotropicNLTV,
+    "nlms-h1": NonlocalMSH1,
+    "nlms-tv": NonlocalMSTV,
+    "patch-l1": PatchL1,
+    "patch-l2": PatchL2,
+    "rnltv": RNLTV,
+    "tv": TV,
+    "ms-h1": MSH1,
+    "ms-tv": MSTV,
+}
 
 
 def build_model(name: str, preset: str, parameters: Mapping[str, float]) -> Model:
@@ -20,7 +38,7 @@ def build_model(name: str, preset: str, parameters: Mapping[str, float]) -> Mode
     if name not in MODELS:
         raise InputError(f"There is no model {name!r}; choose from {', '.join(MODELS)}.")
     kind = MODELS[name]
-    types: dict[str, Any] = {field.name: field.type for field in fields(kind)}
+    types: dict[str, Any] = {field.name: field.type for field in fields(kind) if field.name != "learnt"}
     chosen = dict(kind.presets.get(preset, {}))
     for key, value in parameters.items():
         if key not in types:

@@ -14,7 +14,7 @@ from nltile.models.variational import Variational
 
 @dataclass(frozen=True)
 class TV(Variational):
-    weight: float = 0.75
+    weight: float = 0.62
     iterations: int = 24
 
     @property

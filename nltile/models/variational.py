@@ -34,6 +34,7 @@ class Variational:
 
     presets: ClassVar[dict[str, dict[str, Any]]] = {"fast": {"iterations": 10}, "best": {"iterations": 40}}
     penalty: ClassVar[Penalty] = Penalty.LENGTH
+    map_name: ClassVar[str | None] = None  # of what `map` returns, if the model has a second unknown
 
     def __post_init__(self) -> None:
         require(self, "weight", 1e-4, 1e4)
@@ -89,7 +90,7 @@ class Variational:
         start = data.guess(textured=True) if estimate is None else estimate
         # A guide's errors are structured, unlike noise, so its distances are trusted far less.
         h = GUIDE_DOUBT * difficulty.level(min(number / self.inverse_rounds, 1))
-        graph = self.graph(start, h, binary=difficulty.binary and number == 0)
+        graph = self.graph(start, h, binary=difficulty.binary and (number == 0 or difficulty.start == difficulty.end))
         # The energies are written for unit noise, so the image is scaled to them.
         unit = np.float32(level)
         prox, weight = (

@@ -26,7 +26,7 @@ class Bayer:
         return data * self.seen
 
     def solver(self, known: np.ndarray) -> Solver:
-        return orthonormal_solver(known)
+        return orthonormal_solver(self, known)
 
     def first_guess(self, data: np.ndarray) -> np.ndarray:
         """Hamilton and Adams: green along the smoother direction; red and blue as differences from it."""

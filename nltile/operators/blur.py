@@ -20,7 +20,7 @@ class Blur(Convolution):
         start, solve = extended(data, self.data, self.domain), self.solver(np.ones(data.shape, bool))
         residual = data - self.forward(start)
         solve(residual, self.ridge)
-        return start + self.adjoint(solve(residual, self.ridge))
+        return start + solve(residual, self.ridge).change
 
 
 def tikhonov_setting(windows: list[np.ndarray], psf: np.ndarray, sigma: float) -> tuple[float, float]:

@@ -7,7 +7,7 @@ from scipy import fft, sparse
 
 from nltile.box import Box
 from nltile.operators.periodic import PeriodicSolver
-from nltile.operators.protocol import Solver
+from nltile.operators.protocol import Solver, dual_solver
 
 MOST_SEPARABLE_TAPS = 10  # per fine pixel and axis; beyond this the FFT is faster
 
@@ -53,8 +53,11 @@ class Convolution:
             Box.of(self.domain.shape).within(Box.of(self.fine))
         ]
 
+    def first_guess(self, data: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
+
     def solver(self, known: np.ndarray) -> Solver:
-        return PeriodicSolver(gram_symbol(self.taps, self.factor, self.coarse), self.coarse, known)
+        return dual_solver(self, PeriodicSolver(gram_symbol(self.taps, self.factor, self.coarse), self.coarse, known))
 
     def _cropped(self, grid: np.ndarray) -> np.ndarray:
         return grid[:, : self.data.shape[0], : self.data.shape[1]]

@@ -6,7 +6,7 @@ import numpy as np
 
 from nltile.operators.protocol import Operator
 
-SMALLEST_RIDGE = 1e-5  # relative to ‖A‖²; float32 cannot resolve a smaller one
+SMALLEST_RIDGE = 1e-5  # float32 cannot resolve a smaller one
 ABSOLUTE_ITERATIONS = 4
 WIDTH = 0.3  # of the split's threshold, relative to the root of the step; it sets only the speed
 
@@ -24,7 +24,7 @@ class Squared:
 
     def fit(self, image: np.ndarray, step: float) -> np.ndarray:
         ridge = max(self.sigma**2 / step, SMALLEST_RIDGE)
-        return image + self.operator.adjoint(self.solve(self.data - self.operator.forward(image), ridge))
+        return image + self.solve(self.data - self.operator.forward(image), ridge).change
 
 
 class Absolute:
@@ -46,8 +46,8 @@ class Absolute:
             self.errors = -residual - np.clip(-residual, -width, width)
         for _ in range(ABSOLUTE_ITERATIONS):
             shift = self.errors - width * self.multiplier
-            pull = self.solve(residual + shift, ridge)
-            total = self.errors - np.float32(ridge) * pull
+            change, leftover = self.solve(residual + shift, ridge)
+            total = self.errors - leftover
             self.multiplier = np.clip(total / width, -1, 1)
             self.errors = total - width * self.multiplier
-        return image + self.operator.adjoint(pull)
+        return image + change

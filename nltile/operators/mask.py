@@ -20,7 +20,7 @@ class Mask:
     adjoint = forward
 
     def solver(self, known: np.ndarray) -> Solver:
-        return orthonormal_solver(known & self.known)
+        return orthonormal_solver(self, known & self.known)
 
     def first_guess(self, data: np.ndarray) -> np.ndarray:
         return data

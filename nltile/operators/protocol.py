@@ -1,13 +1,18 @@
 """What an operator offers. It is built for one tile's data, and maps (channel, y, x) float32 arrays."""
 
 from collections.abc import Callable
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from nltile.box import Box
 
-Solver = Callable[[np.ndarray, float], np.ndarray]
+class Step(NamedTuple):
+    change: np.ndarray  # d, in the image
+    leftover: np.ndarray  # r - A d, and zero where data are unknown
+
+
+Solver = Callable[[np.ndarray, float], Step]
 
 
 class Operator(Protocol):
@@ -24,7 +29,7 @@ class Operator(Protocol):
     def adjoint(self, data: np.ndarray) -> np.ndarray: ...
 
     def solver(self, known: np.ndarray) -> Solver:
-        """From r and μ, the w that is zero where data are unknown and has (A Aᵀ + μ) w = r elsewhere.
+        """From r and μ, the d that minimises ‖A d - r‖² + μ ‖d‖² over the known data.
 
         A solver may stop short and carry on in its next call.
         """
@@ -33,7 +38,17 @@ class Operator(Protocol):
         """A quick image over the domain, from data without gaps."""
 
 
-def orthonormal_solver(known: np.ndarray) -> Solver:
+def dual_solver(operator: Operator, pull: Callable[[np.ndarray, float], np.ndarray]) -> Solver:
+    """From a function that solves (A Aᵀ + μ) w = r, with w zero where data are unknown."""
+
+    def solve(residual: np.ndarray, ridge: float) -> Step:
+        w = pull(residual, ridge)
+        return Step(operator.adjoint(w), w * np.float32(ridge))
+
+    return solve
+
+
+def orthonormal_solver(operator: Operator, known: np.ndarray) -> Solver:
     """For an operator with A Aᵀ = 1."""
     weights = known.astype(np.float32)
-    return lambda residual, ridge: residual * weights * np.float32(1 / (1 + ridge))
+    return dual_solver(operator, lambda residual, ridge: residual * weights * np.float32(1 / (1 + ridge)))

@@ -60,9 +60,9 @@ class Deblur(Task):
 
     def survey(self) -> Survey:
         if self.job.noise == "impulse":
-            return survey_impulses(self.image, self.job, self.psf)
+            return survey_impulses(self.image, self.job, self.model, self.psf)
         windows = sampled(self.image)
-        survey = Survey.of(windows, self.job)
+        survey = Survey.of(windows, self.job, self.model)
         problem, channel = Deblurring(self.header, survey, self.psf), int(np.argmax(survey.sigma))
         planes = [np.nan_to_num(problem.units.working(window, [channel])[0]) for window in windows]
         ridge, amplified = tikhonov_setting(planes, self.psf[channel % len(self.psf)], problem.sigma)

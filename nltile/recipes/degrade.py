@@ -1,5 +1,6 @@
 """Spoil an image in known ways, to make test inputs. The result does not depend on the tiles."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
@@ -16,6 +17,10 @@ from nltile.kernels.planes import extended
 from nltile.models.protocol import Frame
 from nltile.operators.bayer import PATTERNS, Bayer
 from nltile.operators.convolution import Convolution
+from nltile.operators.hadamard import Hadamard, Sensing
+from nltile.operators.radon import Radon
+from nltile.recipes.angles import degrees
+from nltile.recipes.tomography import LARGEST_SLICE
 from nltile.recipes.one_step import OneStep
 from nltile.recipes.psf import task_psf
 from nltile.recipes.survey import Survey
@@ -31,18 +36,19 @@ class Degrading(OneStep):
     header: Header
     options: dict[str, Any]
     psf: np.ndarray | None
+    measuring: Radon | Sensing | None
     sigma: float
     white: float  # the value of salt
 
     @property
     def bytes_per_pixel(self) -> int:
-        return self.source.channels * (24 + 32 * self.options["factor"] ** 2)
+        return self.source.channels * (24 + 32 * self.options["factor"] ** 2) * round(1 / (self.options["sense"] or 1))
 
     def compute(self, read: Reader, frame: Frame) -> np.ndarray:
         box, options = frame.core, self.options
         if options["mask_only"]:
             return self._holes(frame)[None] * np.uint8(255)
-        image = self._blurred(read, box)
+        image = self._blurred(read, box) if self.measuring is None else self._measured(read, box)
         if options["pattern"]:
             image = Bayer(box, options["pattern"]).forward(image[:3])
         colours = image[: self.header.colours]
@@ -65,6 +71,17 @@ class Degrading(OneStep):
             np.copyto(colours, values * self.white, where=chance < 1)
         colours[:, self._holes(frame)] = 0
         return quantised(image, self.header.dtype)
+
+    def _measured(self, read: Reader, box: Box) -> np.ndarray:
+        if isinstance(self.measuring, Radon):
+            return self.measuring.forward(read("input", self.source.box)[: self.source.colours])[box.within(self.header.box)]
+        assert self.measuring is not None
+        whole = Hadamard(self.measuring, self.source.box)
+        rows = (box.top // whole.rows * whole.block[0], -(-box.bottom // whole.rows) * whole.block[0])
+        operator = Hadamard(self.measuring, Box(rows[0], box.left, rows[1], box.right))
+        held = operator.domain.grown(max(whole.block)) & self.source.box  # mirroring may reach back a block
+        pixels = extended(read("input", held)[: self.source.colours].astype(np.float32), held, held | operator.domain)
+        return operator.forward(pixels[operator.domain.within(held | operator.domain)])[box.within(operator.data)]
 
     def _blurred(self, read: Reader, box: Box) -> np.ndarray:
         if self.psf is None:
@@ -115,6 +132,8 @@ class Degrade(Task):
         "psf": None,
         "factor": 1,
         "pattern": None,
+        "angles": None,
+        "sense": 0.0,
         "photons": 0.0,
         "impulses": 0.0,
         "impulse_kind": "salt-and-pepper",
@@ -154,7 +173,27 @@ class Degrade(Task):
         if options["pattern"] or options["mask_only"]:
             header = header.grey("uint8" if options["mask_only"] else header.dtype)
         self.header = header
+        self.measuring: Radon | Sensing | None = None
+        if options["angles"] is not None or options["sense"]:
+            self._measure(source)
+
+    def _measure(self, source: Header) -> None:
+        options = self.options
+        if self.psf is not None or options["pattern"] or options["missing"] or (options["angles"] is not None and options["sense"]):
+            raise InputError("--angles and --sense each go with noise only.")
+        if options["sense"]:
+            self.measuring = Sensing(source.box.shape, number("sense", options["sense"]), options["seed"])
+            shape = Hadamard(self.measuring, source.box).data.shape
+            self.notes = {"sensing": str(self.measuring)}
+        else:
+            if max(source.box.shape) > LARGEST_SLICE:
+                raise InputError(f"A slice can be at most {LARGEST_SLICE} px wide, but {self.image.name} is {source}.")
+            angles, detectors = degrees(options["angles"], None), math.ceil(2**0.5 * max(source.box.shape))
+            self.measuring, shape = Radon(source.box, angles, detectors, detectors // 2), (len(angles), detectors)
+            self.tile = max(*shape, 8)
+        sizes = source.sizes | dict(zip("yx", shape, strict=True)) | ({"c": source.colours} if source.alpha else {})
+        self.header = Header(sizes, options["dtype"] or "float32", rgb=source.rgb)
 
     def recipe(self, survey: Survey) -> Recipe:
         white = 255 if self.image.header.dtype == "uint8" else survey.high
-        return Degrading(self.image.header, self.header, self.options, self.psf, self.job.sigma or 0, white)
+        return Degrading(self.image.header, self.header, self.options, self.psf, self.measuring, self.job.sigma or 0, white)

@@ -31,7 +31,7 @@ class Noisy(Problem):
 class Denoise(Task):
     def survey(self) -> Survey:
         return (
-            survey_impulses(self.image, self.job, SHARP) if self.job.noise == "impulse" else super().survey()
+            survey_impulses(self.image, self.job, self.model, SHARP) if self.job.noise == "impulse" else super().survey()
         )
 
     def recipe(self, survey: Survey) -> Recipe:
@@ -39,4 +39,4 @@ class Denoise(Task):
             return self.inversion(Impulses(self.header, survey, SHARP))
         if self.job.fidelity not in (None, "squared") and any(survey.sigma):
             return self.inversion(Noisy(self.header, survey))
-        return Denoising(self.header, self.model, survey.noise, self.job.strength)
+        return Denoising(self.header, self.taught(survey), survey.noise, self.job.strength)

@@ -36,6 +36,11 @@ class Denoising:
         return Units(self.header, [curve.centre for curve in self.noise.curves], self.noise.sigmas)
 
     @property
+    def unit(self) -> float:
+        """The level that the model takes for its noise, in the image's units."""
+        return max(self.noise.sigmas) * self.strength
+
+    @property
     def rounds(self) -> int:
         return self.model.rounds if self.families else 1
 

@@ -73,13 +73,13 @@ def _same_size(operator: Operator, box: Box, image: np.ndarray) -> np.ndarray:
     return operator.forward(extended(image, box, operator.domain)) if isinstance(operator, Blur) else image
 
 
-def survey_impulses(image: Image, job: Job, psf: np.ndarray) -> Survey:
+def survey_impulses(image: Image, job: Job, model: object, psf: np.ndarray) -> Survey:
     """All but the range is measured after a median filter. There is no other noise unless σ is given."""
     windows = sampled(image)
     job = replace(job, sigma=job.sigma or 0)
     raw, share = Survey.of(windows, job), impulses.impulse_share(windows)
     size = impulses.median_size(share)
-    survey = Survey.of([impulses.median(np.nan_to_num(window), size) for window in windows], job)
+    survey = Survey.of([impulses.median(np.nan_to_num(window), size) for window in windows], job, model)
     crops = [
         np.nan_to_num(window[:, :128, :128]).astype(np.float32)
         for window in windows[:: -(-len(windows) // 4)]

@@ -135,7 +135,7 @@ class Inpaint(Task):
             windows = [next((window for window in tiles if not np.isnan(window).all()), np.empty(0))]
             if not windows[0].size:
                 raise InputError("The mask hides every pixel; it must be zero where the image is good.")
-        return Survey.of(windows, replace(self.job, sigma=self.job.sigma or 0))
+        return Survey.of(windows, replace(self.job, sigma=self.job.sigma or 0), self.model)
 
     def recipe(self, survey: Survey) -> Recipe:
         return self.inversion(Inpainting(self.header, survey, self.holes))

@@ -54,6 +54,11 @@ class Inversion:
         return HALO + self.problem.reach
 
     @property
+    def unit(self) -> float:
+        """The level that the model takes for its noise, in the image's units."""
+        return self.problem.difficulty().level(0.5) * max(self.problem.units.scale)
+
+    @property
     def overview(self) -> Overview | None:
         return self.problem.overview
 
@@ -64,7 +69,8 @@ class Inversion:
     @property
     def bytes_per_pixel(self) -> int:
         together = max(len(family.channels) for family in self.problem.families)
-        return self.model.bytes_per_pixel(together) + 64 * together + 16 * self.piece_channels
+        padded = 1 + self.problem.padding / 256  # at most, for a tile of default size
+        return round(padded * (self.model.bytes_per_pixel(together) + 64 * together)) + 16 * self.piece_channels
 
     def tune(self, last: Tuning | None, totals: Sums) -> Tuning:
         """In the constrained form, a secant step on log λ towards a residual of σ over the whole image."""
@@ -117,12 +123,6 @@ class Inversion:
         return self.problem.finish(read, values, box)
 
     def _data(self, observation: Observation, family: Family, weight: float) -> TileData:
-        difficulty, sigma = self.problem.difficulty(), self.problem.sigma
+        difficulty, fidelity = self.problem.difficulty(), self.problem.fidelity(observation, self.fidelity)
         weight *= difficulty.weight * (1 if self.constrained else max(self.strength, 1e-3) ** 2)
-        parts = observation.operator, observation.data, observation.known
-        fidelity = (
-            Absolute(*parts, self.problem.absolute_scale)
-            if self.fidelity == "absolute"
-            else Squared(*parts, sigma)
-        )
         return TileData(observation, fidelity, np.array(family.basis), replace(difficulty, weight=weight))

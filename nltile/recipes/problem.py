@@ -1,7 +1,7 @@
 """A task's side of an inversion: which data a tile has, and through which operator."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -13,6 +13,7 @@ from nltile.images.header import Header
 from nltile.models.protocol import Difficulty
 from nltile.noise import missing
 from nltile.noise.channels import Family
+from nltile.operators.fidelity import Absolute, Fidelity, Squared
 from nltile.operators.protocol import Operator
 from nltile.recipes.survey import Survey
 from nltile.recipes.units import Units
@@ -44,6 +45,11 @@ class Problem:
     @property
     def reach(self) -> int:
         """The halo that the operator needs, beyond the model's."""
+        return 0
+
+    @property
+    def padding(self) -> int:
+        """How far the operator's domain may reach beyond the box that it is built for."""
         return 0
 
     @property
@@ -91,6 +97,10 @@ class Problem:
     def first_guess(self, operator: Operator, data: np.ndarray, box: Box, textured: bool) -> np.ndarray:
         return operator.first_guess(data)
 
+    def fidelity(self, observation: Observation, kind: str) -> Fidelity:
+        parts = observation.operator, observation.data, observation.known
+        return Absolute(*parts, self.absolute_scale) if kind == "absolute" else Squared(*parts, self.sigma)
+
     def is_solved(self, observation: Observation) -> bool:
         """Whether the data are the answer already."""
         return False
@@ -111,3 +121,16 @@ class Problem:
         for channel, plane in enumerate(values):
             units.put(pixels, channel, plane, ~np.isnan(units.working(pixels, [channel])[0]))
         return pixels
+
+
+@dataclass(frozen=True)
+class Reconstruction(Problem):
+    """The data are not an image. The result is float32, and no brightness can be taken out of it beforehand."""
+
+    @property
+    def units(self) -> Units:
+        header = replace(self.header, dtype="float32", nodata=None)
+        return Units(header, [0.0] * len(self.survey.centre), super().units.scale)
+
+    def finish(self, read: Reader, values: np.ndarray, box: Box) -> np.ndarray:
+        return values * np.reshape(self.units.scale, (-1, 1, 1)).astype(np.float32)

@@ -1,7 +1,7 @@
 """A job with its inputs open."""
 
 import importlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from nltile.engine.job import Job, choice
@@ -13,7 +13,7 @@ from nltile.progress import Progress
 from nltile.recipes.task import Task
 
 # Each is the class of that name in the module of that name, loaded on demand: some need SciPy.
-TASKS = ("denoise", "deblur", "inpaint", "upscale", "demosaic", "degrade", "convert")
+TASKS = ("denoise", "deblur", "inpaint", "upscale", "demosaic", "tomography", "recover", "decompose", "degrade", "convert", "residual", "map")
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Request:
                 )
             # A mask or PSF that does not name its axes has the input's, if it has as many.
             source = (
-                Source(location or "", likely_axes=images["input"].order) if images else input_source(job)
+                Source(location or "", likely_axes=images["input"].order) if images else replace(input_source(job), likely_axes=kind.likely_axes)
             )
             images[name] = source.wrap(f"The {name}", arrays[name]) if location is None else source.open()
             if location is not None:

@@ -12,6 +12,7 @@ from nltile.engine.sampling import sample
 from nltile.errors import InputError
 from nltile.images.header import Header
 from nltile.images.image import Image
+from nltile.models.protocol import Learner
 from nltile.noise.channels import Family, find_families
 from nltile.noise.model import NoiseModel
 
@@ -30,9 +31,10 @@ class Survey:
     detail: float  # the RMS difference between pixels a few apart, in the noisiest channel's units
     families: list[Family]  # of all channels
     learnt: dict[str, float] = field(default_factory=dict)  # by the task
+    lesson: list[float] = field(default_factory=list)  # what the model learnt
 
     @staticmethod
-    def of(windows: list[np.ndarray], job: Job) -> Survey:
+    def of(windows: list[np.ndarray], job: Job, model: object = None) -> Survey:
         """From (channel, y, x) windows of the image, with NaN for missing pixels."""
         channels = list(range(len(windows[0])))
         noise = (
@@ -50,7 +52,8 @@ class Survey:
         low, high = float(np.min(ends)), float(np.max(ends))
         scaled = [window / np.reshape(_ratios(noise), (-1, 1, 1)) for window in windows]
         detail = max(_detail(scaled), 1e-3 * (high - low)) or abs(high) or 1.0
-        return Survey(noise, low, high, detail, find_families(scaled, channels))
+        lesson = model.learn(scaled) if isinstance(model, Learner) else []
+        return Survey(noise, low, high, detail, find_families(scaled, channels), lesson=lesson)
 
     @staticmethod
     def from_json(stored: dict[str, Any]) -> Survey:

@@ -1,5 +1,6 @@
 """What every task offers the driver."""
 
+from dataclasses import replace
 from typing import Any, ClassVar
 
 from nltile.engine.job import Job
@@ -18,6 +19,7 @@ class Task:
     """Making one checks the job against its images."""
 
     defaults: ClassVar[dict[str, Any]] = {}  # the task's own options
+    likely_axes: ClassVar[str | None] = None  # for an input that names none
 
     def __init__(self, job: Job, images: dict[str, Image]) -> None:
         if unknown := sorted(job.options.keys() - self.defaults.keys()):
@@ -26,13 +28,18 @@ class Task:
         self.options = self.defaults | job.options
         self.model: Model = build_model(job.model, job.preset, job.parameters)
         self.header: Header = self.image.header  # of the output
+        self.tile = job.tile
+        self.notes: dict[str, str] = {}  # to tell the user with the result
 
     def survey(self) -> Survey:
-        return Survey.of(sampled(self.image), self.job)
+        return Survey.of(sampled(self.image), self.job, self.model)
 
     def recipe(self, survey: Survey) -> Recipe:
         raise NotImplementedError
 
+    def taught(self, survey: Survey) -> Model:
+        return replace(self.model, learnt=tuple(survey.lesson)) if survey.lesson else self.model  # type: ignore[type-var]
+
     def inversion(self, problem: Problem) -> Inversion:
         fidelity = self.job.fidelity or ("absolute" if self.job.noise == "impulse" else "squared")
-        return Inversion(problem, self.model, fidelity, self.job.strength)
+        return Inversion(problem, self.taught(problem.survey), fidelity, self.job.strength)

@@ -1,0 +1,57 @@
+"""A job's further outputs. Each is a small job of its own, with its own ledger, that follows the main one."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from nltile import driver
+from nltile.engine import guards, resuming
+from nltile.engine.job import Job
+from nltile.engine.output import output_format
+from nltile.engine.workspace import Workspace
+from nltile.errors import InputError
+from nltile.launch.workers import Workers
+from nltile.progress import Progress
+from nltile.recipes.request import Request
+
+TASKS = {"residual": ("decompose",), "mask_out": ("decompose", "degrade")}
+MAPS = {"edges": "nlms-h1, nlms-tv, ms-h1 and ms-tv", "isotropy": "rnltv"}
+
+
+def run_all(request: Request, workers: Workers, progress: Progress, *, overwrite: bool = False, repair: bool = False) -> driver.Summary:
+    check_extras(request, overwrite)
+    summary = driver.run(request, workers, progress, overwrite=overwrite, repair=repair)
+    for name, out in request.job.extras.items():
+        job = _following(request.job, name, out, getattr(request.task.recipe(summary.survey), "unit", 0))
+        arrays = {key: image.found.array for key, image in request.images.items()}
+        again = repair and Workspace(Path(out)).manifest() is not None
+        driver.run(Request.open(job, arrays), workers, progress, overwrite=overwrite, repair=again)
+    return summary
+
+
+def check_extras(request: Request, overwrite: bool) -> None:
+    """Refuse what can be refused before the main job spends its time."""
+    job = request.job
+    if len({Path(str(out)).resolve() for out in (job.out, *job.extras.values())}) <= len(job.extras):
+        raise InputError("Each output needs a name of its own.")
+    for name, out in job.extras.items():
+        if name in MAPS and getattr(request.task.model, "map_name", None) != name:
+            raise InputError(f"The model {job.model} has no {name} map; only {MAPS[name]} can give one.")
+        if job.task not in TASKS.get(name, (job.task,)):
+            raise InputError(f"{job.task} has no {name} to write.")
+        workspace = Workspace(Path(out))
+        guards.require_apart(workspace, [*(source.location for source in request.sources.values())])
+        output_format(workspace.out, request.header.grey("uint8" if name == "mask_out" else "float32"))
+        guards.require_own_workspace(workspace)
+        if resuming.on_record(workspace, overwrite) is None:
+            guards.require_replaceable(workspace.out, overwrite)
+
+
+def _following(job: Job, name: str, out: str, unit: float) -> Job:
+    job = replace(job, extras={})
+    if job.task == "degrade":
+        return replace(job, out=out, options=job.options | {"mask_only": True})
+    if name in MAPS:
+        method = {"model": job.model, "preset": job.preset, "parameters": job.parameters, "ome_version": job.ome_version}
+        return Job("map", job.out, out, job.work_dir, sigma=0, options={"unit": unit}, **method)  # type: ignore[arg-type]
+    options = {"as_mask": name == "mask_out", "threshold": job.options.get("threshold")}
+    return replace(job, task="residual", out=out, inputs={"result": job.out}, options=options)

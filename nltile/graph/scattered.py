@@ -1,0 +1,65 @@
+"""Derivatives and Hamilton-Jacobi equations on scattered points (Gilboa and Osher, 2008, section 3)."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from nltile.errors import InputError
+
+
+class PointGraph:
+    """Weights w ≥ 0 from each of the (point, dimension) `points` to its nearest, with Σ w (y - x)(y - x)ᵀ = I.
+
+    That makes derivatives of linear functions exact. Where neighbours surround a point, the weights also have
+    Σ w |y - x| (y - x) = 0, so that the scheme's viscosity has no drift; `interior` marks those points.
+    """
+
+    def __init__(self, points: np.ndarray, neighbours: int | None = None) -> None:
+        from scipy import optimize, spatial
+
+        points = np.asarray(points, np.float64)
+        if points.ndim != 2 or not np.isfinite(points).all() or len(points) <= points.shape[1]:
+            raise InputError("points must be a finite (point, dimension) array with more points than dimensions.")
+        count, rank = points.shape
+        wanted = min(neighbours or 2 * rank * (rank + 3), count - 1)
+        distances, found = spatial.KDTree(points).query(points, wanted + 1)
+        self.neighbours, self._distances = found[:, 1:], distances[:, 1:]
+        if not self._distances.all():
+            raise InputError("Two of the points coincide.")
+        self._steps = points[self.neighbours] - points[:, None]
+        self.weights, self.interior = np.zeros(self._distances.shape), np.zeros(count, bool)
+        rows, columns = np.triu_indices(rank)
+        moments = np.concatenate([rows == columns, np.zeros(rank)])
+        for point, directions in enumerate(self._steps / self._distances[..., None]):
+            conditions = np.concatenate([directions[:, rows] * directions[:, columns], directions], axis=1).T
+            shares, error = optimize.nnls(conditions, moments)
+            self.interior[point] = error < 1e-9
+            if not self.interior[point]:
+                shares, error = optimize.nnls(conditions[:-rank], moments[:-rank])
+            self.weights[point] = shares / self._distances[point] ** 2
+        # At a corner no such weights exist. The moments that they do have are divided out of the derivatives.
+        self._correction = np.linalg.pinv(np.einsum("pe,pei,pej->pij", self.weights, self._steps, self._steps))
+
+    def derivatives(self, values: np.ndarray) -> np.ndarray:
+        """(point, dimension): Σ w (u(y) - u(x)) (y - x)."""
+        sums = np.einsum("pe,pei->pi", self._differences(values), self._steps)
+        return np.einsum("pij,pj->pi", self._correction, sums)
+
+    def longest_step(self, speed: float) -> float:
+        """The longest time step at which `hamilton_jacobi_step` is monotone."""
+        return float(1 / (2 * speed * (self.weights * self._distances).sum(axis=1).max()))
+
+    def hamilton_jacobi_step(self, values: np.ndarray, hamiltonian: Callable[[np.ndarray], np.ndarray], speed: float, step: float) -> np.ndarray:
+        """One Lax-Friedrichs step of uₜ + H(∇u) = 0. `speed` bounds |∇H|.
+
+        It is monotone and consistent at interior points. The others need boundary values from the caller.
+        """
+        if not 0 < step <= self.longest_step(speed):
+            raise InputError(f"The step must be above 0 and at most {self.longest_step(speed):.3g}, not {step}.")
+        viscosity = speed * (self._differences(values) * self._distances).sum(axis=1)
+        return values + step * (viscosity - hamiltonian(self.derivatives(values)))
+
+    def _differences(self, values: np.ndarray) -> np.ndarray:
+        if np.shape(values) != self.interior.shape:
+            raise InputError(f"values must have one number for each of the {len(self.interior)} points.")
+        return self.weights * (np.asarray(values)[self.neighbours] - np.asarray(values)[:, None])

@@ -1,0 +1,107 @@
+"""Total variation with weights that are unknowns too (Li, Malgouyres and Zeng, 2016).
+
+    λ [ Σₓ ψ(√(Σ_q vₓ(q) |u(x + q) - u(x)|²)) + γ Σ |vₓ - v_x'|² ]
+
+ψ is the Huber function with corner μ, x' runs over the pixels right of and below x, and each vₓ lies on the
+simplex over the search window less its centre. Smooth weights carry thin lines across gaps.
+"""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from nltile.graph.calculus import Graph
+from nltile.kernels.planes import laid_out
+from nltile.kernels.simd import LANES, buffer, whole_vectors
+from nltile.kernels.simplex import image_gradient, weight_step
+from nltile.models.protocol import require
+from nltile.models.variational import Nonlocal
+
+ROTATIONS = 90  # of the axes, over a quarter turn, for the isotropy map
+
+
+class Palm:
+    """Proximal alternating linearised minimisation, with a diagonal metric for the image."""
+
+    def __init__(self, graph: Graph, start: np.ndarray, search: int, mu: float, gamma: float) -> None:
+        (height, width), radius = graph.shape, search // 2
+        self.mu, self.gamma, side = mu, gamma, whole_vectors(radius)
+        margins, stride = (radius, side, radius, 0), graph.stride + 2 * side
+        self.image, self.corner = laid_out(start, margins, stride), radius * stride + side
+        self.own = np.s_[..., radius : radius + height, side : side + width]
+        self.inside = buffer(*self.image.shape[1:])
+        self.inside[self.own] = 1
+        span = range(-radius, radius + 1)
+        self.window = np.array([(dy, dx) for dy in span for dx in span if dy or dx])
+        self.offsets = self.window @ (stride, 1)
+        self.weights = buffer(height, len(self.window), graph.stride + 2 * LANES)
+        self.proposal = buffer(*self.weights.shape[1:])
+        self._start_from(graph, search)
+
+    def solve(self, target: np.ndarray, weight: float, iterations: int) -> np.ndarray:
+        for _ in range(iterations):
+            self.update_image(target, weight)
+            self.update_weights()
+        return self.image[self.own].copy()
+
+    def gradient(self) -> tuple[np.ndarray, np.ndarray]:
+        gradient, curvature = buffer(*self.image.shape), buffer(*self.inside.shape)
+        image_gradient(self.image, self.corner, self.offsets, self.weights, self.mu, gradient, curvature)
+        return gradient[self.own], curvature[self.own]
+
+    def update_image(self, target: np.ndarray, weight: float) -> None:
+        gradient, curvature = self.gradient()
+        self.image[self.own] -= (self.image[self.own] - target + weight * gradient) / (1 + weight * curvature)
+
+    def update_weights(self) -> None:
+        weight_step(self.image, self.inside, self.corner, self.offsets, self.mu, self.gamma, self.weights, self.proposal)
+
+    def isotropy(self) -> np.ndarray:
+        """The log of the largest ratio between the weights' spreads along two perpendicular axes."""
+        angles = np.arange(2 * ROTATIONS) * np.pi / (2 * ROTATIONS)
+        lengths = np.abs(np.stack([np.sin(angles), np.cos(angles)], axis=1) @ self.window.T).astype(np.float32)
+        # The floor keeps the ratio finite for weights on one exact line.
+        logs = (np.log(np.maximum(lengths @ row[:, LANES:], 1e-3)) for row in self.weights)
+        return np.stack([np.abs(row[:ROTATIONS] - row[ROTATIONS:]).max(axis=0) for row in logs])[:, : self.inside[self.own].shape[1]]
+
+    def _start_from(self, graph: Graph, search: int) -> None:
+        columns = np.arange(graph.shape[1])[:, None]
+        for y, row in enumerate(self.weights):
+            shares, offsets = graph.by_pixel(graph.roots[y : y + 1])[0] ** 2, graph.by_pixel(graph.offsets[y : y + 1])[0]
+            dy, ends = np.divmod(columns + offsets, graph.stride)
+            numbers = (dy + search // 2) * search + ends - columns + search // 2
+            numbers -= numbers > search**2 // 2
+            # Absent edges all land on one slot with no weight; added, they overwrite nothing.
+            np.add.at(row, (numbers, LANES + columns), shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-30))
+
+
+@dataclass(frozen=True)
+class RNLTV(Nonlocal):
+    weight: float = 1.3
+    iterations: int = 30
+    rounds: int = 1  # the weights are not stored, so a further round must learn them again
+    search: int = 11
+    neighbours: int = 16  # that the weights start on
+    gamma: float = 12.0
+    mu: float = 0.3
+
+    presets: ClassVar[dict[str, dict[str, Any]]] = {"fast": {"search": 7, "iterations": 20}, "best": {"iterations": 80}}
+    map_name: ClassVar[str | None] = "isotropy"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(self, "gamma", 1e-4, 1e9)
+        require(self, "mu", 1e-4, 1e4)
+
+    def bytes_per_pixel(self, channels: int) -> int:
+        return 4 * (self.search**2 - 1) + 8 * self.neighbours + 12 + 36 * channels
+
+    def prox(self, graph: Graph, start: np.ndarray) -> Palm:
+        return Palm(graph, start, self.search, self.mu * len(start) ** 0.5, self.gamma * len(start) ** 0.5)
+
+    def map(self, image: np.ndarray) -> np.ndarray:
+        solver = self.prox(self.graph(image, 1.0), image)
+        for _ in range(self.iterations):
+            solver.update_weights()
+        return solver.isotropy()

@@ -1,0 +1,71 @@
+"""Parallel-beam projections, in the geometry of scikit-image's `radon`. Data are (channel, angle, detector)."""
+
+import numpy as np
+from scipy import fft
+
+from nltile.box import Box
+from nltile.kernels.projection import SPARE, back_project, project
+from nltile.operators.protocol import Solver, Step
+
+ITERATIONS = 4  # of conjugate gradients per call; each call carries on from the last
+
+
+class Radon:
+    def __init__(self, domain: Box, degrees: np.ndarray, detectors: int, centre: float) -> None:
+        """The axis passes through pixel shape // 2, and projects to detector position `centre`."""
+        self.domain, self.detectors, self.angles = domain, detectors, np.radians(degrees)
+        down, across = -np.sin(self.angles), np.cos(self.angles)
+        origin = SPARE + centre - domain.shape[0] // 2 * down - domain.shape[1] // 2 * across
+        self.rays = np.stack([origin, down, across], axis=1).astype(np.float32)
+        self.norm = float(np.sqrt(2 * len(degrees) * max(domain.shape)))
+
+    def forward(self, image: np.ndarray) -> np.ndarray:
+        sinogram = np.zeros((len(image), len(self.rays), self.detectors + 2 * SPARE), np.float32)
+        for plane, out in zip(np.array(image, np.float32, order="C"), sinogram, strict=True):
+            project(plane, self.rays, out)
+        return sinogram[..., SPARE:-SPARE]
+
+    def adjoint(self, data: np.ndarray) -> np.ndarray:
+        image = np.zeros((len(data), *self.domain.shape), np.float32)
+        for plane, out in zip(data, image, strict=True):
+            back_project(np.pad(np.ascontiguousarray(plane, np.float32), [(0, 0), (SPARE, SPARE)]), self.rays, out)
+        return image
+
+    def first_guess(self, data: np.ndarray) -> np.ndarray:
+        """Filtered back-projection, with the ramp of Ramachandran and Lakshminarayanan."""
+        size = fft.next_fast_len(2 * self.detectors + 1, real=True)
+        lags = np.minimum(np.arange(size), size - np.arange(size))
+        ramp = fft.rfft(np.where(lags == 0, 0.25, -(lags % 2) / (np.pi * np.maximum(lags, 1)) ** 2)).real
+        filtered = fft.irfft(fft.rfft(data, size) * ramp, size)[..., : self.detectors]
+        return self.adjoint(filtered * np.pi / len(self.rays))
+
+    def solver(self, known: np.ndarray) -> Solver:
+        """Conjugate gradients on the normal equations. AᵀA is nearly a convolution with 1 / |frequency|."""
+        shape = [fft.next_fast_len(size + size // 4, real=True) for size in self.domain.shape]
+        frequency = np.hypot(fft.fftfreq(shape[0])[:, None], fft.rfftfreq(shape[1]))
+        # With few angles, the high frequencies that are seen at all are seen more strongly than that.
+        power = np.maximum(len(self.rays) / np.pi / np.maximum(frequency, 0.4 / max(self.domain.shape)), max(self.domain.shape) / 2)
+        change, seen = np.zeros((len(known), *self.domain.shape), np.float32), np.zeros(known.shape, np.float32)
+
+        def solve(residual: np.ndarray, ridge: float) -> Step:
+            nonlocal change, seen
+            inverse = (1 / (power + ridge)).astype(np.float32)
+            slope, direction, before = self.adjoint(residual * known - seen) - ridge * change, np.zeros_like(change), 1.0
+            for left in reversed(range(ITERATIONS)):
+                shaped = fft.irfft2(fft.rfft2(slope, shape) * inverse, shape)[:, *self.domain.slices]
+                now = _dot(slope, shaped)
+                direction = shaped + now / before * direction
+                projected = self.forward(direction) * known
+                curvature = _dot(projected, projected) + ridge * _dot(direction, direction)
+                if min(now, curvature) < 1e-20:
+                    break
+                change, seen, before = change + now / curvature * direction, seen + now / curvature * projected, now
+                if left:
+                    slope = slope - now / curvature * (self.adjoint(projected) + ridge * direction)
+            return Step(change, residual * known - seen)
+
+        return solve
+
+
+def _dot(a: np.ndarray, b: np.ndarray) -> float:
+    return float((a * b).sum(dtype=np.float64))
