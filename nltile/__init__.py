@@ -11,9 +11,33 @@ from nltile.version import __version__
 
 if TYPE_CHECKING:
     from nltile import graph
-    from nltile.api import Sensing, deblur, decompose, demosaic, denoise, inpaint, recover, tomography, upscale
+    from nltile.api import (
+        Sensing,
+        deblur,
+        decompose,
+        demosaic,
+        denoise,
+        inpaint,
+        recover,
+        tomography,
+        upscale,
+    )
 
-__all__ = ["InputError", "RunError", "Sensing", "__version__", "deblur", "decompose", "demosaic", "denoise", "graph", "inpaint", "recover", "tomography", "upscale"]
+__all__ = [
+    "InputError",
+    "RunError",
+    "Sensing",
+    "__version__",
+    "deblur",
+    "decompose",
+    "demosaic",
+    "denoise",
+    "graph",
+    "inpaint",
+    "recover",
+    "tomography",
+    "upscale",
+]
 
 
 def __getattr__(name: str) -> Any:

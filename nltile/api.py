@@ -221,7 +221,13 @@ def demosaic(
 
 
 def tomography(
-    sinogram: Any, angles: Any, *, size: int | None = None, sigma: float | None = None, centre: float | None = None, transmission: bool = False,
+    sinogram: Any,
+    angles: Any,
+    *,
+    size: int | None = None,
+    sigma: float | None = None,
+    centre: float | None = None,
+    transmission: bool = False,
     model: str = "groups",
     preset: str = "balanced",
     strength: float = 1.0,
@@ -257,7 +263,10 @@ def tomography(
 
 
 def recover(
-    measurements: Any, sensing: Sensing | str, *, sigma: float | None = None,
+    measurements: Any,
+    sensing: Sensing | str,
+    *,
+    sigma: float | None = None,
     model: str = "groups",
     preset: str = "balanced",
     strength: float = 1.0,
@@ -290,7 +299,12 @@ def recover(
 
 
 def decompose(
-    image: Any, *, split: str = "l1", residual: Location | None = None, mask_out: Location | None = None, threshold: float | None = None,
+    image: Any,
+    *,
+    split: str = "l1",
+    residual: Location | None = None,
+    mask_out: Location | None = None,
+    threshold: float | None = None,
     model: str = "nltv",
     preset: str = "balanced",
     strength: float = 1.0,
@@ -327,7 +341,10 @@ def decompose(
     if out is not None:
         return regular, residual and Path(residual).absolute()
     reading = {"channel_axis": channel_axis, "axes": axes, "series": series, "level": level}
-    original = run_call("convert", {"image": image, "sigma": 0, "client": None, "overwrite": False, "progress": False} | reading)
+    original = run_call(
+        "convert",
+        {"image": image, "sigma": 0, "client": None, "overwrite": False, "progress": False} | reading,
+    )
     return regular, (original.astype(np.float64) - regular).astype(np.float32)
 
 

@@ -3,24 +3,21 @@
 import json
 import os
 from collections.abc import Callable
-from dataclasses import fields, replace
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from nltile import driver
 from nltile.engine.job import EXTRAS, Job
-from nltile.engine.output import output_format
 from nltile.engine.workspace import Workspace
 from nltile.errors import InputError, cause
+from nltile.extras import run_all
 from nltile.images.locations import normalised
 from nltile.images.opening import stored_location
-from nltile.launch.workers import GivenClient, ThisProcess, Workers
+from nltile.launch.workers import GivenClient, ThisProcess
 from nltile.noise.model import NoiseModel
 from nltile.operators.psf import is_named
 from nltile.progress import Progress
-from nltile.extras import run_all
 from nltile.recipes import angles
 from nltile.recipes.request import Request
 
@@ -61,7 +58,9 @@ def run_call(task: str, arguments: dict[str, Any]) -> Any:
     request, workers = open_request(task, arguments), ThisProcess() if client is None else GivenClient(client)
     if request.job.out is None:
         if request.job.extras:
-            raise InputError(f"{next(iter(request.job.extras))} is written beside a stored result; pass out= too.")
+            raise InputError(
+                f"{next(iter(request.job.extras))} is written beside a stored result; pass out= too."
+            )
         return driver.run_in_memory(request, workers, Progress(progress))
     run_all(request, workers, Progress(progress), overwrite=overwrite)
     return Path(request.job.out)
@@ -85,5 +84,3 @@ def _noise_model(given: Any) -> dict[str, Any]:
     return NoiseModel.from_json(
         given.get("noise_model", given) if isinstance(given, dict) else given
     ).to_json()
-
-

@@ -17,7 +17,9 @@ TASKS = {"residual": ("decompose",), "mask_out": ("decompose", "degrade")}
 MAPS = {"edges": "nlms-h1, nlms-tv, ms-h1 and ms-tv", "isotropy": "rnltv"}
 
 
-def run_all(request: Request, workers: Workers, progress: Progress, *, overwrite: bool = False, repair: bool = False) -> driver.Summary:
+def run_all(
+    request: Request, workers: Workers, progress: Progress, *, overwrite: bool = False, repair: bool = False
+) -> driver.Summary:
     check_extras(request, overwrite)
     summary = driver.run(request, workers, progress, overwrite=overwrite, repair=repair)
     for name, out in request.job.extras.items():
@@ -51,7 +53,12 @@ def _following(job: Job, name: str, out: str, unit: float) -> Job:
     if job.task == "degrade":
         return replace(job, out=out, options=job.options | {"mask_only": True})
     if name in MAPS:
-        method = {"model": job.model, "preset": job.preset, "parameters": job.parameters, "ome_version": job.ome_version}
+        method = {
+            "model": job.model,
+            "preset": job.preset,
+            "parameters": job.parameters,
+            "ome_version": job.ome_version,
+        }
         return Job("map", job.out, out, job.work_dir, sigma=0, options={"unit": unit}, **method)  # type: ignore[arg-type]
     options = {"as_mask": name == "mask_out", "threshold": job.options.get("threshold")}
     return replace(job, task="residual", out=out, inputs={"result": job.out}, options=options)

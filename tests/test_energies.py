@@ -43,8 +43,15 @@ def never_rises(energies):
 def test_anisotropic_tv_reaches_the_minimum(channels):
     image = picture(channels)
     graph, u = graph_of(image), cp.Variable((PIXELS, channels))
-    cp.Problem(cp.Minimize(cp.sum_squares(u - columns(image)) / 2 + 0.3 * cp.sum(cp.norm(twins.gradient_matrix(graph) @ u, axis=1)))).solve()
-    np.testing.assert_allclose(columns(PrimalDual(graph, Penalty.EDGES, image).solve(image, 0.3, 3000)), u.value, atol=3e-3)
+    cp.Problem(
+        cp.Minimize(
+            cp.sum_squares(u - columns(image)) / 2
+            + 0.3 * cp.sum(cp.norm(twins.gradient_matrix(graph) @ u, axis=1))
+        )
+    ).solve()
+    np.testing.assert_allclose(
+        columns(PrimalDual(graph, Penalty.EDGES, image).solve(image, 0.3, 3000)), u.value, atol=3e-3
+    )
 
 
 def test_anisotropic_tv_of_a_binary_image_is_a_minimum_cut():
@@ -55,7 +62,9 @@ def test_anisotropic_tv_of_a_binary_image_is_a_minimum_cut():
         network.add_edge(*(("bright", pixel) if value else (pixel, "dark")), capacity=0.5)
     for pixel, neighbour, root in zip(*(part.ravel().tolist() for part in twins.edges(graph)), strict=True):
         for ends in ((pixel, neighbour), (neighbour, pixel)):
-            network.add_edge(*ends, capacity=network.edges.get(ends, {"capacity": 0})["capacity"] + 0.15 * root)
+            network.add_edge(
+                *ends, capacity=network.edges.get(ends, {"capacity": 0})["capacity"] + 0.15 * root
+            )
     labels = PrimalDual(graph, Penalty.EDGES, image).solve(image, 0.15, 3000).ravel() > 0.5
     cost = 0.5 * np.sum(labels != image.ravel()) + 0.15 * np.abs(twins.gradient_matrix(graph) @ labels).sum()
     assert (labels != image.ravel()).any()
@@ -70,10 +79,17 @@ def test_mumford_shah(penalty, local):
     matrix = twins.gradient_matrix(graph)
 
     def energy(u, v):
-        squares, v = ((matrix @ u.ravel()).reshape(PIXELS, -1) ** 2).sum(axis=1), v.reshape(SHAPE).astype(float)
+        squares, v = (
+            ((matrix @ u.ravel()).reshape(PIXELS, -1) ** 2).sum(axis=1),
+            v.reshape(SHAPE).astype(float),
+        )
         roughness = squares / 2 if penalty is Penalty.SQUARES else np.sqrt(squares)
-        edges = epsilon * sum((np.diff(v, axis=axis) ** 2).sum() for axis in (0, 1)) + ((v - 1) ** 2).sum() / (4 * epsilon)
-        return ((u.ravel() - image.ravel()) ** 2).sum() / 2 + weight * (v.ravel() ** 2 @ roughness + alpha * edges)
+        edges = epsilon * sum((np.diff(v, axis=axis) ** 2).sum() for axis in (0, 1)) + (
+            (v - 1) ** 2
+        ).sum() / (4 * epsilon)
+        return ((u.ravel() - image.ravel()) ** 2).sum() / 2 + weight * (
+            v.ravel() ** 2 @ roughness + alpha * edges
+        )
 
     solver = EdgeSolver(graph, penalty, image, alpha, epsilon)
     u, v = solver.solve(image, weight, 3000).astype(float), solver.edges
@@ -82,14 +98,18 @@ def test_mumford_shah(penalty, local):
     best = cp.Variable(PIXELS)
     lengths = cp.norm(cp.reshape(matrix @ best, (PIXELS, -1), order="C"), axis=1)
     roughness = cp.square(lengths) / 2 if penalty is Penalty.SQUARES else lengths
-    cp.Problem(cp.Minimize(cp.sum_squares(best - image.ravel()) / 2 + weight * v.ravel() ** 2 @ roughness)).solve()
+    cp.Problem(
+        cp.Minimize(cp.sum_squares(best - image.ravel()) / 2 + weight * v.ravel() ** 2 @ roughness)
+    ).solve()
     np.testing.assert_allclose(u.ravel(), best.value, atol=5e-3)
 
 
 def patch_matrix(basis):
     """(component, pixel, pixel), with mirrored borders."""
     units = np.pad(np.eye(PIXELS).reshape(PIXELS, *SHAPE), [(0, 0), (1, 1), (1, 1)], "symmetric")
-    return np.einsum("nvu,iyxvu->nyxi", basis, sliding_window_view(units, (3, 3), axis=(1, 2))).reshape(-1, PIXELS, PIXELS)
+    return np.einsum("nvu,iyxvu->nyxi", basis, sliding_window_view(units, (3, 3), axis=(1, 2))).reshape(
+        -1, PIXELS, PIXELS
+    )
 
 
 def taught(kind):
@@ -107,7 +127,9 @@ def test_patches_are_projected_on_their_principal_components():
     features[..., 9:] = 0
     expected = np.einsum("nij,cj->cni", matrix, image.reshape(2, -1))
     np.testing.assert_allclose(features[..., :9].reshape(2, 5, -1), expected, atol=1e-4)
-    np.testing.assert_allclose(projection.adjoint(features).reshape(2, -1), np.einsum("nij,cni->cj", matrix, expected), rtol=1e-4)
+    np.testing.assert_allclose(
+        projection.adjoint(features).reshape(2, -1), np.einsum("nij,cni->cj", matrix, expected), rtol=1e-4
+    )
 
 
 @pytest.mark.parametrize(("kind", "power"), [(PatchL1, 1), (PatchL2, 2)])
@@ -133,7 +155,9 @@ def test_patch_energy_falls_at_every_half_step(kind, power):
     assert never_rises(energies)
     best = cp.Variable(PIXELS)
     lengths = cp.norm(cp.vstack([part @ best for part in differences]), axis=0)
-    cp.Problem(cp.Minimize(cp.sum_squares(best - image.ravel()) / 2 + weight * w.ravel() @ lengths**power / power)).solve()
+    cp.Problem(
+        cp.Minimize(cp.sum_squares(best - image.ravel()) / 2 + weight * w.ravel() @ lengths**power / power)
+    ).solve()
     np.testing.assert_allclose(u.ravel(), best.value, atol=5e-3)
 
 
@@ -143,7 +167,9 @@ WINDOW = [offset for offset in itertools.product(range(-2, 3), repeat=2) if any(
 def rnltv_prior(u, v, mu, gamma):
     """`v` is (y, offset, x)."""
     padded = np.pad(u, [(0, 0), (2, 2), (2, 2)])
-    squares = np.stack([((padded[:, 2 + y : 9 + y, 2 + x : 11 + x] - u) ** 2).sum(axis=0) for y, x in WINDOW], axis=1)
+    squares = np.stack(
+        [((padded[:, 2 + y : 9 + y, 2 + x : 11 + x] - u) ** 2).sum(axis=0) for y, x in WINDOW], axis=1
+    )
     lengths = np.sqrt((v * squares).sum(axis=1))
     huber = np.where(lengths < mu, lengths**2 / (2 * mu), lengths - mu / 2)
     return huber.sum() + gamma * sum((np.diff(v, axis=axis) ** 2).sum() for axis in (0, 2))
@@ -160,16 +186,22 @@ def test_palm(channels):
     u, v = state()
     numeric = optimize.approx_fprime(u.ravel(), lambda x: rnltv_prior(x.reshape(u.shape), v, mu, gamma), 1e-7)
     np.testing.assert_allclose(solver.gradient()[0].ravel(), numeric, atol=1e-3)
-    for step in itertools.islice(itertools.cycle([lambda: solver.update_image(image, 1.5), solver.update_weights]), 1200):
+    for step in itertools.islice(
+        itertools.cycle([lambda: solver.update_image(image, 1.5), solver.update_weights]), 1200
+    ):
         step()
         u, v = state()
         energies.append(((u - image) ** 2).sum() / 2 + 1.5 * rnltv_prior(u, v, mu, gamma))
     assert never_rises(energies)
     np.testing.assert_allclose(v.sum(axis=1), 1, atol=2e-3)
     # At a stationary point on the simplex, the weights in use share the least derivative.
-    slopes = optimize.approx_fprime(v.ravel(), lambda x: rnltv_prior(u, x.reshape(v.shape), mu, gamma), 1e-7).reshape(v.shape)
+    slopes = optimize.approx_fprime(
+        v.ravel(), lambda x: rnltv_prior(u, x.reshape(v.shape), mu, gamma), 1e-7
+    ).reshape(v.shape)
     inner = np.s_[2:-2, :, 2:-2]
-    assert v.min() >= 0 and ((slopes[inner] - slopes[inner].min(axis=1, keepdims=True)) * v[inner]).max() < 2e-3
+    assert (
+        v.min() >= 0 and ((slopes[inner] - slopes[inner].min(axis=1, keepdims=True)) * v[inner]).max() < 2e-3
+    )
 
 
 def test_tv_g_reaches_the_minimum():
@@ -181,4 +213,6 @@ def test_tv_g_reaches_the_minimum():
     problem = cp.Problem(cp.Minimize(variation + cp.sum_squares(rest) / 4), [cp.norm(field, axis=1) <= 3])
     minimum, solver = problem.solve(), PrimalDual(graph, Penalty.LENGTH, image)
     found = admm(fidelity, lambda v: solver.solve(v, 2.0, 4), image, 2.0, 1500)
-    assert cp.Problem(problem.objective, [*problem.constraints, u == found.ravel()]).solve() == pytest.approx(minimum, rel=5e-3)
+    assert cp.Problem(problem.objective, [*problem.constraints, u == found.ravel()]).solve() == pytest.approx(
+        minimum, rel=5e-3
+    )

@@ -14,12 +14,20 @@ IMAGE = noisy(grey(9, 19)) / 20
 def test_operators_agree_with_their_definitions():
     graph = PatchGraph(IMAGE, 1.0, neighbours=5)
     field, other = graph.gradient(IMAGE), noisy(np.zeros((9, 19, 5)), 1)
-    np.testing.assert_allclose(field, (IMAGE[graph.neighbours] - IMAGE[..., None]) * np.sqrt(graph.weights), atol=1e-5)
+    np.testing.assert_allclose(
+        field, (IMAGE[graph.neighbours] - IMAGE[..., None]) * np.sqrt(graph.weights), atol=1e-5
+    )
     assert np.vdot(field, other) == pytest.approx(-np.vdot(IMAGE, graph.divergence(other)), abs=1e-2)
     dense = np.zeros((IMAGE.size, IMAGE.size))
-    dense[np.arange(IMAGE.size).reshape(9, 19, 1), np.ravel_multi_index(graph.neighbours, IMAGE.shape)] = graph.weights
+    dense[np.arange(IMAGE.size).reshape(9, 19, 1), np.ravel_multi_index(graph.neighbours, IMAGE.shape)] = (
+        graph.weights
+    )
     symmetric = (dense + dense.T) / 2
-    np.testing.assert_allclose(graph.laplacian(IMAGE).ravel(), (symmetric - np.diag(symmetric.sum(axis=1))) @ IMAGE.ravel(), atol=1e-4)
+    np.testing.assert_allclose(
+        graph.laplacian(IMAGE).ravel(),
+        (symmetric - np.diag(symmetric.sum(axis=1))) @ IMAGE.ravel(),
+        atol=1e-4,
+    )
 
 
 def test_curvature_is_minus_the_derivative_of_total_variation():
@@ -29,12 +37,16 @@ def test_curvature_is_minus_the_derivative_of_total_variation():
         u = values.reshape(image.shape)
         return np.sqrt(((u[:, *graph.neighbours] - u[..., None]) ** 2).sum(axis=(0, 3))).sum()
 
-    np.testing.assert_allclose(graph.curvature(image).ravel(), -optimize.approx_fprime(image.ravel(), variation, 1e-7), atol=1e-3)
+    np.testing.assert_allclose(
+        graph.curvature(image).ravel(), -optimize.approx_fprime(image.ravel(), variation, 1e-7), atol=1e-3
+    )
 
 
 def test_linear_functions_in_five_dimensions():
     points, slope = np.random.default_rng(0).random((400, 5)), np.array([1, -2, 0.5, 3, 0])
-    np.testing.assert_allclose(PointGraph(points).derivatives(points @ slope + 7), np.tile(slope, (400, 1)), atol=1e-8)
+    np.testing.assert_allclose(
+        PointGraph(points).derivatives(points @ slope + 7), np.tile(slope, (400, 1)), atol=1e-8
+    )
 
 
 def erosion_error(side):
@@ -60,8 +72,13 @@ def test_the_scheme_is_monotone():
     graph, low = PointGraph(rng.random((300, 2))), rng.random(300)
 
     def step(values, length):
-        return graph.hamilton_jacobi_step(values, lambda slopes: np.sin(slopes[:, 0]), 1, length)[graph.interior]
+        return graph.hamilton_jacobi_step(values, lambda slopes: np.sin(slopes[:, 0]), 1, length)[
+            graph.interior
+        ]
 
-    assert (step(low + (rng.random(300) < 0.3) * 0.1, graph.longest_step(1)) >= step(low, graph.longest_step(1)) - 1e-12).all()
+    assert (
+        step(low + (rng.random(300) < 0.3) * 0.1, graph.longest_step(1))
+        >= step(low, graph.longest_step(1)) - 1e-12
+    ).all()
     with pytest.raises(nltile.InputError, match="at most"):
         step(low, 2 * graph.longest_step(1))

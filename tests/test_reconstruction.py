@@ -26,19 +26,26 @@ SINOGRAM = transform.radon(SLICE, ANGLES, circle=False, preserve_range=True).T
 def test_the_projector_has_scikit_images_geometry(size):
     image = ndimage.gaussian_filter(np.pad(random(size - 16, size - 16), 8), 1.5)
     expected = transform.radon(image, ANGLES, circle=False, preserve_range=True).T
-    found = Radon(Box.of(image.shape), ANGLES, expected.shape[1], expected.shape[1] // 2).forward(image[None])[0]
+    found = Radon(Box.of(image.shape), ANGLES, expected.shape[1], expected.shape[1] // 2).forward(
+        image[None]
+    )[0]
     assert np.linalg.norm(found - expected) < 0.03 * np.linalg.norm(expected)
 
 
 def test_adjoints_and_data_steps():
-    for operator in (Radon(Box(0, 0, 7, 6), ANGLES[::5] + 3, 8, 3.3), hadamard.Hadamard(nltile.Sensing((7, 6), 0.4, 1), Box(0, 0, 7, 6))):
+    for operator in (
+        Radon(Box(0, 0, 7, 6), ANGLES[::5] + 3, 8, 3.3),
+        hadamard.Hadamard(nltile.Sensing((7, 6), 0.4, 1), Box(0, 0, 7, 6)),
+    ):
         matrix, image = dense(operator, 1), random(1, *operator.domain.shape)
         data = random(*operator.forward(image).shape)
         np.testing.assert_allclose(operator.adjoint(data).ravel(), matrix.T @ data.ravel(), atol=1e-4)
         assert np.linalg.norm(matrix, 2) <= operator.norm * 1.0001
         fidelity = Squared(operator, data, np.ones(data.shape, bool), 1)
         fitted = [fidelity.fit(image, 2) for _ in range(40)][-1]
-        expected = np.linalg.solve(2 * matrix.T @ matrix + np.eye(image.size), 2 * matrix.T @ data.ravel() + image.ravel())
+        expected = np.linalg.solve(
+            2 * matrix.T @ matrix + np.eye(image.size), 2 * matrix.T @ data.ravel() + image.ravel()
+        )
         np.testing.assert_allclose(fitted.ravel(), expected, atol=1e-3)
 
 
@@ -58,7 +65,10 @@ def test_stored_measurements_keep_their_meaning():
 def test_every_model_beats_filtered_back_projection(model):
     data = noisy(SINOGRAM, 50)
     plain = transform.iradon(data.T, ANGLES, 48, circle=False)
-    assert psnr(nltile.tomography(data, ANGLES, size=48, sigma=50, model=model), SLICE) > psnr(plain, SLICE) + 0.5
+    assert (
+        psnr(nltile.tomography(data, ANGLES, size=48, sigma=50, model=model), SLICE)
+        > psnr(plain, SLICE) + 0.5
+    )
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -66,13 +76,17 @@ def test_every_model_recovers_across_blocks_and_tiles(model, monkeypatch):
     monkeypatch.setattr(hadamard, "LARGEST_WHOLE", 32)
     monkeypatch.setattr(hadamard, "BLOCK", 32)
     clean, sensing = grey(30, 220), nltile.Sensing((30, 220), 0.3)
-    whole, tiled = (nltile.recover(sensing.measure(clean), sensing, model=model, tile=tile) for tile in (None, 110))
+    whole, tiled = (
+        nltile.recover(sensing.measure(clean), sensing, model=model, tile=tile) for tile in (None, 110)
+    )
     assert psnr(whole, clean) > 26 and psnr(tiled, clean) == pytest.approx(psnr(whole, clean), abs=0.05)
 
 
 def test_a_stack_with_an_offset_axis_in_transmission(client, tmp_path):
     stack = 40_000 * np.exp(-np.pad(np.stack([SINOGRAM, SINOGRAM / 2]), [(0, 0), (0, 0), (12, 2)]) / 5000)
-    out = nltile.tomography(stack, "0:180", size=48, centre=34 + 12, transmission=True, out=tmp_path / "a.zarr", client=client)
+    out = nltile.tomography(
+        stack, "0:180", size=48, centre=34 + 12, transmission=True, out=tmp_path / "a.zarr", client=client
+    )
     assert psnr(level(out)[0] * 5000, SLICE) > 28 and psnr(level(out)[1] * 10_000, SLICE) > 28
 
 
@@ -96,9 +110,15 @@ def test_degrade_makes_sinograms_and_measurements(here, client):
     assert cli("tomography", "sino.zarr", "slice.zarr", "--size", 48, *on(client)).code == 0
     assert psnr(level("slice.zarr"), SLICE) > 32
     save_zarr("wide.zarr", colour(40, 600))
-    sensing = cli("degrade", "wide.zarr", "m.zarr", "--sense", 0.4, "--tile", 50, "--json", *on(client)).json()["sensing"]
-    np.testing.assert_allclose(level("m.zarr").transpose(1, 2, 0), nltile.Sensing((40, 600), 0.4).measure(colour(40, 600)), atol=0.05)
-    assert cli("recover", "m.zarr", "back.zarr", "--sensing", sensing, "--model", "nltv", *on(client)).code == 0
+    sensing = cli(
+        "degrade", "wide.zarr", "m.zarr", "--sense", 0.4, "--tile", 50, "--json", *on(client)
+    ).json()["sensing"]
+    np.testing.assert_allclose(
+        level("m.zarr").transpose(1, 2, 0), nltile.Sensing((40, 600), 0.4).measure(colour(40, 600)), atol=0.05
+    )
+    assert (
+        cli("recover", "m.zarr", "back.zarr", "--sensing", sensing, "--model", "nltv", *on(client)).code == 0
+    )
     assert psnr(level("back.zarr").transpose(1, 2, 0), colour(40, 600)) > 30
 
 
@@ -112,7 +132,16 @@ def spotted():
 def test_tv_l1_finds_defects_that_inpaint_mends(here, client):
     clean, image, spots = spotted()
     save_zarr("spots.zarr", image)
-    command = ["decompose", "spots.zarr", "regular.zarr", "--residual", "rest.zarr", "--mask-out", "mask.png", *on(client)]
+    command = [
+        "decompose",
+        "spots.zarr",
+        "regular.zarr",
+        "--residual",
+        "rest.zarr",
+        "--mask-out",
+        "mask.png",
+        *on(client),
+    ]
     assert cli(*command).code == 0
     np.testing.assert_allclose(level("regular.zarr") + level("rest.zarr"), image, atol=1e-3)
     assert np.array_equal(nltile.denoise("mask.png", sigma=0) > 0, spots)

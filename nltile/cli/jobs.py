@@ -28,8 +28,8 @@ def status(out: JobOut, as_json: Json = False) -> None:
 @with_groups
 def resume(out: JobOut, *, running: Running) -> None:
     """Finish an interrupted job, or repair a damaged output."""
-    from nltile.extras import run_all
     from nltile.cli.printing import print_result
+    from nltile.extras import run_all
     from nltile.progress import Progress
     from nltile.recipes.request import Request
 

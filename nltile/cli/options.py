@@ -22,8 +22,13 @@ Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 
 @dataclass(frozen=True)
 class Method:
-    model: Annotated[str | None, Option(help="groups, nlmeans, nlh1, nltv, nltv-aniso, nlms-h1, nlms-tv, patch-l1, patch-l2, rnltv, "
-"tv, ms-h1 or ms-tv. The default is groups; for decompose, nltv.")] = None
+    model: Annotated[
+        str | None,
+        Option(
+            help="groups, nlmeans, nlh1, nltv, nltv-aniso, nlms-h1, nlms-tv, patch-l1, patch-l2, rnltv, "
+            "tv, ms-h1 or ms-tv. The default is groups; for decompose, nltv."
+        ),
+    ] = None
     preset: Annotated[str, Option(help="fast, balanced or best.")] = "balanced"
     strength: Annotated[float, Option(help="Above 1 smooths more, below 1 less.")] = 1.0
     fidelity: Annotated[
@@ -48,7 +53,9 @@ class Method:
                 parameters[name.strip()] = float(value)
             except ValueError:
                 raise InputError(f"--set takes NAME=NUMBER, not {assignment!r}.") from None
-        return {name: value for name, value in vars(self).items() if name != "assignments"} | {"parameters": parameters}
+        return {name: value for name, value in vars(self).items() if name != "assignments"} | {
+            "parameters": parameters
+        }
 
 
 @dataclass(frozen=True)

@@ -104,11 +104,18 @@ def decompose(
     source: In,
     out: Out,
     *,
-    split: Annotated[str, Option(help="l1 removes irregular spots; g removes irregular oscillations.")] = "l1",
+    split: Annotated[
+        str, Option(help="l1 removes irregular spots; g removes irregular oscillations.")
+    ] = "l1",
     residual: Annotated[str | None, Option(metavar="OUT", help="Save what was removed.")] = None,
-    mask_out: Annotated[str | None, Option(metavar="OUT", help="Save a mask of defects, for inpaint.")] = None,
+    mask_out: Annotated[
+        str | None, Option(metavar="OUT", help="Save a mask of defects, for inpaint.")
+    ] = None,
     threshold: Annotated[float | None, Option(help="The residual that counts as a defect.")] = None,
-    method: Method, reading: Reading, writing: Writing, running: Running,
+    method: Method,
+    reading: Reading,
+    writing: Writing,
+    running: Running,
 ) -> None:
     """Split off what is irregular, and find defects."""
     start("decompose", locals() | {"method": replace(method, model=method.model or "nltv")})
@@ -122,9 +129,14 @@ def tomography(
     angles: Annotated[str, Option(help="Degrees: START:STOP without the stop, or a text file.")] = "0:180",
     size: Annotated[int | None, Option(help="The side of a slice; by default the detector's width.")] = None,
     centre: Annotated[float | None, Option(help="The detector position of the rotation axis.")] = None,
-    transmission: Annotated[bool, Option("--transmission", help="IN holds intensities; take their logarithm.")] = False,
+    transmission: Annotated[
+        bool, Option("--transmission", help="IN holds intensities; take their logarithm.")
+    ] = False,
     sigma: Sigma = None,
-    method: Method, reading: Reading, writing: Writing, running: Running,
+    method: Method,
+    reading: Reading,
+    writing: Writing,
+    running: Running,
 ) -> None:
     """Reconstruct slices from (angle, detector) sinograms."""
     start("tomography", locals())
@@ -137,7 +149,10 @@ def recover(
     *,
     sensing: Annotated[str, Option(help="As degrade prints it, such as hadamard:256x256,0.25,0.")],
     sigma: Annotated[float, Option(help="The noise in the measurements.")] = 0,
-    method: Method, reading: Reading, writing: Writing, running: Running,
+    method: Method,
+    reading: Reading,
+    writing: Writing,
+    running: Running,
 ) -> None:
     """Recover an image from compressive measurements."""
     start("recover", locals())

@@ -18,7 +18,8 @@ def start(task: str, running: Running, writing: Writing, **arguments: Any) -> No
         check_extras(request, writing.overwrite)
         printing.print_plan(request, driver.rehearse(request, workers), running.as_json)
     else:
-        summary = run_all(request, workers, Progress(running.progress, command_line=True), overwrite=writing.overwrite
+        summary = run_all(
+            request, workers, Progress(running.progress, command_line=True), overwrite=writing.overwrite
         )
         printing.print_result(request, summary, running.as_json)
 

@@ -16,7 +16,9 @@ class Damage:
     psf: Annotated[str | None, Option(help=f"Blur. {PSF_HELP}")] = None
     factor: Annotated[int, Option(help="Subsample; the blur is bicubic unless --psf is given.")] = 1
     pattern: Annotated[str | None, Option(help="Make a Bayer mosaic, such as RGGB.")] = None
-    angles: Annotated[str | None, Option(help="Make a sinogram: 0:180:128, or a text file of degrees.")] = None
+    angles: Annotated[str | None, Option(help="Make a sinogram: 0:180:128, or a text file of degrees.")] = (
+        None
+    )
     sense: Annotated[float, Option(help="Make this many compressive measurements per pixel.")] = 0
     photons: Annotated[float, Option(help="Poisson noise, with this many photons at white.")] = 0
     sigma: Annotated[float, Option(help="Gaussian noise, in the image's units.")] = 0

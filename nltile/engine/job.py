@@ -19,7 +19,13 @@ NOISES = ("auto", "gaussian", "poisson", "impulse")
 FIDELITIES = ("squared", "absolute", "constrained")
 EXTRAS = ("edges", "isotropy", "residual", "mask_out")
 SMALLEST_TILE = 8
-PLACES = ("source", "out", "work_dir", "inputs", "extras")  # fields that say where, and do not change the result
+PLACES = (
+    "source",
+    "out",
+    "work_dir",
+    "inputs",
+    "extras",
+)  # fields that say where, and do not change the result
 
 
 @dataclass(frozen=True)

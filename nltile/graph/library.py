@@ -14,13 +14,31 @@ class PatchGraph:
     exp(-(d - d₁) / h²), or all 1 if `binary`. Of equally good neighbours, the nearer is chosen.
     """
 
-    def __init__(self, guide: np.ndarray, h: float, *, patch: int = 7, search: int = 13, neighbours: int = 8, binary: bool = False) -> None:
+    def __init__(
+        self,
+        guide: np.ndarray,
+        h: float,
+        *,
+        patch: int = 7,
+        search: int = 13,
+        neighbours: int = 8,
+        binary: bool = False,
+    ) -> None:
         guide = np.asarray(guide, np.float32)
         if guide.ndim not in (2, 3) or not guide.size or not np.isfinite(guide).all():
             raise InputError("The guide must be a finite (y, x) or (channel, y, x) array.")
         if patch not in range(1, 18, 2) or search not in range(3, 46, 2) or neighbours < 1 or not h > 0:
-            raise InputError("patch must be odd and at most 17, search odd and from 3 to 45, and neighbours and h positive.")
-        self._graph = nearest_graph(guide.reshape(-1, *guide.shape[-2:]), patch=patch, search=search, neighbours=neighbours, h=h, binary=binary)
+            raise InputError(
+                "patch must be odd and at most 17, search odd and from 3 to 45, and neighbours and h positive."
+            )
+        self._graph = nearest_graph(
+            guide.reshape(-1, *guide.shape[-2:]),
+            patch=patch,
+            search=search,
+            neighbours=neighbours,
+            h=h,
+            binary=binary,
+        )
 
     @property
     def weights(self) -> np.ndarray:

@@ -8,6 +8,7 @@ from nltile.graph.calculus import Graph
 from nltile.kernels.calculus import dual_step, dual_step_by_edge, primal_step
 from nltile.kernels.simd import buffer
 
+
 class Penalty(Enum):
     LENGTH = "Σₓ |∇u|(x)"
     SQUARES = "½ Σₓ |∇u|²(x)"

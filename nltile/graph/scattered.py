@@ -19,7 +19,9 @@ class PointGraph:
 
         points = np.asarray(points, np.float64)
         if points.ndim != 2 or not np.isfinite(points).all() or len(points) <= points.shape[1]:
-            raise InputError("points must be a finite (point, dimension) array with more points than dimensions.")
+            raise InputError(
+                "points must be a finite (point, dimension) array with more points than dimensions."
+            )
         count, rank = points.shape
         wanted = min(neighbours or 2 * rank * (rank + 3), count - 1)
         distances, found = spatial.KDTree(points).query(points, wanted + 1)
@@ -38,7 +40,9 @@ class PointGraph:
                 shares, error = optimize.nnls(conditions[:-rank], moments[:-rank])
             self.weights[point] = shares / self._distances[point] ** 2
         # At a corner no such weights exist. The moments that they do have are divided out of the derivatives.
-        self._correction = np.linalg.pinv(np.einsum("pe,pei,pej->pij", self.weights, self._steps, self._steps))
+        self._correction = np.linalg.pinv(
+            np.einsum("pe,pei,pej->pij", self.weights, self._steps, self._steps)
+        )
 
     def derivatives(self, values: np.ndarray) -> np.ndarray:
         """(point, dimension): Σ w (u(y) - u(x)) (y - x)."""
@@ -49,13 +53,17 @@ class PointGraph:
         """The longest time step at which `hamilton_jacobi_step` is monotone."""
         return float(1 / (2 * speed * (self.weights * self._distances).sum(axis=1).max()))
 
-    def hamilton_jacobi_step(self, values: np.ndarray, hamiltonian: Callable[[np.ndarray], np.ndarray], speed: float, step: float) -> np.ndarray:
+    def hamilton_jacobi_step(
+        self, values: np.ndarray, hamiltonian: Callable[[np.ndarray], np.ndarray], speed: float, step: float
+    ) -> np.ndarray:
         """One Lax-Friedrichs step of uₜ + H(∇u) = 0. `speed` bounds |∇H|.
 
         It is monotone and consistent at interior points. The others need boundary values from the caller.
         """
         if not 0 < step <= self.longest_step(speed):
-            raise InputError(f"The step must be above 0 and at most {self.longest_step(speed):.3g}, not {step}.")
+            raise InputError(
+                f"The step must be above 0 and at most {self.longest_step(speed):.3g}, not {step}."
+            )
         viscosity = speed * (self._differences(values) * self._distances).sum(axis=1)
         return values + step * (viscosity - hamiltonian(self.derivatives(values)))
 

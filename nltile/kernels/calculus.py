@@ -153,7 +153,16 @@ def dual_step_by_edge(
             for at in range(slot, last, slots * LANES):
                 store(field, at, load(field, at) * scale)
         for channel in range(channels):
-            _spread(field, first + channel * LANES * slots, splat(1), offsets, roots, pixel, divergence, channel * plane + pixel)
+            _spread(
+                field,
+                first + channel * LANES * slots,
+                splat(1),
+                offsets,
+                roots,
+                pixel,
+                divergence,
+                channel * plane + pixel,
+            )
 
 
 @kernel

@@ -23,7 +23,9 @@ def _square(image: np.ndarray, at: int, offset: int) -> Vector:
 
 
 @inner
-def _slope(image: np.ndarray, at: int, offsets: np.ndarray, weights: np.ndarray, first: int, mu: float) -> Vector:
+def _slope(
+    image: np.ndarray, at: int, offsets: np.ndarray, weights: np.ndarray, first: int, mu: float
+) -> Vector:
     """ψ'(t) / t for the Huber function ψ, at each pixel's gradient length t."""
     total = splat(0)
     for n in range(len(offsets)):
@@ -33,7 +35,13 @@ def _slope(image: np.ndarray, at: int, offsets: np.ndarray, weights: np.ndarray,
 
 @kernel
 def image_gradient(
-    image: np.ndarray, corner: int, offsets: np.ndarray, weights: np.ndarray, mu: float, gradient: np.ndarray, curvature: np.ndarray
+    image: np.ndarray,
+    corner: int,
+    offsets: np.ndarray,
+    weights: np.ndarray,
+    mu: float,
+    gradient: np.ndarray,
+    curvature: np.ndarray,
 ) -> None:
     """Add the total variation's gradient, and a diagonal that bounds its Hessian. `corner` is the first pixel."""
     height, count, row = weights.shape
@@ -100,17 +108,32 @@ def weight_step(
             at, first = corner + y * stride + x, y * count * row + LANES + x
             cost = _slope(image, at, offsets, weights, first, mu) * splat(1 / (24 * gamma))
             left, right, own = load(inside, at - 1), load(inside, at + 1), load(inside, at)
-            up, down = (first - count * row if y else first), (first + count * row if y + 1 < height else first)
+            up, down = (
+                (first - count * row if y else first),
+                (first + count * row if y + 1 < height else first),
+            )
             for n in range(count):
                 shift = n * row
                 value = load(weights, first + shift)
-                pull = left * (load(weights, first + shift - 1) - value) + right * (load(weights, first + shift + 1) - value)
+                pull = left * (load(weights, first + shift - 1) - value) + right * (
+                    load(weights, first + shift + 1) - value
+                )
                 pull += load(weights, up + shift) + load(weights, down + shift) - value - value
-                value = fma(pull, splat(1 / 6), value) - minimum(cost * _square(image, at, offsets[n]), splat(100))
-                store(proposal, shift + LANES + x, fma(splat(1) - load(inside, at + offsets[n]), splat(EXCLUDED), value))
+                value = fma(pull, splat(1 / 6), value) - minimum(
+                    cost * _square(image, at, offsets[n]), splat(100)
+                )
+                store(
+                    proposal,
+                    shift + LANES + x,
+                    fma(splat(1) - load(inside, at + offsets[n]), splat(EXCLUDED), value),
+                )
             theta = _threshold(proposal, LANES + x, row, count)
             for n in range(count):
                 allowed = own * load(inside, at + offsets[n])
-                store(proposal, n * row + LANES + x, allowed * maximum(load(proposal, n * row + LANES + x) - theta, splat(0)))
+                store(
+                    proposal,
+                    n * row + LANES + x,
+                    allowed * maximum(load(proposal, n * row + LANES + x) - theta, splat(0)),
+                )
         for at in range(0, count * row, LANES):
             store(weights, y * count * row + at, load(proposal, at))

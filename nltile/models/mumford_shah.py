@@ -2,7 +2,8 @@
 
     λ [ Σₓ v² φ(x) + α Σₓ (ε |∇v|² + (v - 1)² / 4ε) ]
 
-φ is ½|∇u|² in the H¹ forms and |∇u| in the TV forms, on the nonlocal graph or on the local one.
+φ is ½|∇u|² in the H¹ forms and |∇u| in the TV forms, on the nonlocal graph or on the local one. Under
+an operator, edges cost more: the data no longer hold a false one in check.
 """
 
 from dataclasses import dataclass
@@ -23,7 +24,9 @@ EDGE_SWEEPS = 3
 class EdgeSolver:
     """Alternates between u, by the primal-dual method, and v, by Jacobi sweeps."""
 
-    def __init__(self, graph: Graph, penalty: Penalty, start: np.ndarray, alpha: float, epsilon: float) -> None:
+    def __init__(
+        self, graph: Graph, penalty: Penalty, start: np.ndarray, alpha: float, epsilon: float
+    ) -> None:
         self.inner, self.epsilon = PrimalDual(graph, penalty, start), epsilon
         # φ runs over all channels, so the price of an edge must grow with them.
         self.alpha = alpha * len(start) ** (1 if penalty is Penalty.SQUARES else 0.5)
@@ -74,6 +77,7 @@ class NonlocalMSH1(MumfordShah, Nonlocal):
     h: float = 0.5
     alpha: float = 2.5
 
+    inverse_factors: ClassVar[dict[str, float]] = {"weight": 0.35, "alpha": 6}
     penalty: ClassVar[Penalty] = Penalty.SQUARES
 
 
@@ -82,6 +86,8 @@ class NonlocalMSTV(MumfordShah, Nonlocal):
     weight: float = 0.68
     alpha: float = 18.0
 
+    inverse_factors: ClassVar[dict[str, float]] = {"weight": 0.55, "alpha": 8}
+
 
 @dataclass(frozen=True)
 class MSH1(MumfordShah, TV):
@@ -89,6 +95,7 @@ class MSH1(MumfordShah, TV):
     iterations: int = 24
     alpha: float = 1.2
 
+    inverse_factors: ClassVar[dict[str, float]] = {"weight": 1.8, "alpha": 14}
     penalty: ClassVar[Penalty] = Penalty.SQUARES
 
 
@@ -97,3 +104,5 @@ class MSTV(MumfordShah, TV):
     weight: float = 0.9
     iterations: int = 24
     alpha: float = 6.5
+
+    inverse_factors: ClassVar[dict[str, float]] = {"weight": 0.55, "alpha": 12}

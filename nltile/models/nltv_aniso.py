@@ -1,6 +1,6 @@
 """Anisotropic nonlocal total variation (Gilboa and Osher, 2008). It keeps binary images binary.
 
-    λ Σₓ Σ_y √w(x, y) |u(y) - u(x)|
+λ Σₓ Σ_y √w(x, y) |u(y) - u(x)|
 """
 
 from dataclasses import dataclass

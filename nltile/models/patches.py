@@ -33,7 +33,11 @@ class Projection:
 
     def forward(self, image: np.ndarray) -> np.ndarray:
         features = buffer(len(image) * len(self.basis), self.shape[1], self.stride)
-        project(laid_out(image[..., : self.shape[2]], (self.radius,) * 4, self.stride + LANES), self.basis, features)
+        project(
+            laid_out(image[..., : self.shape[2]], (self.radius,) * 4, self.stride + LANES),
+            self.basis,
+            features,
+        )
         return features
 
     def adjoint(self, features: np.ndarray) -> np.ndarray:
@@ -77,6 +81,7 @@ class PatchL2(Nonlocal):
     learnt: tuple[float, ...] = ()
 
     penalty: ClassVar[Penalty] = Penalty.SQUARES
+    inverse_factors: ClassVar[dict[str, float]] = {"weight": 0.4}
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -90,7 +95,10 @@ class PatchL2(Nonlocal):
         """The leading eigenvectors of the patches' covariance, each entry taken over the pairs that are known."""
         grey = [np.pad(window.mean(axis=0), self.patch // 2, "symmetric") for window in windows]
         every = max(sum(plane.size for plane in grey) // MOST_PATCHES, 1) | 1
-        views = [sliding_window_view(plane, (self.patch,) * 2).reshape(-1, self.patch**2)[::every] for plane in grey]
+        views = [
+            sliding_window_view(plane, (self.patch,) * 2).reshape(-1, self.patch**2)[::every]
+            for plane in grey
+        ]
         patches = np.concatenate(views)
         known = np.isfinite(patches)
         patches = np.where(known, patches - (patches[known].mean() if known.any() else 0), 0)
@@ -125,7 +133,7 @@ class PatchL2(Nonlocal):
 
 @dataclass(frozen=True)
 class PatchL1(PatchL2):
-    weight: float = 0.4
+    weight: float = 0.29
     h: float = 2.2
 
     penalty: ClassVar[Penalty] = Penalty.EDGES

@@ -6,14 +6,14 @@ from typing import Any
 
 from nltile.errors import InputError
 from nltile.models.groups import Groups
+from nltile.models.mumford_shah import MSH1, MSTV, NonlocalMSH1, NonlocalMSTV
 from nltile.models.nlh1 import NLH1
 from nltile.models.nlmeans import NLMeans
 from nltile.models.nltv import NLTV
-from nltile.models.mumford_shah import MSH1, MSTV, NonlocalMSH1, NonlocalMSTV
 from nltile.models.nltv_aniso import AnisotropicNLTV
 from nltile.models.patches import PatchL1, PatchL2
-from nltile.models.rnltv import RNLTV
 from nltile.models.protocol import Model
+from nltile.models.rnltv import RNLTV
 from nltile.models.tv import TV
 
 MODELS: dict[str, Any] = {

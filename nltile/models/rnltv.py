@@ -55,25 +55,43 @@ class Palm:
         self.image[self.own] -= (self.image[self.own] - target + weight * gradient) / (1 + weight * curvature)
 
     def update_weights(self) -> None:
-        weight_step(self.image, self.inside, self.corner, self.offsets, self.mu, self.gamma, self.weights, self.proposal)
+        weight_step(
+            self.image,
+            self.inside,
+            self.corner,
+            self.offsets,
+            self.mu,
+            self.gamma,
+            self.weights,
+            self.proposal,
+        )
 
     def isotropy(self) -> np.ndarray:
         """The log of the largest ratio between the weights' spreads along two perpendicular axes."""
         angles = np.arange(2 * ROTATIONS) * np.pi / (2 * ROTATIONS)
-        lengths = np.abs(np.stack([np.sin(angles), np.cos(angles)], axis=1) @ self.window.T).astype(np.float32)
+        lengths = np.abs(np.stack([np.sin(angles), np.cos(angles)], axis=1) @ self.window.T).astype(
+            np.float32
+        )
         # The floor keeps the ratio finite for weights on one exact line.
         logs = (np.log(np.maximum(lengths @ row[:, LANES:], 1e-3)) for row in self.weights)
-        return np.stack([np.abs(row[:ROTATIONS] - row[ROTATIONS:]).max(axis=0) for row in logs])[:, : self.inside[self.own].shape[1]]
+        return np.stack([np.abs(row[:ROTATIONS] - row[ROTATIONS:]).max(axis=0) for row in logs])[
+            :, : self.inside[self.own].shape[1]
+        ]
 
     def _start_from(self, graph: Graph, search: int) -> None:
         columns = np.arange(graph.shape[1])[:, None]
         for y, row in enumerate(self.weights):
-            shares, offsets = graph.by_pixel(graph.roots[y : y + 1])[0] ** 2, graph.by_pixel(graph.offsets[y : y + 1])[0]
+            shares, offsets = (
+                graph.by_pixel(graph.roots[y : y + 1])[0] ** 2,
+                graph.by_pixel(graph.offsets[y : y + 1])[0],
+            )
             dy, ends = np.divmod(columns + offsets, graph.stride)
             numbers = (dy + search // 2) * search + ends - columns + search // 2
             numbers -= numbers > search**2 // 2
             # Absent edges all land on one slot with no weight; added, they overwrite nothing.
-            np.add.at(row, (numbers, LANES + columns), shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-30))
+            np.add.at(
+                row, (numbers, LANES + columns), shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-30)
+            )
 
 
 @dataclass(frozen=True)
@@ -86,7 +104,11 @@ class RNLTV(Nonlocal):
     gamma: float = 12.0
     mu: float = 0.3
 
-    presets: ClassVar[dict[str, dict[str, Any]]] = {"fast": {"search": 7, "iterations": 20}, "best": {"iterations": 80}}
+    presets: ClassVar[dict[str, dict[str, Any]]] = {
+        "fast": {"search": 7, "iterations": 20},
+        "best": {"iterations": 80},
+    }
+    inverse_factors: ClassVar[dict[str, float]] = {"weight": 0.5, "gamma": 16, "mu": 2, "h": 0.125}
     map_name: ClassVar[str | None] = "isotropy"
 
     def __post_init__(self) -> None:

@@ -1,6 +1,6 @@
 """What the models with an energy on a graph share: build the graph from a guide, then minimise."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
@@ -35,6 +35,9 @@ class Variational:
     presets: ClassVar[dict[str, dict[str, Any]]] = {"fast": {"iterations": 10}, "best": {"iterations": 40}}
     penalty: ClassVar[Penalty] = Penalty.LENGTH
     map_name: ClassVar[str | None] = None  # of what `map` returns, if the model has a second unknown
+
+    # Factors on the parameters, which are fitted to denoising, for other operators.
+    inverse_factors: ClassVar[dict[str, float]] = {}
 
     def __post_init__(self) -> None:
         require(self, "weight", 1e-4, 1e4)
@@ -85,12 +88,20 @@ class Variational:
         )
 
     def invert(self, data: Data, estimate: np.ndarray | None, frame: Frame, number: int) -> np.ndarray:
+        scaled: dict[str, Any] = {
+            name: getattr(self, name) * factor for name, factor in self.inverse_factors.items()
+        }
+        return replace(self, **scaled)._invert(data, estimate, number)
+
+    def _invert(self, data: Data, estimate: np.ndarray | None, number: int) -> np.ndarray:
         """h falls from round to round as the guide improves (Jung et al., 2011)."""
         difficulty, level = data.difficulty, data.difficulty.level(0.5)
         start = data.guess(textured=True) if estimate is None else estimate
         # A guide's errors are structured, unlike noise, so its distances are trusted far less.
         h = GUIDE_DOUBT * difficulty.level(min(number / self.inverse_rounds, 1))
-        graph = self.graph(start, h, binary=difficulty.binary and (number == 0 or difficulty.start == difficulty.end))
+        graph = self.graph(
+            start, h, binary=difficulty.binary and (number == 0 or difficulty.start == difficulty.end)
+        )
         # The energies are written for unit noise, so the image is scaled to them.
         unit = np.float32(level)
         prox, weight = (

@@ -40,7 +40,8 @@ class NoiseModel:
             fits = [(Curve(sigma, _middle(windows, c)), Correlation()) for c in channels]
         else:
             windows = _unclipped(windows)
-            fits = [_fit_channel([window[c] for window in windows], white, kind == "poisson") for c in channels
+            fits = [
+                _fit_channel([window[c] for window in windows], white, kind == "poisson") for c in channels
             ]
         curves = [
             curve if curve.sigma else Curve(0.0, _middle(windows, c)) for c, (curve, _) in enumerate(fits)
@@ -55,14 +56,22 @@ class NoiseModel:
             # Once channels are mixed, their saturation could no longer be told.
             parts = [window[family.channels] for window in even]
             tops = np.fmax.reduce([np.fmax.reduce(part, axis=(1, 2), keepdims=True) for part in parts])
-            rotated = [np.einsum("rc,cyx->ryx", family.basis, np.where(part < tops, part, np.nan)) for part in parts]
-            if np.mean([np.isnan(part).mean() for part in rotated]) > 0.25:  # too few whole blocks would be left
+            rotated = [
+                np.einsum("rc,cyx->ryx", family.basis, np.where(part < tops, part, np.nan)) for part in parts
+            ]
+            if (
+                np.mean([np.isnan(part).mean() for part in rotated]) > 0.25
+            ):  # too few whole blocks would be left
                 rotated = [np.einsum("rc,cyx->ryx", family.basis, part) for part in parts]
             for row in range(len(family.channels)):
                 found = fit_correlation(Blocks.of([window[row] for window in rotated]))
                 # Against what the same measure gives for the channels, so that its bias cancels.
                 usual = np.mean([fits[c][1].sigma for c in family.channels])
-                correlations.append(replace(found, sigma=max(float(found.sigma / usual), QUIETEST) if found.sigma or row else 1.0))
+                correlations.append(
+                    replace(
+                        found, sigma=max(float(found.sigma / usual), QUIETEST) if found.sigma or row else 1.0
+                    )
+                )
         return NoiseModel(curves, families, correlations)
 
     @staticmethod

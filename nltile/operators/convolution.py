@@ -57,7 +57,9 @@ class Convolution:
         raise NotImplementedError
 
     def solver(self, known: np.ndarray) -> Solver:
-        return dual_solver(self, PeriodicSolver(gram_symbol(self.taps, self.factor, self.coarse), self.coarse, known))
+        return dual_solver(
+            self, PeriodicSolver(gram_symbol(self.taps, self.factor, self.coarse), self.coarse, known)
+        )
 
     def _cropped(self, grid: np.ndarray) -> np.ndarray:
         return grid[:, : self.data.shape[0], : self.data.shape[1]]

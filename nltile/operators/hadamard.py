@@ -31,12 +31,16 @@ class Sensing:
 
     def __post_init__(self) -> None:
         if len(self.shape) != 2 or min(self.shape) < 1 or not 0 < self.ratio <= 1 or self.seed < 0:
-            raise InputError("Sensing needs a height and a width, a ratio above 0 and at most 1, and a seed from 0.")
+            raise InputError(
+                "Sensing needs a height and a width, a ratio above 0 and at most 1, and a seed from 0."
+            )
 
     def measure(self, image: np.ndarray) -> np.ndarray:
         """The measurements of a (y, x) or (y, x, channel) image, as float32."""
         if np.shape(image)[:2] != tuple(self.shape) or np.ndim(image) > 3:
-            raise InputError(f"The image must have the height and width {self.shape}, not the shape {np.shape(image)}.")
+            raise InputError(
+                f"The image must have the height and width {self.shape}, not the shape {np.shape(image)}."
+            )
         box, planes = Box.of(self.shape), np.atleast_3d(np.asarray(image, np.float32)).transpose(2, 0, 1)
         operator = Hadamard(self, box)
         data = operator.forward(extended(planes, box, operator.domain))
@@ -65,9 +69,16 @@ class Hadamard:
 
     def __init__(self, sensing: Sensing, box: Box) -> None:
         whole = max(sensing.shape) <= LARGEST_WHOLE
-        self.block = height, width = [min(1 << (size - 1).bit_length(), LARGEST_WHOLE if whole else BLOCK) for size in sensing.shape]
+        self.block = height, width = [
+            min(1 << (size - 1).bit_length(), LARGEST_WHOLE if whole else BLOCK) for size in sensing.shape
+        ]
         self.rows = max(round(sensing.ratio * height), 1)
-        top, left, bottom, right = box.top // height, box.left // width, -(-box.bottom // height), -(-box.right // width)
+        top, left, bottom, right = (
+            box.top // height,
+            box.left // width,
+            -(-box.bottom // height),
+            -(-box.right // width),
+        )
         self.domain = Box(top * height, left * width, bottom * height, right * width)
         self.data = Box(top * self.rows, left * width, bottom * self.rows, right * width)
         # NumPy keeps a bit generator's raw stream fixed across releases, but not its shuffles.
@@ -77,7 +88,10 @@ class Hadamard:
         self.kept = order[: self.rows * width]
 
     def forward(self, image: np.ndarray) -> np.ndarray:
-        return self._joined(self._transformed(self._split(image, self.block[0]).take(self.shuffle, axis=1))[:, self.kept], self.data)
+        return self._joined(
+            self._transformed(self._split(image, self.block[0]).take(self.shuffle, axis=1))[:, self.kept],
+            self.data,
+        )
 
     def adjoint(self, data: np.ndarray) -> np.ndarray:
         values = self._split(data, self.rows)
@@ -101,7 +115,9 @@ class Hadamard:
         return cells.swapaxes(1, 2).reshape(-1, height * self.block[1])
 
     def _joined(self, blocks: np.ndarray, box: Box) -> np.ndarray:
-        cells = blocks.reshape(-1, box.shape[1] // self.block[1], blocks.shape[1] // self.block[1], self.block[1])
+        cells = blocks.reshape(
+            -1, box.shape[1] // self.block[1], blocks.shape[1] // self.block[1], self.block[1]
+        )
         return cells.swapaxes(1, 2).reshape(-1, *box.shape)
 
     def _transformed(self, blocks: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 
 from nltile.box import Box
 
+
 class Step(NamedTuple):
     change: np.ndarray  # d, in the image
     leftover: np.ndarray  # r - A d, and zero where data are unknown

@@ -28,7 +28,9 @@ class Radon:
     def adjoint(self, data: np.ndarray) -> np.ndarray:
         image = np.zeros((len(data), *self.domain.shape), np.float32)
         for plane, out in zip(data, image, strict=True):
-            back_project(np.pad(np.ascontiguousarray(plane, np.float32), [(0, 0), (SPARE, SPARE)]), self.rays, out)
+            back_project(
+                np.pad(np.ascontiguousarray(plane, np.float32), [(0, 0), (SPARE, SPARE)]), self.rays, out
+            )
         return image
 
     def first_guess(self, data: np.ndarray) -> np.ndarray:
@@ -44,13 +46,23 @@ class Radon:
         shape = [fft.next_fast_len(size + size // 4, real=True) for size in self.domain.shape]
         frequency = np.hypot(fft.fftfreq(shape[0])[:, None], fft.rfftfreq(shape[1]))
         # With few angles, the high frequencies that are seen at all are seen more strongly than that.
-        power = np.maximum(len(self.rays) / np.pi / np.maximum(frequency, 0.4 / max(self.domain.shape)), max(self.domain.shape) / 2)
-        change, seen = np.zeros((len(known), *self.domain.shape), np.float32), np.zeros(known.shape, np.float32)
+        power = np.maximum(
+            len(self.rays) / np.pi / np.maximum(frequency, 0.4 / max(self.domain.shape)),
+            max(self.domain.shape) / 2,
+        )
+        change, seen = (
+            np.zeros((len(known), *self.domain.shape), np.float32),
+            np.zeros(known.shape, np.float32),
+        )
 
         def solve(residual: np.ndarray, ridge: float) -> Step:
             nonlocal change, seen
             inverse = (1 / (power + ridge)).astype(np.float32)
-            slope, direction, before = self.adjoint(residual * known - seen) - ridge * change, np.zeros_like(change), 1.0
+            slope, direction, before = (
+                self.adjoint(residual * known - seen) - ridge * change,
+                np.zeros_like(change),
+                1.0,
+            )
             for left in reversed(range(ITERATIONS)):
                 shaped = fft.irfft2(fft.rfft2(slope, shape) * inverse, shape)[:, *self.domain.slices]
                 now = _dot(slope, shaped)
@@ -59,7 +71,11 @@ class Radon:
                 curvature = _dot(projected, projected) + ridge * _dot(direction, direction)
                 if min(now, curvature) < 1e-20:
                     break
-                change, seen, before = change + now / curvature * direction, seen + now / curvature * projected, now
+                change, seen, before = (
+                    change + now / curvature * direction,
+                    seen + now / curvature * projected,
+                    now,
+                )
                 if left:
                     slope = slope - now / curvature * (self.adjoint(projected) + ridge * direction)
             return Step(change, residual * known - seen)

@@ -41,7 +41,9 @@ def degrees(angles: str | list[float], rows: int | None) -> np.ndarray:
     if values.ndim != 1 or not values.size or not np.isfinite(values).all():
         raise InputError("angles must be a list of finite numbers.")
     if rows not in (None, len(values)):
-        raise InputError(f"There are {len(values)} angles, but the sinogram has {rows} rows; it must be (angle, detector).")
+        raise InputError(
+            f"There are {len(values)} angles, but the sinogram has {rows} rows; it must be (angle, detector)."
+        )
     return values
 
 
@@ -56,7 +58,13 @@ def _from_file(path: Path) -> list[float]:
         del rows[0]
     for n, words in rows:
         if len(words) > 1 and len(rows) > 1:
-            raise InputError(f"Line {n} of {path} has several values; give one angle a line, with a decimal point.")
-        if wrong := [word for word in words if not re.fullmatch(NUMBER, word.lower()) or word.count(".") > 1 or word == "."]:
+            raise InputError(
+                f"Line {n} of {path} has several values; give one angle a line, with a decimal point."
+            )
+        if wrong := [
+            word
+            for word in words
+            if not re.fullmatch(NUMBER, word.lower()) or word.count(".") > 1 or word == "."
+        ]:
             raise InputError(f"Line {n} of {path} has {wrong[0]!r}, which is not an angle.")
     return [float(word) for _, words in rows for word in words]

@@ -38,7 +38,9 @@ class GNorm:
         self.solver = PrimalDual(self.graph, Penalty.LENGTH, np.zeros_like(data))
 
     def fit(self, image: np.ndarray, step: float) -> np.ndarray:
-        return image + np.float32(step / (step + self.slack)) * self.solver.solve(self.data - image, self.radius, 4)
+        return image + np.float32(step / (step + self.slack)) * self.solver.solve(
+            self.data - image, self.radius, 4
+        )
 
 
 @dataclass(frozen=True)

@@ -20,11 +20,11 @@ from nltile.operators.convolution import Convolution
 from nltile.operators.hadamard import Hadamard, Sensing
 from nltile.operators.radon import Radon
 from nltile.recipes.angles import degrees
-from nltile.recipes.tomography import LARGEST_SLICE
 from nltile.recipes.one_step import OneStep
 from nltile.recipes.psf import task_psf
 from nltile.recipes.survey import Survey
 from nltile.recipes.task import Task
+from nltile.recipes.tomography import LARGEST_SLICE
 
 CELL = 256  # each cell of this side has a random stream of its own
 DTYPES = ("uint8", "uint16", "float32")
@@ -42,7 +42,11 @@ class Degrading(OneStep):
 
     @property
     def bytes_per_pixel(self) -> int:
-        return self.source.channels * (24 + 32 * self.options["factor"] ** 2) * round(1 / (self.options["sense"] or 1))
+        return (
+            self.source.channels
+            * (24 + 32 * self.options["factor"] ** 2)
+            * round(1 / (self.options["sense"] or 1))
+        )
 
     def compute(self, read: Reader, frame: Frame) -> np.ndarray:
         box, options = frame.core, self.options
@@ -74,14 +78,20 @@ class Degrading(OneStep):
 
     def _measured(self, read: Reader, box: Box) -> np.ndarray:
         if isinstance(self.measuring, Radon):
-            return self.measuring.forward(read("input", self.source.box)[: self.source.colours])[box.within(self.header.box)]
+            return self.measuring.forward(read("input", self.source.box)[: self.source.colours])[
+                box.within(self.header.box)
+            ]
         assert self.measuring is not None
         whole = Hadamard(self.measuring, self.source.box)
         rows = (box.top // whole.rows * whole.block[0], -(-box.bottom // whole.rows) * whole.block[0])
         operator = Hadamard(self.measuring, Box(rows[0], box.left, rows[1], box.right))
         held = operator.domain.grown(max(whole.block)) & self.source.box  # mirroring may reach back a block
-        pixels = extended(read("input", held)[: self.source.colours].astype(np.float32), held, held | operator.domain)
-        return operator.forward(pixels[operator.domain.within(held | operator.domain)])[box.within(operator.data)]
+        pixels = extended(
+            read("input", held)[: self.source.colours].astype(np.float32), held, held | operator.domain
+        )
+        return operator.forward(pixels[operator.domain.within(held | operator.domain)])[
+            box.within(operator.data)
+        ]
 
     def _blurred(self, read: Reader, box: Box) -> np.ndarray:
         if self.psf is None:
@@ -179,7 +189,12 @@ class Degrade(Task):
 
     def _measure(self, source: Header) -> None:
         options = self.options
-        if self.psf is not None or options["pattern"] or options["missing"] or (options["angles"] is not None and options["sense"]):
+        if (
+            self.psf is not None
+            or options["pattern"]
+            or options["missing"]
+            or (options["angles"] is not None and options["sense"])
+        ):
             raise InputError("--angles and --sense each go with noise only.")
         if options["sense"]:
             self.measuring = Sensing(source.box.shape, number("sense", options["sense"]), options["seed"])
@@ -187,13 +202,24 @@ class Degrade(Task):
             self.notes = {"sensing": str(self.measuring)}
         else:
             if max(source.box.shape) > LARGEST_SLICE:
-                raise InputError(f"A slice can be at most {LARGEST_SLICE} px wide, but {self.image.name} is {source}.")
+                raise InputError(
+                    f"A slice can be at most {LARGEST_SLICE} px wide, but {self.image.name} is {source}."
+                )
             angles, detectors = degrees(options["angles"], None), math.ceil(2**0.5 * max(source.box.shape))
-            self.measuring, shape = Radon(source.box, angles, detectors, detectors // 2), (len(angles), detectors)
+            self.measuring, shape = (
+                Radon(source.box, angles, detectors, detectors // 2),
+                (len(angles), detectors),
+            )
             self.tile = max(*shape, 8)
-        sizes = source.sizes | dict(zip("yx", shape, strict=True)) | ({"c": source.colours} if source.alpha else {})
+        sizes = (
+            source.sizes
+            | dict(zip("yx", shape, strict=True))
+            | ({"c": source.colours} if source.alpha else {})
+        )
         self.header = Header(sizes, options["dtype"] or "float32", rgb=source.rgb)
 
     def recipe(self, survey: Survey) -> Recipe:
         white = 255 if self.image.header.dtype == "uint8" else survey.high
-        return Degrading(self.image.header, self.header, self.options, self.psf, self.measuring, self.job.sigma or 0, white)
+        return Degrading(
+            self.image.header, self.header, self.options, self.psf, self.measuring, self.job.sigma or 0, white
+        )

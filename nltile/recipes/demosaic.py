@@ -61,7 +61,10 @@ class Demosaic(Task):
         # Each position in the cell is an image of its own; between them, colour would look like noise.
         windows = sampled(self.image)
         return Survey.of(
-            [window[:, y::2, x::2] for window in windows for y in (0, 1) for x in (0, 1)], self.job, self.model)
+            [window[:, y::2, x::2] for window in windows for y in (0, 1) for x in (0, 1)],
+            self.job,
+            self.model,
+        )
 
     def recipe(self, survey: Survey) -> Recipe:
         return self.inversion(Demosaicing(self.image.header, survey, self.pattern))

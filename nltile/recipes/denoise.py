@@ -31,7 +31,9 @@ class Noisy(Problem):
 class Denoise(Task):
     def survey(self) -> Survey:
         return (
-            survey_impulses(self.image, self.job, self.model, SHARP) if self.job.noise == "impulse" else super().survey()
+            survey_impulses(self.image, self.job, self.model, SHARP)
+            if self.job.noise == "impulse"
+            else super().survey()
         )
 
     def recipe(self, survey: Survey) -> Recipe:

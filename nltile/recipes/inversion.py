@@ -10,7 +10,7 @@ from nltile.engine.recipe import Overview, Reader
 from nltile.kernels.planes import extended, mixed
 from nltile.models.protocol import Difficulty, Frame, Model, Sums, Tuning
 from nltile.noise.channels import Family, spans
-from nltile.operators.fidelity import Absolute, Fidelity, Squared
+from nltile.operators.fidelity import Fidelity
 from nltile.recipes.problem import Observation, Problem
 
 CONSTRAINED_ROUNDS = 5  # beyond the model's own, for λ to settle
@@ -70,7 +70,9 @@ class Inversion:
     def bytes_per_pixel(self) -> int:
         together = max(len(family.channels) for family in self.problem.families)
         padded = 1 + self.problem.padding / 256  # at most, for a tile of default size
-        return round(padded * (self.model.bytes_per_pixel(together) + 64 * together)) + 16 * self.piece_channels
+        return (
+            round(padded * (self.model.bytes_per_pixel(together) + 64 * together)) + 16 * self.piece_channels
+        )
 
     def tune(self, last: Tuning | None, totals: Sums) -> Tuning:
         """In the constrained form, a secant step on log λ towards a residual of σ over the whole image."""

@@ -20,7 +20,6 @@ from nltile.recipes.survey import Survey, measurable
 from nltile.recipes.task import Task
 
 
-
 @dataclass(frozen=True)
 class Recovering(Reconstruction):
     sensing: Sensing
@@ -43,7 +42,12 @@ class Recovering(Reconstruction):
         """A block belongs to the core that holds its first pixel."""
         operator = Hadamard(self.sensing, box)
         (height, width), rows = operator.block, operator.rows
-        own = Box(-(-core.top // height) * rows, -(-core.left // width) * width, -(-core.bottom // height) * rows, -(-core.right // width) * width)
+        own = Box(
+            -(-core.top // height) * rows,
+            -(-core.left // width) * width,
+            -(-core.bottom // height) * rows,
+            -(-core.right // width) * width,
+        )
         return own.within(operator.data)
 
 
@@ -55,8 +59,12 @@ class Recover(Task):
         self.sensing, given = parse_sensing(str(self.options["sensing"])), self.image.header
         expected = Hadamard(self.sensing, Box.of(self.sensing.shape)).data
         if expected != given.box:
-            raise InputError(f"{self.sensing} gives {expected.bottom} × {expected.right} measurements, but these are {given}.")
-        self.header = Header(given.sizes | dict(zip("yx", self.sensing.shape, strict=True)), "float32", rgb=given.rgb)
+            raise InputError(
+                f"{self.sensing} gives {expected.bottom} × {expected.right} measurements, but these are {given}."
+            )
+        self.header = Header(
+            given.sizes | dict(zip("yx", self.sensing.shape, strict=True)), "float32", rgb=given.rgb
+        )
 
     def survey(self) -> Survey:
         """Measurements look like noise themselves, so σ cannot be estimated: it is 0 unless given."""

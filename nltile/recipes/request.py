@@ -13,7 +13,20 @@ from nltile.progress import Progress
 from nltile.recipes.task import Task
 
 # Each is the class of that name in the module of that name, loaded on demand: some need SciPy.
-TASKS = ("denoise", "deblur", "inpaint", "upscale", "demosaic", "tomography", "recover", "decompose", "degrade", "convert", "residual", "map")
+TASKS = (
+    "denoise",
+    "deblur",
+    "inpaint",
+    "upscale",
+    "demosaic",
+    "tomography",
+    "recover",
+    "decompose",
+    "degrade",
+    "convert",
+    "residual",
+    "map",
+)
 
 
 @dataclass(frozen=True)
@@ -38,7 +51,9 @@ class Request:
                 )
             # A mask or PSF that does not name its axes has the input's, if it has as many.
             source = (
-                Source(location or "", likely_axes=images["input"].order) if images else replace(input_source(job), likely_axes=kind.likely_axes)
+                Source(location or "", likely_axes=images["input"].order)
+                if images
+                else replace(input_source(job), likely_axes=kind.likely_axes)
             )
             images[name] = source.wrap(f"The {name}", arrays[name]) if location is None else source.open()
             if location is not None:

@@ -26,8 +26,14 @@ class Subtracting(OneStep):
 
     def compute(self, read: Reader, frame: Frame) -> np.ndarray:
         with np.errstate(invalid="ignore"):
-            residual = (read("input", frame.core).astype(np.float64) - read("result", frame.core)).astype(np.float32)
-        return residual if self.threshold is None else np.any(np.abs(residual) > self.threshold, axis=0)[None] * np.uint8(255)
+            residual = (read("input", frame.core).astype(np.float64) - read("result", frame.core)).astype(
+                np.float32
+            )
+        return (
+            residual
+            if self.threshold is None
+            else np.any(np.abs(residual) > self.threshold, axis=0)[None] * np.uint8(255)
+        )
 
 
 class Residual(Task):
@@ -41,5 +47,7 @@ class Residual(Task):
     def recipe(self, survey: Survey) -> Recipe:
         """By default a defect stands out from the noise, and from the image's usual detail."""
         given = self.options["threshold"]
-        threshold = max(4 * max(survey.sigma), survey.detail / 2) if given is None else number("threshold", given, 0)
+        threshold = (
+            max(4 * max(survey.sigma), survey.detail / 2) if given is None else number("threshold", given, 0)
+        )
         return Subtracting(self.image.header, threshold if self.options["as_mask"] else None)

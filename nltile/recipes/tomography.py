@@ -47,7 +47,9 @@ class Projections(Reconstruction):
         return Difficulty(max(12, 2 * end), end, 12, 0.6, memory=0.35, pace=0.7)
 
     def observe(self, read: Reader, box: Box, family: Family) -> Observation:
-        lines = attenuation(measurable(read("input", self.header.box), self.header), self.survey.learnt["flat"])
+        lines = attenuation(
+            measurable(read("input", self.header.box), self.header), self.survey.learnt["flat"]
+        )
         data = self.units.working(lines, family.channels)
         known = data == data
         data = data if known.all() else missing.filled(data, ~known)
@@ -58,7 +60,12 @@ class Projections(Reconstruction):
 
 
 class Tomography(Task):
-    defaults: ClassVar[dict[str, Any]] = {"angles": "0:180", "size": None, "centre": None, "transmission": False}
+    defaults: ClassVar[dict[str, Any]] = {
+        "angles": "0:180",
+        "size": None,
+        "centre": None,
+        "transmission": False,
+    }
     likely_axes = "zyx"
 
     def __init__(self, job: Job, images: dict[str, Image]) -> None:
@@ -70,10 +77,15 @@ class Tomography(Task):
         if size > LARGEST_SLICE:
             raise InputError(f"A slice can be at most {LARGEST_SLICE} px wide, not {size}; bin the sinogram.")
         if centre > detectors - 1:
-            raise InputError(f"The centre must lie on the detector, from 0 to {detectors - 1}, not at {centre:g}.")
+            raise InputError(
+                f"The centre must lie on the detector, from 0 to {detectors - 1}, not at {centre:g}."
+            )
         self.radon = Radon(Box(0, 0, size, size), degrees(options["angles"], rows), detectors, centre)
         # Both of a slice's axes have the detector's pitch.
-        scale, units = ({**{a: v for a, v in part.items() if a != "y"}, **({"y": part["x"]} if "x" in part else {})} for part in (given.scale, given.units))
+        scale, units = (
+            {**{a: v for a, v in part.items() if a != "y"}, **({"y": part["x"]} if "x" in part else {})}
+            for part in (given.scale, given.units)
+        )
         self.header = Header(given.sizes | {"y": size, "x": size}, "float32", scale=scale, units=units)
         self.tile = max(size, 8)
 
@@ -82,10 +94,17 @@ class Tomography(Task):
         values = np.concatenate([window.ravel() for window in windows])
         brightest = float(np.nanpercentile(values, 99)) if np.isfinite(values).any() else 1.0
         flat = 0.0 if not self.options["transmission"] else 1.0 if brightest < 2 else brightest
-        noise = self.job.noise_model or NoiseModel.fit([attenuation(w, flat) for w in windows], "gaussian", self.job.sigma).to_json()
-        lines = np.nan_to_num(attenuation(measurable(self.image.read(header.planes // 2, header.box), header), flat))
+        noise = (
+            self.job.noise_model
+            or NoiseModel.fit([attenuation(w, flat) for w in windows], "gaussian", self.job.sigma).to_json()
+        )
+        lines = np.nan_to_num(
+            attenuation(measurable(self.image.read(header.planes // 2, header.box), header), flat)
+        )
         guess = smoothed(self.radon.first_guess(lines), bell(3, 1)).astype(np.float64)
-        survey = Survey.of([guess], replace(self.job, sigma=None, noise="auto", noise_model=noise), self.model)
+        survey = Survey.of(
+            [guess], replace(self.job, sigma=None, noise="auto", noise_model=noise), self.model
+        )
         return replace(survey, learnt={"flat": flat})
 
     def recipe(self, survey: Survey) -> Recipe:
