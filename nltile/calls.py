@@ -4,7 +4,6 @@ import json
 import os
 from collections.abc import Callable
 from dataclasses import fields
-from pathlib import Path
 from typing import Any
 
 from nltile import driver
@@ -12,7 +11,7 @@ from nltile.engine.job import EXTRAS, Job
 from nltile.engine.workspace import Workspace
 from nltile.errors import InputError, cause
 from nltile.extras import run_all
-from nltile.images.locations import normalised
+from nltile.images.locations import normalised, place
 from nltile.images.opening import stored_location
 from nltile.launch.workers import GivenClient, ThisProcess
 from nltile.noise.model import NoiseModel
@@ -21,11 +20,14 @@ from nltile.progress import Progress
 from nltile.recipes import angles
 from nltile.recipes.request import Request
 
-IMAGE_ARGUMENTS = ("image", "mask", "psf")
+IMAGE_ARGUMENTS = ("image", "mask", "psf", "result")
 
 
 def build_job(task: str, arguments: dict[str, Any]) -> tuple[Job, dict[str, Any]]:
-    """The job, and the inputs that are arrays. Arguments that are not fields of every job are the task's options."""
+    """The job, and the inputs that are arrays.
+
+    Arguments that are not fields of every job are the task's options.
+    """
     given = {name: value for name, value in arguments.items() if value is not None or name == "image"}
     arrays: dict[str, Any] = {}
     places: dict[str, str | None] = {}
@@ -63,7 +65,7 @@ def run_call(task: str, arguments: dict[str, Any]) -> Any:
             )
         return driver.run_in_memory(request, workers, Progress(progress))
     run_all(request, workers, Progress(progress), overwrite=overwrite)
-    return Path(request.job.out)
+    return place(request.job.out)
 
 
 def _path(name: str, value: Any) -> str:
@@ -75,8 +77,8 @@ def _path(name: str, value: Any) -> str:
 def _noise_model(given: Any) -> dict[str, Any]:
     """From a mapping, a JSON file or an earlier output."""
     if isinstance(given, str | os.PathLike):
-        path = Path(normalised(given))
-        earlier = Workspace(path).manifest() if path.name else None
+        path = place(normalised(given))
+        earlier = Workspace.beside(str(path)).manifest()
         try:
             given = earlier.survey["noise"] if earlier else json.loads(path.read_bytes())
         except (OSError, ValueError) as error:

@@ -3,10 +3,12 @@
 import tempfile
 import time
 import uuid
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -20,12 +22,12 @@ from nltile.engine.staging import staged
 from nltile.engine.stores import InMemory
 from nltile.engine.tasks import Work
 from nltile.engine.workspace import Manifest, Workspace
-from nltile.errors import InputError, RunError, cause
-from nltile.images.folder import DiskFolder, MemoryFolder
+from nltile.errors import Cancelled, InputError, RunError, cause
+from nltile.images.folder import MemoryFolder, StoredFolder
 from nltile.images.image import Image
-from nltile.images.locations import is_url
+from nltile.images.locations import place
 from nltile.images.opening import Source
-from nltile.launch.workers import Workers
+from nltile.launch.workers import Needs, Workers
 from nltile.machine import memory
 from nltile.progress import Progress, in_bytes
 from nltile.recipes.request import Request
@@ -38,6 +40,7 @@ class Summary:
     survey: Survey
     tasks_run: int = 0
     seconds: float = 0.0
+    detached: str | None = None  # what carries the job out, if not this process
 
 
 def run_in_memory(request: Request, workers: Workers, progress: Progress) -> np.ndarray:
@@ -59,7 +62,7 @@ def run_in_memory(request: Request, workers: Workers, progress: Progress) -> np.
     workers.check(plan)
     request.warn(progress)
     result = InMemory(header, order, plan.grid)
-    with workers.start(plan, progress) as executor:
+    with workers.start(Needs(plan), progress) as executor:
         runner = Runner(None, lambda: executor, progress)
         images = {name: image.loaded() for name, image in request.images.items()}
         runner.ensure(run_rounds(Work(dict(images), recipe, plan), runner, MemoryFolder(), result))
@@ -68,7 +71,7 @@ def run_in_memory(request: Request, workers: Workers, progress: Progress) -> np.
 
 def rehearse(request: Request, workers: Workers) -> Summary:
     """Make the checks and the plan, and write nothing."""
-    _checked_workspace(request)
+    checked_workspace(request)
     survey = request.task.survey()
     plan = Plan.of(request.header, request.task.recipe(survey), request.task.tile)
     workers.check(plan)
@@ -76,18 +79,32 @@ def rehearse(request: Request, workers: Workers) -> Summary:
 
 
 def run(
-    request: Request, workers: Workers, progress: Progress, *, overwrite: bool = False, repair: bool = False
+    request: Request,
+    workers: Workers,
+    progress: Progress,
+    *,
+    overwrite: bool = False,
+    repair: bool = False,
+    detach: Callable[[Workspace], str] | None = None,
 ) -> Summary:
-    """Start a job or take it up again. Nothing is created or deleted until every check has passed."""
-    start, job, workspace = time.monotonic(), request.job, _checked_workspace(request)
+    """Start a job or take it up again. A refusal leaves everything as it was.
+
+    `detach` is called in place of doing the tiles, once the job is on record.
+    """
+    start, workspace = time.monotonic(), checked_workspace(request)
     with ExitStack() as stack:
-        if locked := workspace.folder.exists():
-            stack.enter_context(workspace.lock())
+        stack.enter_context(workspace.claimed(progress.cancelled))
         old = resuming.on_record(workspace, overwrite)
-        known = old.inputs if old else {}
-        inputs = {name: fingerprint(image, known.get(name)) for name, image in request.images.items()}
-        goes_on = old and resuming.continues(workspace, old, job, inputs, overwrite=overwrite, repair=repair)
-        kept = old if goes_on else None
+        inputs = {
+            name: fingerprint(image, old.inputs.get(name) if old else None)
+            for name, image in request.images.items()
+        }
+        kept = (
+            old
+            if old
+            and resuming.continues(workspace, old, request.job, inputs, overwrite=overwrite, repair=repair)
+            else None
+        )
         if not kept:
             guards.require_replaceable(workspace.out, overwrite)
         survey = Survey.from_json(kept.survey) if kept else request.task.survey()
@@ -97,41 +114,75 @@ def run(
             return Summary(plan, survey)
         workers.check(plan)
         request.warn(progress)
-        executor = cache(lambda: stack.enter_context(workers.start(plan, progress)))
-        if kept:
-            manifest = replace(
-                kept, job=replace(job, work_dir=job.work_dir or kept.job.work_dir), inputs=inputs
-            )
-        else:
-            executor()
-            window = (0, 255) if request.header.dtype == "uint8" else (survey.low, survey.high)
-            manifest = Manifest(
-                job,
-                inputs,
-                survey.to_json(),
-                request.header,
-                window,
-                plan.grid.side,
-                plan.rounds,
-                uuid.uuid4().hex,
-                overwrite,
-            )
-        try:
-            if not locked:
-                stack.enter_context(workspace.lock())
-                guards.require_replaceable(workspace.out, overwrite)  # another driver may have come and gone
-            if not kept:
-                resuming.make_room(workspace, old)
-            workspace.save(manifest)
-        except OSError as error:
-            raise InputError(f"Cannot write {workspace.out}: {cause(error)}.") from error
+        manifest = _manifest(request, kept, inputs, survey, plan, overwrite)
+        executor = cache(
+            lambda: stack.enter_context(workers.start(_needs(request, plan, workspace, manifest), progress))
+        )
+        if not (kept or detach or workers.queued):
+            executor()  # an old output is given up only once there are workers to make the new one
+        if not kept:
+            resuming.make_room(workspace, old)
+        workspace.save(manifest)
+        output = Output(workspace, manifest)
+        if detach:
+            workspace.set_state("running")
+            output.begin()
+            return Summary(plan, survey, detached=detach(workspace))
         tiles = f"{len(plan.grid):,} × {plan.grid.side} px tiles"
         progress.note(f"{'Resuming' if kept else 'Starting'}: {request.header}, {tiles}")
-        if job.task not in ("convert", "degrade", "map", "residual", "decompose"):
+        if request.task.uses_noise:
             progress.note(f"Noise: {survey}")
-        runner = Runner(workspace.ledgers, executor, progress)
-        _carry_out(request, Work({}, recipe, plan), Output(workspace, manifest), runner, workers)
+        runner = Runner(workspace.ledgers, executor, progress, str(workspace.out))
+        _carry_out(request, Work({}, recipe, plan), output, runner, workers)
     return Summary(plan, survey, runner.tasks_run, time.monotonic() - start)
+
+
+def checked_workspace(request: Request) -> Workspace:
+    job = request.job
+    assert job.out is not None
+    workspace = Workspace.beside(job.out)
+    guards.require_apart(workspace, [source.location for source in request.sources.values()])
+    output_format(workspace.out, request.header)
+    guards.require_own_workspace(workspace)
+    if job.work_dir:
+        guards.require_writable(place(job.work_dir), "the scratch files")
+    return workspace
+
+
+def _manifest(
+    request: Request,
+    kept: Manifest | None,
+    inputs: dict[str, Any],
+    survey: Survey,
+    plan: Plan,
+    overwrite: bool,
+) -> Manifest:
+    job, header = request.job, request.header
+    if kept:
+        return replace(kept, job=replace(job, work_dir=job.work_dir or kept.job.work_dir), inputs=inputs)
+    window = (0, 255) if header.dtype == "uint8" else request.task.window(survey)
+    return Manifest(
+        job,
+        inputs,
+        survey.to_json(),
+        header,
+        window,
+        plan.grid.side,
+        plan.rounds,
+        uuid.uuid4().hex,
+        overwrite,
+    )
+
+
+def _needs(request: Request, plan: Plan, workspace: Workspace, manifest: Manifest) -> Needs:
+    direct = [
+        source.location
+        for name, source in request.sources.items()
+        if request.images[name].found.random_access
+    ]
+    return Needs(
+        plan, str(workspace.out), direct, [str(workspace.folder), *filter(None, [manifest.job.work_dir])]
+    )
 
 
 def _carry_out(request: Request, work: Work, output: Output, runner: Runner, workers: Workers) -> None:
@@ -142,10 +193,10 @@ def _carry_out(request: Request, work: Work, output: Output, runner: Runner, wor
         work = replace(
             work, inputs={name: _for_workers(request, name, workers, scratch) for name in request.images}
         )
-        output.complete(runner, run_rounds(work, runner, DiskFolder(scratch), output.shards))
+        output.complete(runner, run_rounds(work, runner, StoredFolder(scratch), output.shards))
         workspace.set_state("done")
-    except KeyboardInterrupt:
-        workspace.set_state("interrupted")
+    except (KeyboardInterrupt, Cancelled) as stop:
+        workspace.set_state("cancelled" if isinstance(stop, Cancelled) else "interrupted")
         raise
     except Exception as error:
         with suppress(OSError):  # the disk may be what failed
@@ -163,19 +214,3 @@ def _for_workers(request: Request, name: str, workers: Workers, scratch: Path) -
     if source and image.found.random_access:
         return source
     return staged(image, scratch / f"{name}.zarr")
-
-
-def _checked_workspace(request: Request) -> Workspace:
-    job = request.job
-    assert job.out is not None
-    if is_url(job.out) or is_url(job.work_dir or ""):
-        raise InputError("The output and the work directory must be paths on a file system, not URLs.")
-    if not Path(job.out).name:
-        raise InputError(f"The output {job.out} needs a name.")
-    workspace = Workspace(Path(job.out))
-    guards.require_apart(workspace, [source.location for source in request.sources.values()])
-    output_format(workspace.out, request.header)
-    guards.require_own_workspace(workspace)
-    if job.work_dir:
-        guards.require_writable(Path(job.work_dir), "the scratch files")
-    return workspace

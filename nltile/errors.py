@@ -1,4 +1,4 @@
-"""The two ways a job ends badly. Each carries one sentence, written for the user."""
+"""The ways a job ends badly. Each carries one sentence, written for the user."""
 
 
 class InputError(ValueError):
@@ -7,6 +7,10 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """A job failed on the way; its finished tiles are kept. The command line exits with 1."""
+
+
+class Cancelled(RunError):
+    """Someone asked the job to stop."""
 
 
 def cause(error: BaseException) -> str:

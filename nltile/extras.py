@@ -25,7 +25,7 @@ def run_all(
     for name, out in request.job.extras.items():
         job = _following(request.job, name, out, getattr(request.task.recipe(summary.survey), "unit", 0))
         arrays = {key: image.found.array for key, image in request.images.items()}
-        again = repair and Workspace(Path(out)).manifest() is not None
+        again = repair and Workspace.beside(out).manifest() is not None
         driver.run(Request.open(job, arrays), workers, progress, overwrite=overwrite, repair=again)
     return summary
 
@@ -40,7 +40,7 @@ def check_extras(request: Request, overwrite: bool) -> None:
             raise InputError(f"The model {job.model} has no {name} map; only {MAPS[name]} can give one.")
         if job.task not in TASKS.get(name, (job.task,)):
             raise InputError(f"{job.task} has no {name} to write.")
-        workspace = Workspace(Path(out))
+        workspace = Workspace.beside(out)
         guards.require_apart(workspace, [*(source.location for source in request.sources.values())])
         output_format(workspace.out, request.header.grey("uint8" if name == "mask_out" else "float32"))
         guards.require_own_workspace(workspace)

@@ -1,11 +1,14 @@
 """What a run tells the person waiting for it, on standard error."""
 
 import sys
+import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import timedelta
+
+from nltile.errors import Cancelled
 
 LOG_INTERVAL = 10  # seconds between lines, where standard error is not a terminal
 
@@ -13,6 +16,11 @@ LOG_INTERVAL = 10  # seconds between lines, where standard error is not a termin
 class Progress:
     def __init__(self, shown: bool = False, *, command_line: bool = False) -> None:
         self.shown, self.command_line = shown, command_line
+        self.cancelled = threading.Event()
+
+    def check(self) -> None:
+        if self.cancelled.is_set():
+            raise Cancelled("The job was cancelled; 'nltile resume' would carry on from here.")
 
     def note(self, text: str) -> None:
         if self.shown:
@@ -25,21 +33,43 @@ class Progress:
             warnings.warn(text, stacklevel=2)
 
     @contextmanager
-    def stage(self, name: str, done: int, total: int, later: int = 0) -> Iterator[Callable[[int], None]]:
-        """Yields a function to call with each finished tile's pixels. `later` like tiles will follow."""
+    def stage(self, name: str, pace: "Pace") -> Iterator[Callable[[], None]]:
+        """Yields a function that shows the pace as it then is."""
         if not self.shown:
-            yield lambda pixels: None
+            yield lambda: None
             return
-        start, first, finished = time.monotonic(), done, 0
+        with (_bar if sys.stderr.isatty() else _log)(name, pace.done, pace.total) as show:
+            yield lambda: show(
+                pace.done, f"{pace.rate:.2f} Mpx/s, {timedelta(seconds=round(pace.left or 0))} left"
+            )
 
-        def advance(pixels: int) -> None:
-            nonlocal done, finished
-            done, finished, elapsed = done + 1, finished + pixels, max(time.monotonic() - start, 1e-6)
-            left = timedelta(seconds=round(elapsed / (done - first) * (total - done + later)))
-            show(done, f"{finished / 1e6 / elapsed:.2f} Mpx/s, {left} left")
 
-        with (_bar if sys.stderr.isatty() else _log)(name, done, total) as show:
-            yield advance
+class Pace:
+    """How a stage is going. `later` tiles like its own will follow in other stages."""
+
+    def __init__(self, done: int, total: int, later: int) -> None:
+        self.done, self.first, self.total, self.later = done, done, total, later
+        self.start, self.pixels = time.monotonic(), 0
+
+    def advance(self, pixels: int) -> None:
+        self.done, self.pixels = self.done + 1, self.pixels + pixels
+
+    @property
+    def rate(self) -> float:
+        """In megapixels a second."""
+        return self.pixels / 1e6 / max(time.monotonic() - self.start, 1e-6)
+
+    @property
+    def remaining(self) -> int:
+        return self.total - self.done + self.later
+
+    @property
+    def left(self) -> float | None:
+        return (
+            (time.monotonic() - self.start) / (self.done - self.first) * self.remaining
+            if self.done > self.first
+            else None
+        )
 
 
 @contextmanager

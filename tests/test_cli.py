@@ -4,6 +4,7 @@ import json
 import socket
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import pytest
@@ -99,7 +100,7 @@ def test_a_clusters_own_memory_limit_counts(here, client):
 
 
 def test_a_second_driver_is_refused(here):
-    with Workspace(here / "out.zarr").lock():
+    with Workspace(here / "out.zarr").claimed(threading.Event()):
         assert_refused(cli("denoise", "in.zarr", "out.zarr"), "already writing")
 
 

@@ -1,4 +1,6 @@
-"""Peyré, Bougleux and Cohen (2011): inpainting, super-resolution and sensing, with noise of 2% of the range."""
+"""Peyré, Bougleux and Cohen (2011): inpainting, super-resolution and sensing, with noise of 2% of the
+range.
+"""
 
 from functools import partial
 from pathlib import Path

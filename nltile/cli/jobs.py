@@ -1,9 +1,10 @@
 """The commands that look at a job, or take it up again."""
 
 import json
+import time
+from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -14,32 +15,60 @@ if TYPE_CHECKING:
 
 JobOut = Annotated[str, typer.Argument(metavar="OUT", help="The job's output.")]
 MOST_LISTED = 50
+WATCH_SECONDS = 1
+CANCEL_SECONDS = 30
 
 
-def status(out: JobOut, as_json: Json = False) -> None:
+def status(
+    out: JobOut,
+    watch: Annotated[bool, typer.Option("--watch", help="Keep showing it until it stops.")] = False,
+    as_json: Json = False,
+) -> None:
     """Show how far a job has come."""
-    facts = _workspace(out).status()
-    rounds = f", round {facts['round']} of {facts['rounds']}" if facts["rounds"] > 1 else ""
-    error = f"\n{facts['error']}." if facts["error"] else ""
-    line = f"{facts['state']}: {facts['tiles_done']:,} of {facts['tiles_total']:,} tiles{rounds}{error}"
-    print(json.dumps(facts) if as_json else line)
+    workspace, shown = _workspace(out), ""
+    while True:
+        facts = _status(workspace)
+        if (line := _in_words(facts)) != shown:
+            print(json.dumps(facts) if as_json else line, flush=True)
+        if not watch or facts["state"] != "running":
+            return
+        shown = line
+        time.sleep(WATCH_SECONDS)
+
+
+def cancel(out: JobOut) -> None:
+    """Stop a job, and keep its finished tiles."""
+    from nltile.launch import batch
+
+    workspace = _workspace(out)
+    facts, deadline = _status(workspace), time.monotonic() + CANCEL_SECONDS
+    if facts["state"] != "running":
+        print(f"{out} is not running; it is {facts['state']}.")
+        return
+    if "queued" in facts["driver"]:
+        batch.withdraw(facts["driver"]["kind"], facts["driver"]["queued"])
+        workspace.set_state("cancelled")
+        workspace.lease.release()
+    else:
+        workspace.lease.ask_to_cancel()
+    while workspace.lease.holder():
+        if time.monotonic() > deadline:
+            print("The driver was asked to stop, and will at its next step.")
+            return
+        time.sleep(0.2)
+    print(_in_words(workspace.status()) if workspace.manifest() else "cancelled")
 
 
 @with_groups
 def resume(out: JobOut, *, running: Running) -> None:
     """Finish an interrupted job, or repair a damaged output."""
-    from nltile.cli.printing import print_result
-    from nltile.extras import run_all
-    from nltile.progress import Progress
+    from nltile.cli.starting import carry_out, chosen_workers
     from nltile.recipes.request import Request
 
     workspace = _workspace(out)
+    _forget_lost_driver(workspace)
     request = Request.open(replace(workspace.existing().job, out=str(workspace.out)), {})
-    print_result(
-        request,
-        run_all(request, running.chosen(), Progress(running.progress, command_line=True), repair=True),
-        running.as_json,
-    )
+    carry_out(request, chosen_workers(running), running, repair=True)
 
 
 def verify(out: JobOut, as_json: Json = False) -> None:
@@ -75,10 +104,36 @@ def verify(out: JobOut, as_json: Json = False) -> None:
 
 def _workspace(out: str) -> "Workspace":
     from nltile.engine.workspace import Workspace
-    from nltile.errors import InputError
-    from nltile.images.locations import normalised
 
-    path = Path(normalised(out).removesuffix(".nltile"))
-    if not path.name:
-        raise InputError(f"{out!r} is not the name of an output.")
-    return Workspace(path)
+    return Workspace.beside(out)
+
+
+def _status(workspace: "Workspace") -> dict[str, Any]:
+    _forget_lost_driver(workspace)
+    return workspace.status()
+
+
+def _forget_lost_driver(workspace: "Workspace") -> None:
+    """A driver that was taken off the queue before it started could not say so itself."""
+    from nltile.launch import batch
+
+    driver = workspace.lease.holder()
+    if driver and "queued" in driver and not batch.is_queued(driver["kind"], driver["queued"]):
+        with suppress(OSError):
+            if workspace.lease.holder() == driver:
+                workspace.lease.release()
+
+
+def _in_words(facts: dict[str, Any]) -> str:
+    line, driver = (
+        f"{facts['state']}: {facts['tiles_done']:,} of {facts['tiles_total']:,} tiles",
+        facts["driver"],
+    )
+    line += f", round {facts['round']} of {facts['rounds']}" * (facts["rounds"] > 1)
+    if driver and facts["state"] == "running":
+        line += (
+            f"; queued as batch job {driver['queued']}"
+            if "queued" in driver
+            else f"; driver alive on {driver['host']}"
+        )
+    return line + (f"\n{facts['error']}." if facts["error"] else "")

@@ -6,7 +6,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from nltile.cli import demo, files, jobs, restore, testing
+from nltile.cli import demo, files, jobs, restore, service, testing
 from nltile.errors import InputError, RunError, cause
 from nltile.version import __version__
 
@@ -22,7 +22,9 @@ for command in (
     restore.decompose,
     restore.tomography,
     restore.recover,
+    service.run,
     jobs.status,
+    jobs.cancel,
     jobs.resume,
     jobs.verify,
     files.info,
@@ -32,6 +34,7 @@ for command in (
     demo.demo,
 ):
     app.command()(command)
+app.add_typer(service.cluster, name="cluster")
 
 
 def _print_version(wanted: bool) -> None:

@@ -4,14 +4,11 @@ import functools
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, is_dataclass
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from nltile.errors import InputError
-
-if TYPE_CHECKING:
-    from nltile.launch.workers import Workers
 
 In = Annotated[str, Argument(metavar="IN", help="The image: a path or a URL.")]
 Out = Annotated[str, Argument(metavar="OUT", help="The result; .zarr, .tif or .png picks the format.")]
@@ -85,18 +82,36 @@ class Running:
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS-OR-FILE", help="Use an existing Dask cluster instead.")
     ] = None
+    cluster: Annotated[
+        str | None, Option(metavar="PROFILE.toml", help="Launch workers on a batch queue instead.")
+    ] = None
+    tls_ca_file: Annotated[str | None, Option(metavar="FILE", help="For a --scheduler with TLS.")] = None
+    tls_cert: Annotated[str | None, Option(metavar="FILE")] = None
+    tls_key: Annotated[str | None, Option(metavar="FILE")] = None
+    wait: Annotated[
+        float | None, Option(metavar="SECONDS", help="Give up after this long without a worker.")
+    ] = None
+    detach: Annotated[bool, Option("--detach", help="Return at once, and carry on in the background.")] = (
+        False
+    )
     progress: Annotated[bool, Option(help="Show progress on standard error.")] = True
     as_json: Json = False
 
-    def chosen(self) -> "Workers":
-        from nltile.engine.job import whole
-        from nltile.launch.workers import LocalWorkers, Scheduler
+    def tls(self) -> dict[str, str]:
+        return {
+            name.removeprefix("tls_"): path
+            for name, path in vars(self).items()
+            if name.startswith("tls_") and path
+        }
 
-        if self.scheduler is None:
-            return LocalWorkers(None if self.workers is None else whole("--workers", self.workers, 1))
-        if self.workers is not None:
-            raise InputError("Give --workers or --scheduler, not both.")
-        return Scheduler(self.scheduler)
+    def flags(self) -> list[str]:
+        """Those that choose the workers, for a detached driver."""
+        chosen = {
+            name: value
+            for name, value in vars(self).items()
+            if value is not None and not isinstance(value, bool)
+        }
+        return [f"--{name.replace('_', '-')}={value}" for name, value in chosen.items()]
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:

@@ -1,6 +1,7 @@
 """Results on standard output, for people or as JSON."""
 
 import json
+import shlex
 from typing import Any
 
 from nltile.driver import Summary
@@ -65,12 +66,19 @@ def _table(lines: dict[str, Any]) -> str:
 
 def print_result(request: Request, summary: Summary, as_json: bool) -> None:
     if as_json:
-        extra = {"state": "done", "tasks_run": summary.tasks_run, "seconds": round(summary.seconds, 2)}
+        extra = {
+            "state": "running" if summary.detached else "done",
+            "tasks_run": summary.tasks_run,
+            "seconds": round(summary.seconds, 2),
+        }
         print(json.dumps(_facts(request, summary) | extra | request.task.notes))
         return
     for name, text in request.task.notes.items():
         print(f"{name}: {text}")
-    if summary.seconds:
+    if summary.detached:
+        print(f"Started {summary.detached}.")
+        print(f"Follow it with: nltile status --watch {shlex.quote(str(request.job.out))}")
+    elif summary.seconds:
         print(f"Wrote {request.job.out} in {summary.seconds:.1f} s.")
     else:
         print(f"{request.job.out} is already finished and intact.")

@@ -1,36 +1,97 @@
 """From a command's options to a running job."""
 
 from dataclasses import asdict
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 from nltile import driver
 from nltile.calls import open_request
 from nltile.cli import printing
 from nltile.cli.options import Method, Reading, Running, Writing
+from nltile.engine.job import number, whole
+from nltile.engine.workspace import Workspace
+from nltile.errors import InputError
 from nltile.extras import check_extras, run_all
+from nltile.images.locations import is_url
+from nltile.launch.detaching import detach
+from nltile.launch.profile import Profile
+from nltile.launch.workers import Launched, Scheduler, Workers, local_profile
 from nltile.progress import Progress
 from nltile.recipes.request import Request
 
 
-def start(task: str, running: Running, writing: Writing, **arguments: Any) -> None:
-    workers, request = running.chosen(), _request(task, writing, **arguments)
-    if writing.dry_run:
-        check_extras(request, writing.overwrite)
-        printing.print_plan(request, driver.rehearse(request, workers), running.as_json)
-    else:
-        summary = run_all(
-            request, workers, Progress(running.progress, command_line=True), overwrite=writing.overwrite
-        )
-        printing.print_result(request, summary, running.as_json)
-
-
-def _request(
-    task: str, writing: Writing, source: str, reading: Reading, method: Method | None = None, **own: Any
-) -> Request:
+def start(
+    task: str,
+    source: str,
+    reading: Reading,
+    writing: Writing,
+    running: Running,
+    method: Method | None = None,
+    **own: Any,
+) -> None:
     common = {
         "image": source,
         "work_dir": writing.work_dir,
         "tile": writing.tile,
         "ome_version": writing.ome_version,
     }
-    return open_request(task, common | asdict(reading) | (method.settings() if method else {}) | own)
+    workers = chosen_workers(running)
+    request = open_request(task, common | asdict(reading) | (method.settings() if method else {}) | own)
+    carry_out(request, workers, running, overwrite=writing.overwrite, dry_run=writing.dry_run)
+
+
+def carry_out(
+    request: Request,
+    workers: Workers,
+    running: Running,
+    *,
+    overwrite: bool = False,
+    dry_run: bool = False,
+    repair: bool = False,
+) -> None:
+    progress = Progress(running.progress, command_line=True)
+    if dry_run or running.detach:
+        check_extras(request, overwrite)
+    if dry_run:
+        printing.print_plan(request, driver.rehearse(request, workers), running.as_json)
+        return
+    if running.detach:
+        summary = driver.run(
+            request,
+            workers,
+            progress,
+            overwrite=overwrite,
+            repair=repair,
+            detach=partial(_hand_over, running),
+        )
+    else:
+        summary = run_all(request, workers, progress, overwrite=overwrite, repair=repair)
+    printing.print_result(request, summary, running.as_json)
+
+
+def chosen_workers(running: Running) -> Workers:
+    if sum(option is not None for option in (running.workers, running.scheduler, running.cluster)) > 1:
+        raise InputError("Give only one of --workers, --scheduler and --cluster.")
+    patience = None if running.wait is None else number("--wait", running.wait, 0.1)
+    if running.scheduler is not None:
+        return Scheduler.at(running.scheduler, running.tls(), patience)
+    return Launched(chosen_profile(running), patience)
+
+
+def chosen_profile(running: Running) -> Profile | None:
+    if running.cluster is not None:
+        return Profile.load(running.cluster)
+    return None if running.workers is None else local_profile(whole("--workers", running.workers, 1))
+
+
+def _hand_over(running: Running, workspace: Workspace) -> str:
+    log = (
+        Path(f"{workspace.out.name}.log").absolute()
+        if is_url(workspace.folder)
+        else workspace.folder / "driver.log"
+    )
+    who = detach(
+        ["resume", str(workspace.out), *running.flags()], chosen_profile(running), log, workspace.lease
+    )
+    return f"{who}, which logs to {log}"

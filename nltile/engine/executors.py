@@ -1,8 +1,7 @@
-"""Two ways to run a stage's tasks. Both keep a bounded window of them, so the driver's memory is flat."""
+"""Ways to run a stage's tasks. Each keeps a bounded window of them, so the driver's memory is flat."""
 
 import itertools
 import time
-import uuid
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from dataclasses import dataclass
@@ -13,7 +12,7 @@ from nltile.engine.tasks import Result
 from nltile.errors import InputError, cause
 
 Task = Callable[[int], Result]
-QUEUED_PER_THREAD = 3
+TICK = 0.5  # seconds
 
 
 @dataclass(frozen=True)
@@ -23,21 +22,24 @@ class Failure:
     bad_input: bool = False
 
 
-Outcomes = Generator[Record | Failure, None, None]
+Outcomes = Generator[Record | Failure | None, None, None]
 
 
 class Executor(Protocol):
     def run(self, name: str, task: Task, tiles: Iterable[int]) -> Outcomes:
-        """Outcomes as they come. Closing the generator abandons the rest."""
+        """Outcomes as they come, and None at least every TICK. Closing it abandons the rest."""
+
+    def publish(self, view: Callable[[list[int]], dict[str, Any]]) -> None:
+        """Show the job's state to whoever watches the cluster. `view` takes the tiles in flight."""
 
 
 def attempt(task: Task, tile: int) -> Record | Failure:
     start = time.perf_counter()
     try:
-        checksum, sums = task(tile)
+        checksum, sums, change = task(tile)
     except Exception as error:
         return Failure(tile, cause(error), isinstance(error, InputError))
-    return Record(tile, checksum, round(time.perf_counter() - start, 3), sums)
+    return Record(tile, checksum, round(time.perf_counter() - start, 3), sums, change)
 
 
 @dataclass(frozen=True)
@@ -49,43 +51,12 @@ class Threads:
         with ThreadPoolExecutor(self.count, "nltile") as pool:
             running = {pool.submit(attempt, task, tile) for tile in itertools.islice(waiting, self.count)}
             while running:
-                finished, running = wait(running, return_when=FIRST_COMPLETED)
+                finished, running = wait(running, TICK, FIRST_COMPLETED)
                 running |= {
                     pool.submit(attempt, task, tile) for tile in itertools.islice(waiting, len(finished))
                 }
                 yield from (future.result() for future in finished)
+                yield None
 
-
-@dataclass(frozen=True)
-class DaskWorkers:
-    client: Any
-
-    def run(self, name: str, task: Task, tiles: Iterable[int]) -> Outcomes:
-        from distributed import as_completed
-
-        # Dask would hand a key that it has seen its old result, so keys are unique to this call.
-        token, waiting, arrivals = uuid.uuid4().hex, iter(tiles), as_completed(loop=self.client.loop)
-        running: dict[Any, int] = {}
-        window, counted = 0, -1e9
-        try:
-            while True:
-                if time.monotonic() - counted > 2:  # workers come and go
-                    window = QUEUED_PER_THREAD * max(sum(self.client.nthreads().values()), 1)
-                    counted = time.monotonic()
-                for tile in itertools.islice(waiting, max(window - len(running), 0)):
-                    future = self.client.submit(attempt, task, tile, key=(f"{name}-{token}", tile))
-                    running[future] = tile
-                    arrivals.add(future)
-                if not running:
-                    return
-                future = next(arrivals)
-                tile = running.pop(future)
-                try:
-                    outcome = future.result()
-                except Exception as error:
-                    outcome = Failure(tile, cause(error))
-                future.release()
-                yield outcome
-        finally:
-            for future in running:
-                future.release()
+    def publish(self, view: Callable[[list[int]], dict[str, Any]]) -> None:
+        pass

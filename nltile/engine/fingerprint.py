@@ -10,7 +10,7 @@ import numpy as np
 
 from nltile.engine.grid import Grid
 from nltile.images.image import Image
-from nltile.images.locations import is_url
+from nltile.images.locations import is_url, place, retrying
 
 LARGEST_HASHED = 20_000_000_000  # bytes; above this, reading it all would delay the start by minutes
 SAMPLED_TILES = 16
@@ -20,6 +20,11 @@ def fingerprint(image: Image, known: dict[str, Any] | None = None) -> dict[str, 
     """`content` identifies the input. `listing` only saves reading it again while no file was touched."""
     found = {"image": str(image.header)}
     files = image.found.files
+    if files and is_url(files[0]) and not files[0].startswith("http"):
+        store: Any = place(files[0])
+        objects = sorted(retrying(lambda: store.fs.find(store.path, detail=True)).items())
+        tags = [(name.removeprefix(store.path), info.get("size"), info.get("ETag")) for name, info in objects]
+        return found | {"content": hashlib.sha256(repr(tags).encode()).hexdigest()}
     if not files or is_url(files[0]):
         return found | {"content": _pixels(image, everything=not files)}
     listing, dates, size = hashlib.sha256(), hashlib.sha256(), 0

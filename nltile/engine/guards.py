@@ -6,13 +6,24 @@ from pathlib import Path
 from typing import Any
 
 from nltile.engine.workspace import Manifest, Workspace
-from nltile.errors import InputError
+from nltile.errors import InputError, cause
 from nltile.images import ome
 from nltile.images.folder import PARTIAL
 from nltile.images.locations import is_url
 from nltile.images.opening import format_of
 
-WORKSPACE_ENTRIES = ("manifest.json", "state.json", "ledger", "scratch", "lock", "export")
+WORKSPACE_ENTRIES = (
+    "manifest.json",
+    "state.json",
+    "ledger",
+    "scratch",
+    "lock",
+    "export",
+    "driver.",
+    "job.toml",
+    "cancel",
+    "probe-",
+)
 ZARR_ENTRIES = {
     "zarr.json",
     ".zarray",
@@ -28,19 +39,29 @@ ZARR_ENTRIES = {
 
 
 def require_apart(workspace: Workspace, inputs: list[str]) -> None:
-    for source in (Path(location).resolve() for location in inputs if not is_url(location)):
-        out = workspace.out.resolve()
-        if out == source or (out.exists() and out.samefile(source)):
+    out, folder = (_resolved(path) for path in (workspace.out, workspace.folder))
+    for source in map(_resolved, inputs):
+        if out == source or (not is_url(out + source) and Path(out).exists() and Path(out).samefile(source)):
             raise InputError(f"The output {workspace.out} is the input; choose another name.")
-        if source.is_relative_to(out) or source.is_relative_to(workspace.folder.resolve()):
+        if source.startswith((f"{out}/", f"{folder}/")):
             raise InputError(
                 f"The output {workspace.out} would replace the input {source}; choose another name."
             )
-        if out.is_relative_to(source):
+        if out.startswith(f"{source}/"):
             raise InputError(f"The output {workspace.out} is inside the input; choose another place.")
 
 
-def require_writable(folder: Path, purpose: str) -> None:
+def _resolved(location: object) -> str:
+    return str(location) if is_url(location) else str(Path(str(location)).resolve())
+
+
+def require_writable(folder: Any, purpose: str) -> None:
+    if is_url(folder):
+        try:
+            folder.fs.ls(folder.path.split("/")[0])
+        except Exception as error:  # every store has its own
+            raise InputError(f"Cannot write {purpose}: {cause(error)}.") from error
+        return
     nearest = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
     if not nearest.is_dir():
         raise InputError(f"Cannot write {purpose}: {nearest} is not a folder.")
@@ -57,7 +78,7 @@ def require_own_workspace(workspace: Workspace) -> None:
 
 
 def occupied(out: Path) -> bool:
-    return os.path.lexists(out) and not (
+    return (out.exists() if is_url(out) else os.path.lexists(out)) and not (
         out.is_dir() and out.suffix.lower() == ".zarr" and not any(out.iterdir())
     )
 

@@ -1,6 +1,7 @@
 """The record of finished tiles: one append-only file a stage, one self-checking line a tile."""
 
 import json
+import time
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -8,7 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nltile.images.locations import is_url, retrying
 from nltile.models.protocol import Sums
+
+SEGMENT_SECONDS = 2  # an object store cannot append, so it gets a new segment at most this often
 
 
 class Record(NamedTuple):
@@ -16,43 +20,66 @@ class Record(NamedTuple):
     checksum: int
     seconds: float
     sums: Sums
+    change: float = 0.0  # the mean squared difference from the round before, in the model's units
 
 
 class Ledger:
     """One stage's records. Only the driver writes them, and only after the tile is stored."""
 
-    def __init__(self, path: Path | None, tiles: int) -> None:
-        self.path = path
-        self.recorded = np.zeros(tiles, bool)
-        self.checksums = np.zeros(tiles, np.uint32)
+    def __init__(self, folder: Path | None, name: str, tiles: int) -> None:
+        self.folder, self.name = folder, name
+        self.recorded, self.checksums = np.zeros(tiles, bool), np.zeros(tiles, np.uint32)
+        self.seconds, self.changes = np.zeros(tiles, np.float32), np.zeros(tiles, np.float32)
         self.sums = np.zeros((tiles, 0))
-        for record in read_records(path) if path else ():
+        self.unwritten, self.written_at = b"", 0.0
+        for record in _read(folder, name) if folder else ():
             self._hold(record)
 
     def add(self, record: Record) -> None:
         self._hold(record)
-        if self.path:
+        if self.folder:
             text = json.dumps(record).encode()
-            self.path.parent.mkdir(exist_ok=True)
-            with self.path.open("ab") as file:
-                # The line break comes first, so that a line torn by a kill cannot swallow the next.
-                file.write(b"\n%08x %s" % (zlib.crc32(text), text))
+            # The line break comes first, so that a line torn by a kill cannot swallow the next.
+            self.unwritten += b"\n%08x %s" % (zlib.crc32(text), text)
+            if not is_url(self.folder) or time.monotonic() - self.written_at > SEGMENT_SECONDS:
+                self.flush()
+
+    def flush(self) -> None:
+        if self.unwritten:
+            retrying(self._write)
+            self.unwritten, self.written_at = b"", time.monotonic()
 
     def totals(self) -> Sums:
         """Added in tile order, whatever the order in which tiles finished."""
         return tuple(self.sums.sum(axis=0).tolist())
 
+    @property
+    def change(self) -> float:
+        return float(np.sqrt(self.changes[self.recorded].mean())) if self.recorded.any() else 0.0
+
+    def _write(self) -> None:
+        assert self.folder is not None
+        if is_url(self.folder):
+            (self.folder / f"{self.name}.{time.time_ns()}.log").write_bytes(self.unwritten)
+        else:
+            self.folder.mkdir(exist_ok=True)
+            with (self.folder / f"{self.name}.log").open("ab") as file:
+                file.write(self.unwritten)
+
     def _hold(self, record: Record) -> None:
         if self.sums.shape[1] < len(record.sums):
             self.sums = np.zeros((len(self.recorded), len(record.sums)))
-        self.recorded[record.tile], self.checksums[record.tile] = True, record.checksum
-        self.sums[record.tile, : len(record.sums)] = record.sums
+        tile = record.tile
+        self.recorded[tile], self.checksums[tile] = True, record.checksum
+        self.seconds[tile], self.changes[tile] = record.seconds, record.change
+        if record.sums:
+            self.sums[tile] = record.sums
 
 
-def read_records(path: Path) -> Iterator[Record]:
+def _read(folder: Path, name: str) -> Iterator[Record]:
     """A damaged line is skipped, which only means that its tile is done again."""
-    if path.exists():
-        with path.open("rb") as file:
+    for path in retrying(lambda: sorted(folder.glob(f"{name}.*"))):
+        with retrying(lambda path=path: path.open("rb")) as file:  # type: ignore[misc]
             for line in file:
                 text = line[9:].rstrip()
                 if line[:9] == b"%08x " % zlib.crc32(text) and text:

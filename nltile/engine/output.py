@@ -3,23 +3,27 @@
 from __future__ import annotations
 
 import json
+import tempfile
 import uuid
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from nltile.engine.grid import Grid
+from nltile.engine.ledger import Ledger
 from nltile.engine.rounds import writing_stage_name
-from nltile.engine.stages import Runner, Stage, find_damage, open_ledger
+from nltile.engine.stages import Runner, Stage, find_damage
 from nltile.engine.stores import Checked, Shards, WholeFile
 from nltile.engine.tasks import Result, reduce_tile
 from nltile.engine.workspace import Manifest, Workspace
 from nltile.errors import InputError
-from nltile.images.folder import PARTIAL, DiskFolder, checksum
+from nltile.images.folder import PARTIAL, StoredFolder, checksum
 from nltile.images.header import Header
+from nltile.images.locations import is_url, retrying
 from nltile.images.png_writer import require_png, write_png
 from nltile.images.tiff_writer import write_tiff
 from nltile.images.zarr_writer import Pyramid
@@ -56,7 +60,7 @@ class Output:
             else self.workspace.scratch(self.manifest) / "image.zarr"
         )
         return Pyramid.of(
-            DiskFolder(root),
+            StoredFolder(root),
             self.manifest.header,
             self.manifest.tile,
             self.manifest.job.ome_version,
@@ -94,7 +98,9 @@ class Output:
         for level_stage in levels:
             runner.ensure(level_stage)
         runner.ensure(stage)
-        staged.path.replace(self.workspace.out)
+        retrying(
+            lambda: (staged.path.rename if is_url(staged.path) else staged.path.replace)(self.workspace.out)
+        )
 
     def faults(self) -> list[tuple[str, str]]:
         """Each part of the output that is not as it was written: its name, and what is wrong."""
@@ -122,7 +128,7 @@ class Output:
         return found
 
     def _check(self, name: str, store: Checked) -> dict[int, str]:
-        ledger = open_ledger(self.workspace.ledgers, name, store)
+        ledger = Ledger(self.workspace.ledgers, name, len(store.grid))
         found = find_damage(store, ledger, ledger.recorded)
         if self.workspace.state().name == "done":
             found |= dict.fromkeys(np.flatnonzero(~ledger.recorded).tolist(), "unrecorded")
@@ -140,16 +146,21 @@ class Output:
             self.pyramid.folder.put(key, data)
 
 
-def export(write: Callable[..., None], pyramid: Pyramid, path: Path, name: str, index: int) -> Result:
-    partial_path = path.with_name(f"{path.name}-{uuid.uuid4().hex}")
+def export(write: Callable[..., None], pyramid: Pyramid, path: Any, name: str, index: int) -> Result:
+    """The writers need to seek, so a file bound for an object store is made on this worker's disk first."""
+    unfinished = Path(
+        tempfile.gettempdir() if is_url(path) else path.parent, f"{path.name}-{uuid.uuid4().hex}"
+    )
     try:
-        write(pyramid, partial_path, name)
-        with partial_path.open("rb") as file:
+        write(pyramid, unfinished, name)
+        with unfinished.open("rb") as file:
             value = checksum(iter(partial(file.read, 1 << 24), b""))
-        partial_path.replace(path)
+        retrying(
+            lambda: path.fs.put_file(str(unfinished), path.path) if is_url(path) else unfinished.replace(path)
+        )
     finally:
-        partial_path.unlink(missing_ok=True)
-    return value, ()
+        unfinished.unlink(missing_ok=True)
+    return Result(value)
 
 
 def _finer_tiles(coarser: Grid, finer: Grid, flags: np.ndarray) -> np.ndarray:

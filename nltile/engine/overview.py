@@ -44,7 +44,7 @@ def shrink_tile(work: Work, overview: Overview, finer: Pieces | None, store: Pie
     tile = store.grid[index]
     box = tile.core.scaled(overview.factor) & (finer or work.plan).grid.image
     pixels = finer.read(tile.plane, box) if finer else overview.observe(work.reader(tile), box)
-    return store.write(tile, overview.shrink(pixels)), ()
+    return Result(store.write(tile, overview.shrink(pixels)))
 
 
 def fill_tile(overview: Overview, level: Pieces, coarser: Pieces, store: Pieces, index: int) -> Result:
@@ -52,4 +52,4 @@ def fill_tile(overview: Overview, level: Pieces, coarser: Pieces, store: Pieces,
     coarse = tile.core.grown(overview.halo).shrunk(overview.factor) & coarser.grid.image
     box = coarse.scaled(overview.factor) & level.grid.image
     filled = overview.fill(level.read(tile.plane, box), coarser.read(tile.plane, coarse))
-    return store.write(tile, filled[tile.core.within(box)]), ()
+    return Result(store.write(tile, filled[tile.core.within(box)]))

@@ -1,6 +1,5 @@
 """Decide whether a request continues the job on record, starts afresh, or is refused."""
 
-import shutil
 from typing import Any
 
 from nltile.engine import guards
@@ -8,6 +7,7 @@ from nltile.engine.job import Job
 from nltile.engine.output import Output
 from nltile.engine.workspace import Manifest, Workspace
 from nltile.errors import InputError
+from nltile.images.locations import is_url, remove
 
 Fingerprints = dict[str, dict[str, Any]]
 
@@ -40,7 +40,7 @@ def continues(
     # Going on must replace nothing that was put there since.
     if output.format == "zarr":
         return guards.made_by(out, old)
-    exported = (workspace.ledgers / "export.log").exists() and not output.faults()
+    exported = any(workspace.ledgers.glob("export.*")) and not output.faults()
     return old.replaces or overwrite or exported or not guards.occupied(out)
 
 
@@ -51,11 +51,8 @@ def make_room(workspace: Workspace, old: Manifest | None) -> None:
     workspace.clear()
     out = workspace.out
     if out.suffix.lower() == ".zarr" and guards.occupied(out):
-        if out.is_dir() and not out.is_symlink():
-            # Moved first, so that a kill leaves no half-deleted output.
-            shutil.rmtree(out.rename(workspace.folder / "scratch"))
-        else:
-            out.unlink()
+        # On a disk it is moved first, so that a kill leaves no half-deleted output.
+        remove(out if is_url(out) else out.rename(workspace.folder / "scratch"))
 
 
 def _difference(manifest: Manifest, job: Job, inputs: Fingerprints) -> str | None:

@@ -7,19 +7,23 @@ repair are therefore the same call.
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from nltile.engine.executors import Executor, Failure, Task
 from nltile.engine.ledger import Ledger
 from nltile.engine.stores import Checked
+from nltile.engine.view import state_map
 from nltile.errors import InputError, RunError
-from nltile.progress import Progress
+from nltile.progress import Pace, Progress
 
 CHECKS_AT_ONCE = 256
 
@@ -36,15 +40,17 @@ class Stage:
 
 
 class Runner:
-    def __init__(self, ledgers: Path | None, executor: Callable[[], Executor], progress: Progress) -> None:
-        self.folder, self.executor, self.progress = ledgers, executor, progress
+    def __init__(
+        self, ledgers: Path | None, executor: Callable[[], Executor], progress: Progress, title: str = ""
+    ) -> None:
+        self.folder, self.executor, self.progress, self.title = ledgers, executor, progress, title
         self.ledgers: dict[str, Ledger] = {}
         self.intact: dict[str, np.ndarray] = {}
         self.tasks_run = 0
 
     def ledger(self, stage: Stage) -> Ledger:
         if stage.name not in self.ledgers:
-            self.ledgers[stage.name] = open_ledger(self.folder, stage.name, stage.store)
+            self.ledgers[stage.name] = Ledger(self.folder, stage.name, len(stage.store.grid))
         return self.ledgers[stage.name]
 
     def forget(self, stage: Stage) -> None:
@@ -63,25 +69,43 @@ class Runner:
             return
         if stage.before is not None:
             self.ensure(stage.before, stage.reads(missing) if stage.reads else None)
-        outcomes = self.executor().run(stage.name, stage.task, map(int, np.flatnonzero(missing)))
-        done = len(grid) - int(missing.sum())
-        with (
-            closing(outcomes),
-            self.progress.stage(stage.name, done, len(grid), stage.later * len(grid)) as advance,
-        ):
+        try:
+            self._run(stage, missing)
+        finally:
+            ledger.flush()
+
+    def _run(self, stage: Stage, missing: np.ndarray) -> None:
+        ledger, grid, executor = self.ledger(stage), stage.store.grid, self.executor()
+        pace = Pace(len(grid) - int(missing.sum()), len(grid), stage.later * len(grid))
+        outcomes = executor.run(stage.name, stage.task, map(int, np.flatnonzero(missing)))
+        with closing(outcomes), self.progress.stage(stage.name, pace) as show:
             for outcome in outcomes:
                 if isinstance(outcome, Failure) and outcome.bad_input:
                     raise InputError(f"{outcome.cause}.")
                 if isinstance(outcome, Failure):
                     raise RunError(f"Stopped in {stage.name} at {grid[outcome.tile]}: {outcome.cause}.")
-                ledger.add(outcome)
-                intact[outcome.tile] = True
-                self.tasks_run += 1
-                advance(grid[outcome.tile].core.area)
+                if outcome is not None:
+                    ledger.add(outcome)
+                    self.intact[stage.name][outcome.tile], missing[outcome.tile] = True, False
+                    self.tasks_run += 1
+                    pace.advance(grid[outcome.tile].core.area)
+                    show()
+                executor.publish(partial(self._view, stage, pace, missing))
+                self.progress.check()
 
-
-def open_ledger(folder: Path | None, name: str, store: Checked) -> Ledger:
-    return Ledger(folder / f"{name}.log" if folder else None, len(store.grid))
+    def _view(self, stage: Stage, pace: Pace, missing: np.ndarray, running: list[int]) -> dict[str, Any]:
+        return {
+            "out": self.title,
+            "time": time.time(),
+            "stage": stage.name,
+            **{name: getattr(pace, name) for name in ("done", "total", "remaining", "rate", "left")},
+            "map": state_map(stage.store.grid, ~missing, running),
+            "changes": [
+                ledger.change
+                for name, ledger in self.ledgers.items()
+                if name.startswith("round") and ledger.recorded.any()
+            ],
+        }
 
 
 def find_damage(store: Checked, ledger: Ledger, among: np.ndarray) -> dict[int, str]:

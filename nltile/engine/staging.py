@@ -26,7 +26,7 @@ def staged(image: Image, location: Path) -> Source:
             min(extents.get(axis, 1), size) for axis, size in zip(header.axes, header.shape, strict=True)
         )
         array = zarr.create_array(
-            location, shape=header.shape, dtype=header.dtype, chunks=chunks, overwrite=True
+            str(location), shape=header.shape, dtype=header.dtype, chunks=chunks, overwrite=True
         )
         height, width = header.box.shape
         bands = [
@@ -39,5 +39,5 @@ def staged(image: Image, location: Path) -> Source:
             ):
                 pixels = image.read(plane, band)
                 array[header.index(plane, band, header.axes)] = pixels if "c" in header.axes else pixels[0]
-        marker.touch()
+        marker.write_bytes(b"complete")
     return Source(str(location), header.axes)

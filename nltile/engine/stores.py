@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from nltile.engine.grid import Grid, Tile
-from nltile.images.folder import DiskFolder, damage
+from nltile.images.folder import StoredFolder, damage
 from nltile.images.header import Header
 from nltile.images.image import channels_first
 from nltile.images.zarr_writer import ZarrLevel
@@ -55,7 +55,7 @@ class WholeFile:
     grid: Grid
 
     def damage(self, tile: Tile, expected: int) -> str | None:
-        return damage(DiskFolder(self.path.parent), [self.path.name], expected)
+        return damage(StoredFolder(self.path.parent), [self.path.name], expected)
 
 
 class InMemory:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +19,11 @@ from nltile.images.image import Image
 from nltile.images.opening import Source
 from nltile.models.protocol import Sums, Tuning
 
-Result = tuple[int, Sums]  # the checksum of what was stored, and the tile's sums
+
+class Result(NamedTuple):
+    checksum: int  # of what was stored
+    sums: Sums = ()
+    change: float = 0.0  # see Record
 
 
 @dataclass(frozen=True)
@@ -26,16 +32,19 @@ class Work:
     recipe: Recipe
     plan: Plan
 
+    @cached_property
+    def _opened(self) -> dict[str, Image | Pieces]:
+        return {
+            name: source.open() if isinstance(source, Source) else source
+            for name, source in self.inputs.items()
+        }
+
     def reader(self, tile: Tile) -> Reader:
-        opened: dict[str, Image | Pieces] = {}
         last: dict[str, tuple[Box, np.ndarray]] = {}
 
         def read(name: str, box: Box) -> np.ndarray:
-            if name not in opened:
-                source = self.inputs[name]
-                opened[name] = source.open() if isinstance(source, Source) else source
             if name not in last or box & last[name][0] != box:
-                last[name] = box, opened[name].read(tile.plane, box)
+                last[name] = box, self._opened[name].read(tile.plane, box)
             return last[name][1][box.within(last[name][0])]
 
         return read
@@ -46,16 +55,21 @@ def restore_tile(work: Work, before: Pieces | None, tuning: Tuning, store: Store
     frame, read = work.plan.frame(tile), work.reader(tile)
     estimate = None if before is None else before.read(tile.plane, frame.read)
     piece, sums = work.recipe.restore(read, estimate, frame, tuning)
+    change = (
+        0.0
+        if estimate is None
+        else float(np.square(piece[:, ::4] - estimate[frame.keep.within(frame.read)][:, ::4]).mean())
+    )
     if not isinstance(store, Pieces):
         piece = work.recipe.finish(read, piece, frame.keep)[tile.core.within(frame.keep)]
-    return store.write(tile, piece), sums
+    return Result(store.write(tile, piece), sums, change)
 
 
 def blend_tile(work: Work, pieces: Pieces, store: Store, index: int) -> Result:
     tile = work.plan.grid[index]
     box = tile.core.grown(work.plan.margin) & work.plan.grid.image
     pixels = work.recipe.finish(work.reader(tile), pieces.read(tile.plane, box), box)
-    return store.write(tile, pixels[tile.core.within(box)]), ()
+    return Result(store.write(tile, pixels[tile.core.within(box)]))
 
 
 def reduce_tile(finer: Shards, coarser: Shards, index: int) -> Result:
@@ -64,7 +78,7 @@ def reduce_tile(finer: Shards, coarser: Shards, index: int) -> Result:
     halves = [
         halved(finer.level.read(tile.plane, box, slice(c, c + 1))[0], header) for c in range(header.channels)
     ]
-    return coarser.write(tile, np.stack(halves)), ()
+    return Result(coarser.write(tile, np.stack(halves)))
 
 
 def halved(channel: np.ndarray, header: Header) -> np.ndarray:

@@ -3,22 +3,23 @@
 from __future__ import annotations
 
 import json
-import os
-import shutil
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from filelock import FileLock, Timeout
-
 from nltile.engine.grid import Grid
 from nltile.engine.job import Job
+from nltile.engine.job_file import to_toml
+from nltile.engine.lease import Lease
 from nltile.engine.ledger import Ledger
 from nltile.engine.rounds import round_names
-from nltile.errors import InputError
+from nltile.errors import InputError, cause
+from nltile.images.folder import write_whole
 from nltile.images.header import Header
+from nltile.images.locations import is_url, normalised, place, remove, retrying
 
 FORMAT = 1  # of everything in the folder, and of the `nltile` attribute of an output
 
@@ -37,6 +38,10 @@ class Manifest:
     token: str  # names this job's scratch in a shared work directory
     replaces: bool  # whether it was allowed to replace an existing file
 
+    @property
+    def grid(self) -> Grid:
+        return Grid(self.header.planes, self.header.box, self.tile)
+
     def provenance(self) -> dict[str, Any]:
         """What the output says of its making. It names no path."""
         return {"format": FORMAT, "job": self.job.settings(), "survey": self.survey}
@@ -51,6 +56,17 @@ class State(NamedTuple):
 class Workspace:
     out: Path
 
+    @staticmethod
+    def beside(out: str) -> Workspace:
+        location = normalised(out).removesuffix(".nltile")
+        if (
+            location.startswith("http")
+            or (is_url(location) and location.count("/") < 3)
+            or not place(location).name
+        ):
+            raise InputError(f"{out!r} cannot be an output: it must be a named path, or a key in a bucket.")
+        return Workspace(place(location))
+
     @property
     def folder(self) -> Path:
         return self.out.with_name(f"{self.out.name}.nltile")
@@ -59,16 +75,18 @@ class Workspace:
     def ledgers(self) -> Path:
         return self.folder / "ledger"
 
+    @property
+    def lease(self) -> Lease:
+        return Lease(self.folder)
+
     def scratch(self, manifest: Manifest) -> Path:
         work_dir = manifest.job.work_dir
-        return Path(work_dir, f"nltile-{manifest.token}") if work_dir else self.folder / "scratch"
+        return place(work_dir) / f"nltile-{manifest.token}" if work_dir else self.folder / "scratch"
 
     def manifest(self) -> Manifest | None:
         path = self.folder / "manifest.json"
-        if not path.exists():
-            return None
         try:
-            stored = json.loads(path.read_bytes())
+            stored = json.loads(retrying(path.read_bytes))
             if stored.pop("format") <= FORMAT:
                 typed = {
                     "job": Job(**stored["job"]),
@@ -76,6 +94,8 @@ class Workspace:
                     "window": tuple(stored["window"]),
                 }
                 return Manifest(**stored | typed)
+        except (FileNotFoundError, NotADirectoryError):
+            return None
         except (ValueError, TypeError, KeyError, AttributeError):
             raise InputError(f"{path} is damaged; start again with --overwrite.") from None
         raise InputError(f"{path} was written by a newer nltile; upgrade to open it.")
@@ -87,27 +107,34 @@ class Workspace:
         return manifest
 
     def save(self, manifest: Manifest) -> None:
+        write_whole(self.folder / "job.toml", to_toml(manifest.job).encode(errors="backslashreplace"))
         self._write("manifest.json", {"format": FORMAT} | asdict(manifest))
 
     def state(self) -> State:
         """As last recorded; a driver that was killed recorded nothing."""
         try:
-            return State(**json.loads((self.folder / "state.json").read_bytes()))
-        except (OSError, ValueError, TypeError):
+            return State(**json.loads(retrying((self.folder / "state.json").read_bytes)))
+        except (FileNotFoundError, ValueError, TypeError):
             return State("interrupted")
 
     def set_state(self, name: str, error: str | None = None) -> None:
         self._write("state.json", State(name, error)._asdict())
 
+    def round_ledgers(self, manifest: Manifest) -> list[Ledger]:
+        return [Ledger(self.ledgers, name, len(manifest.grid)) for name in round_names(manifest.rounds)]
+
     def status(self) -> dict[str, Any]:
-        manifest, state = self.existing(), self.state()
-        if state.name == "running" and not self._locked():
-            state = State("interrupted")
-        tiles = len(Grid(manifest.header.planes, manifest.header.box, manifest.tile))
-        done = [
-            int(Ledger(self.ledgers / f"{name}.log", tiles).recorded.sum())
-            for name in round_names(manifest.rounds)
-        ]
+        # The driver first: one that ends in between has then left its final state.
+        driver = self.lease.holder()
+        manifest = self.manifest() if driver else self.existing()
+        state = self.state()
+        if state.name != "done" and (driver or state.name == "running"):
+            state = State("running" if driver else "interrupted")
+        tiles, done = (
+            (len(manifest.grid), [int(ledger.recorded.sum()) for ledger in self.round_ledgers(manifest)])
+            if manifest
+            else (0, [0])
+        )
         return {
             "state": state.name,
             "tiles_done": sum(done),
@@ -115,43 +142,41 @@ class Workspace:
             "round": min(done.count(tiles) + 1, len(done)),
             "rounds": len(done),
             "error": state.error,
+            "driver": driver
+            and {name: driver[name] for name in ("host", "pid", "beat", "queued", "kind") if name in driver},
         }
 
     @contextmanager
-    def lock(self) -> Iterator[None]:
-        """Held by the one driver. The system releases it however the driver ends."""
-        self.folder.mkdir(parents=True, exist_ok=True)
-        try:
-            held = FileLock(self.folder / "lock").acquire(timeout=1)  # `status` holds it for an instant
-        except Timeout:
-            raise InputError(f"Another nltile is already writing {self.out}.") from None
-        with held:
+    def claimed(self, cancelled: threading.Event) -> Iterator[None]:
+        """For the one driver. If no job comes of it, the folders that it made are removed again."""
+        made = (
+            []
+            if is_url(self.folder)
+            else [path for path in (self.folder, *self.folder.parents) if not path.exists()]
+        )
+        with ExitStack() as stack:
+            stack.callback(self._remove_unused, made)
+            try:
+                stack.enter_context(self.lease.held(cancelled))
+            except OSError as error:
+                raise InputError(f"Cannot write {self.out}: {cause(error)}.") from error
             yield
 
     def clear(self) -> None:
         """Forget the job. The manifest goes first, so that no ledger outlives it in use."""
-        (self.folder / "manifest.json").unlink(missing_ok=True)
-        (self.folder / "state.json").unlink(missing_ok=True)
-        for name in ("ledger", "scratch"):
-            if (self.folder / name).exists():
-                shutil.rmtree(self.folder / name)
+        for name in ("manifest.json", "state.json", "ledger", "scratch"):
+            remove(self.folder / name)
 
     def tidy(self, manifest: Manifest) -> None:
-        shutil.rmtree(self.scratch(manifest), ignore_errors=True)
-        for path in self.folder.glob("export*"):
-            path.unlink()
+        for path in (self.scratch(manifest), *self.folder.glob("export*"), *self.folder.glob("probe-*")):
+            remove(path)
 
-    def _locked(self) -> bool:
-        try:
-            with FileLock(self.folder / "lock", timeout=0):
-                return False
-        except OSError:  # held, or not ours to try
-            return True
+    def _remove_unused(self, made: list[Path]) -> None:
+        with suppress(OSError):
+            if made and {path.name for path in self.folder.iterdir()} <= {"lock"}:
+                remove(self.folder / "lock")
+                for path in made:
+                    path.rmdir()
 
     def _write(self, name: str, content: dict[str, Any]) -> None:
-        partial = self.folder / f"{name}.partial"
-        with partial.open("w", encoding="utf-8") as file:
-            json.dump(content, file, indent=2)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(self.folder / name)
+        write_whole(self.folder / name, json.dumps(content, indent=2).encode(), durable=True)

@@ -29,7 +29,7 @@ class PatchGraph:
             raise InputError("The guide must be a finite (y, x) or (channel, y, x) array.")
         if patch not in range(1, 18, 2) or search not in range(3, 46, 2) or neighbours < 1 or not h > 0:
             raise InputError(
-                "patch must be odd and at most 17, search odd and from 3 to 45, and neighbours and h positive."
+                "patch must be odd up to 17, search odd from 3 to 45, and neighbours and h positive."
             )
         self._graph = nearest_graph(
             guide.reshape(-1, *guide.shape[-2:]),

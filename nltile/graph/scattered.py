@@ -8,7 +8,8 @@ from nltile.errors import InputError
 
 
 class PointGraph:
-    """Weights w ≥ 0 from each of the (point, dimension) `points` to its nearest, with Σ w (y - x)(y - x)ᵀ = I.
+    """Weights w ≥ 0 from each of the (point, dimension) `points` to its nearest, with Σ w (y - x)(y -
+    x)ᵀ = I.
 
     That makes derivatives of linear functions exact. Where neighbours surround a point, the weights also have
     Σ w |y - x| (y - x) = 0, so that the scheme's viscosity has no drift; `interior` marks those points.

@@ -1,12 +1,14 @@
-"""Named byte strings, on disk or in memory."""
+"""Named byte strings, stored or in memory."""
 
-import shutil
+import os
 import uuid
 import zlib
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
+
+from nltile.images.locations import is_url, remove, retrying
 
 PARTIAL = ".partial"  # holds files while they are written
 
@@ -21,31 +23,51 @@ class Folder(Protocol):
     def remove(self, prefix: str) -> None: ...
 
 
+def write_whole(
+    path: Path, data: bytes | memoryview, *, durable: bool = False, staging: Path | None = None
+) -> None:
+    """Readers see all of the data or none. An object store does that itself; on a disk it takes a rename."""
+
+    def write() -> None:
+        if is_url(path):
+            path.write_bytes(bytes(data))
+            return
+        partial = staging / uuid.uuid4().hex if staging else path.with_name(f"{path.name}.{uuid.uuid4().hex}")
+        for folder in {partial.parent, path.parent}:
+            folder.mkdir(parents=True, exist_ok=True)
+        try:
+            with partial.open("wb") as file:
+                file.write(data)
+                if durable:
+                    file.flush()
+                    os.fsync(file.fileno())
+            partial.replace(path)
+        except BaseException:
+            partial.unlink(missing_ok=True)
+            raise
+
+    retrying(write)
+
+
 @dataclass(frozen=True)
-class DiskFolder:
+class StoredFolder:
+    """On a disk or in an object store."""
+
     root: Path
 
     def put(self, key: str, data: bytes | memoryview) -> None:
-        partial, path = self.root / PARTIAL / uuid.uuid4().hex, self.root / key
-        for folder in (partial.parent, path.parent):
-            folder.mkdir(parents=True, exist_ok=True)
-        try:
-            partial.write_bytes(data)
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
+        write_whole(self.root / key, data, staging=self.root / PARTIAL)
 
     def get(self, key: str, start: int = 0, stop: int | None = None) -> bytes:
-        with (self.root / key).open("rb") as file:
-            file.seek(start)
-            return file.read(-1 if stop is None else stop - start)
+        def read() -> bytes:
+            with (self.root / key).open("rb") as file:
+                file.seek(start)
+                return file.read(-1 if stop is None else stop - start)
+
+        return retrying(read)
 
     def remove(self, prefix: str) -> None:
-        path = self.root / prefix
-        if path.is_dir() and not path.is_symlink():
-            shutil.rmtree(path, ignore_errors=True)
-        else:
-            path.unlink(missing_ok=True)
+        remove(self.root / prefix)
 
 
 class MemoryFolder:

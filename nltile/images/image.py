@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from nltile.box import Box
-from nltile.errors import InputError, cause
+from nltile.errors import InputError, RunError, cause
 from nltile.images import appearance
 from nltile.images.header import AXES, Header
 from nltile.images.limits import MOST_VALUES
+from nltile.images.locations import is_transient, retrying
 
 MOST_GUESSED_CHANNELS = 4
 
@@ -61,9 +62,8 @@ class Image:
     def read(self, plane: int, box: Box) -> np.ndarray:
         """The pixels of a box, as (channel, y, x). An image of one plane, such as a mask, serves for all."""
         try:
-            pixels = self.found.array[
-                self.stored.index(plane % self.header.planes, self.stored_box(box), self.order)
-            ]
+            index = self.stored.index(plane % self.header.planes, self.stored_box(box), self.order)
+            pixels = retrying(lambda: self.found.array[index])
             # A Dask array is computed here, since this call may itself be a task.
             pixels = np.asarray(
                 pixels.compute(scheduler="synchronous") if hasattr(pixels, "dask") else pixels
@@ -71,7 +71,9 @@ class Image:
         except (InputError, MemoryError):
             raise
         except Exception as error:  # every codec has its own
-            raise InputError(f"Cannot read {self.name} at {box}: {cause(error)}.") from error
+            raise (RunError if is_transient(error) else InputError)(
+                f"Cannot read {self.name} at {box}: {cause(error)}."
+            ) from error
         pixels = channels_first(pixels, self.order).astype(self.stored.dtype, copy=False)
         return appearance.upright(self._shown(pixels), self.orientation)
 

@@ -1,15 +1,24 @@
-"""Paths and URLs."""
+"""Paths and URLs. An object store is reached through a `Path` look-alike, so most code need not care."""
 
+import errno
 import os
+import shutil
+import time
+from collections.abc import Callable
 from pathlib import Path
-from typing import IO
+from typing import IO, Any, TypeVar
 from urllib.parse import unquote, urlsplit
 
 from nltile.errors import InputError
 
+Value = TypeVar("Value")
+ATTEMPTS = 6
+FIRST_WAIT = 0.05  # seconds; it triples each time
+LASTING = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.ENAMETOOLONG, errno.EINVAL)
 
-def is_url(location: str) -> bool:
-    return "://" in location
+
+def is_url(location: object) -> bool:
+    return "://" in str(location)
 
 
 def unknown_format(location: str) -> InputError:
@@ -21,7 +30,27 @@ def normalised(location: str | os.PathLike[str]) -> str:
     text = os.fspath(location)
     if text.startswith("file://"):
         text = unquote(urlsplit(text).path)
-    return text.rstrip("/") if is_url(text) else os.path.abspath(Path(text).expanduser())  # noqa: PTH100 (keeps links)
+    if not is_url(text):
+        return os.path.abspath(Path(text).expanduser())  # noqa: PTH100 (keeps links)
+    if "@" in text.split("/")[2] or "?" in text:
+        raise InputError(
+            "A URL must hold no credentials or query, since jobs record it; set them in the environment."
+        )
+    return text.rstrip("/")
+
+
+def place(location: str) -> Path:
+    if not is_url(location):
+        return Path(location)
+    try:
+        from upath import UPath
+
+        # Other processes write here, so nothing that was listed may be remembered.
+        found: Any = UPath(location, use_listings_cache=False)
+        found.fs  # noqa: B018 (loads the store's library)
+    except (ImportError, ValueError) as error:
+        raise InputError(f"Cannot reach {location}: for S3, install nltile's extra 's3'.") from error
+    return found
 
 
 def open_binary(location: str) -> IO[bytes]:
@@ -30,3 +59,38 @@ def open_binary(location: str) -> IO[bytes]:
     import fsspec
 
     return fsspec.open(location, "rb").open()
+
+
+def remove(path: Any) -> None:
+    """A file, a link or a whole folder, if it is there."""
+    if is_url(path):
+        if keys := retrying(lambda: path.fs.find(path.path)):
+            retrying(lambda: path.fs.rm(keys))
+    elif path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path, ignore_errors=True)
+    else:
+        path.unlink(missing_ok=True)
+
+
+def is_transient(error: BaseException) -> bool:
+    """Whether a store may answer differently next time. A parser's OSError has no number."""
+    if isinstance(
+        error, FileNotFoundError | FileExistsError | PermissionError | IsADirectoryError | NotADirectoryError
+    ):
+        return False
+    if isinstance(error, OSError) and error.errno is not None:
+        return error.errno not in LASTING
+    return isinstance(error, ConnectionError | TimeoutError) or type(error).__module__.startswith(
+        ("aiohttp", "botocore")
+    )
+
+
+def retrying(action: Callable[[], Value]) -> Value:
+    for attempt in range(ATTEMPTS - 1):
+        try:
+            return action()
+        except Exception as error:
+            if not is_transient(error):
+                raise
+        time.sleep(FIRST_WAIT * 3**attempt)
+    return action()

@@ -9,7 +9,7 @@ import numpy as np
 
 from nltile.errors import InputError, cause
 from nltile.images.image import Found, Image, axes_from_names, name_axes, pick
-from nltile.images.locations import is_url, open_binary, unknown_format
+from nltile.images.locations import is_url, open_binary, retrying, unknown_format
 
 SIGNATURES = {
     b"II*\0": "tiff",
@@ -38,7 +38,7 @@ class Source:
 
     def open(self) -> Image:
         try:
-            return self._image(self.location, self._find())
+            return self._image(self.location, retrying(self._find))
         except (InputError, MemoryError):
             raise
         except Exception as error:  # every parser has its own

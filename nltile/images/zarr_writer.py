@@ -6,7 +6,9 @@ yields a checksum of exactly what was stored.
 
 import itertools
 import json
+import threading
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,9 +18,10 @@ from zarr.storage import MemoryStore
 
 from nltile.box import Box
 from nltile.images import ome
-from nltile.images.folder import DiskFolder, checksum
+from nltile.images.folder import StoredFolder, checksum
 from nltile.images.header import Header
 from nltile.images.image import channels_first
+from nltile.images.locations import retrying
 
 LARGEST_CHUNK = 512
 SMALLEST_LEVEL = 256  # the pyramid ends with the first level whose sides are at most this
@@ -26,7 +29,7 @@ SMALLEST_LEVEL = 256  # the pyramid ends with the first level whose sides are at
 
 @dataclass(frozen=True)
 class ZarrLevel:
-    folder: DiskFolder
+    folder: StoredFolder
     path: str
     header: Header
     shard: int  # pixels along y and x; a shard holds all channels of one plane
@@ -57,20 +60,29 @@ class ZarrLevel:
 
     def write(self, plane: int, box: Box, pixels: np.ndarray) -> int:
         """Store the shard that covers `box`, and return its checksum."""
-        objects: dict[str, Any] = {}
-        self._array(objects)[self.header.index(plane, box, self.header.axes)] = (
-            pixels if "c" in self.header.sizes else pixels[0]
-        )
+        if not hasattr(self._encoders, "array"):
+            self._encoders.objects = {}
+            self._encoders.array = self._array(self._encoders.objects)
+        index, objects = self.header.index(plane, box, self.header.axes), self._encoders.objects
+        self._encoders.array[index] = pixels if "c" in self.header.sizes else pixels[0]
         encoded = {
-            key: objects[key.removeprefix(f"{self.path}/")].to_bytes() for key in self.keys(plane, box)
+            key: objects.pop(key.removeprefix(f"{self.path}/")).to_bytes() for key in self.keys(plane, box)
         }
         for key, data in encoded.items():
             self.folder.put(key, data)
         return checksum(encoded.values())
 
     def read(self, plane: int, box: Box, channels: slice = slice(None)) -> np.ndarray:
-        array, axes = zarr.open_array(self.folder.root / self.path, mode="r"), self.header.axes
-        return channels_first(np.asarray(array[self.header.index(plane, box, axes, channels)]), axes)
+        index = self.header.index(plane, box, self.header.axes, channels)
+        return channels_first(np.asarray(retrying(lambda: self._stored[index])), self.header.axes)
+
+    @cached_property
+    def _stored(self) -> zarr.Array:
+        return zarr.open_array(str(self.folder.root / self.path), mode="r")
+
+    @cached_property
+    def _encoders(self) -> threading.local:
+        return threading.local()
 
     def _array(self, objects: dict[str, Any]) -> zarr.Array:
         axes = self.header.axes
@@ -106,11 +118,11 @@ class ZarrLevel:
 
 @dataclass(frozen=True)
 class Pyramid:
-    folder: DiskFolder
+    folder: StoredFolder
     levels: tuple[ZarrLevel, ...]
 
     @staticmethod
-    def of(folder: DiskFolder, header: Header, shard: int, version: str, reduced: bool = True) -> "Pyramid":
+    def of(folder: StoredFolder, header: Header, shard: int, version: str, reduced: bool = True) -> "Pyramid":
         headers = [header]
         while reduced and max(headers[-1].box.shape) > SMALLEST_LEVEL:
             headers.append(headers[-1].resampled(0.5))

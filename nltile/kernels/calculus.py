@@ -107,7 +107,8 @@ def dual_step(
     field: np.ndarray,
     divergence: np.ndarray,
 ) -> None:
-    """field += step ∇image; cut it to each pixel's weight in length, or shrink it if `squared`; add its divergence.
+    """field += step ∇image; cut it to each pixel's weight in length, or shrink it if `squared`; add its
+    divergence.
 
     A pixel's length runs over its edges and all channels, which couples the colours.
     """

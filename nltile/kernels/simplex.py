@@ -43,7 +43,10 @@ def image_gradient(
     gradient: np.ndarray,
     curvature: np.ndarray,
 ) -> None:
-    """Add the total variation's gradient, and a diagonal that bounds its Hessian. `corner` is the first pixel."""
+    """Add the total variation's gradient, and a diagonal that bounds its Hessian.
+
+    `corner` is the first pixel.
+    """
     height, count, row = weights.shape
     channels, plane = len(image), image.shape[1] * image.shape[2]
     for y in range(height):

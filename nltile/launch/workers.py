@@ -1,19 +1,38 @@
 """The places where tiles can run."""
 
+import json
+import logging
+import socket
+import time
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass
+from contextlib import AbstractContextManager, contextmanager, suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Protocol
 
-from nltile.engine.executors import DaskWorkers, Executor, Threads
-from nltile.engine.plan import PROCESS_BYTES, Plan
+from nltile.engine.dask_executor import DaskExecutor
+from nltile.engine.executors import Executor, Threads
+from nltile.engine.plan import Plan
 from nltile.errors import InputError, cause
+from nltile.launch import batch, dashboard
+from nltile.launch.hosting import hosted
+from nltile.launch.preflight import await_workers, check_workers, require_memory
+from nltile.launch.profile import Profile
 from nltile.machine import cores, memory
-from nltile.progress import Progress, in_bytes
+from nltile.progress import Progress
 
 CONNECT_SECONDS = 10
-WORKER_SECONDS = 60  # a Dask client would otherwise wait for ever
+WORKER_SECONDS = 60.0
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What a job asks of its workers."""
+
+    plan: Plan
+    out: str = ""
+    inputs: list[str] = field(default_factory=list)  # that they read
+    folders: list[str] = field(default_factory=list)  # that they share with the driver
 
 
 class Workers(Protocol):
@@ -21,101 +40,160 @@ class Workers(Protocol):
     def in_process(self) -> bool:
         """Whether tasks can share this process's arrays."""
 
+    @property
+    def queued(self) -> bool:
+        """Whether they may be long in coming."""
+
     def check(self, plan: Plan) -> None:
         """Refuse a plan that cannot fit, as far as is known without starting anything."""
 
-    def start(self, plan: Plan, progress: Progress) -> AbstractContextManager[Executor]: ...
-
-
-def require_memory(plan: Plan, available: float, threads: int = 1) -> None:
-    needed = PROCESS_BYTES + threads * plan.tile_bytes
-    if needed > available:
-        raise InputError(
-            f"Tiles of {plan.grid.side} px need {in_bytes(needed)} of memory per worker, but a worker has "
-            f"{in_bytes(available)}; choose a smaller --tile."
-        )
+    def start(self, needs: Needs, progress: Progress) -> AbstractContextManager[Executor]: ...
 
 
 def affordable(plan: Plan) -> int:
     return max(min(cores(), len(plan.grid), int(0.8 * memory()) // plan.worker_bytes), 1)
 
 
+def local_profile(count: int) -> Profile:
+    return Profile("local", count, f"{memory()}B", wait=WORKER_SECONDS)
+
+
 class ThisProcess:
     """Kernels release the GIL, so threads use every core."""
 
-    in_process = True
+    in_process, queued = True, False
 
     def check(self, plan: Plan) -> None:
         require_memory(plan, memory())
 
     @contextmanager
-    def start(self, plan: Plan, progress: Progress) -> Iterator[Executor]:
-        yield Threads(affordable(plan))
+    def start(self, needs: Needs, progress: Progress) -> Iterator[Executor]:
+        yield Threads(affordable(needs.plan))
 
 
 @dataclass(frozen=True)
-class LocalWorkers:
-    count: int | None = None
+class Launched:
+    """A cluster for this job alone. Without a profile it is local, and as large as the plan can use."""
+
+    profile: Profile | None = None
+    patience: float | None = None
     in_process = False
 
+    @property
+    def queued(self) -> bool:
+        return self.profile is not None and self.profile.kind != "local"
+
     def check(self, plan: Plan) -> None:
-        require_memory(plan, memory() / (self.count or affordable(plan)))
+        profile = self.profile or local_profile(affordable(plan))
+        require_memory(plan, profile.memory_bytes / profile.cores)
+        if self.queued:
+            batch.require_queue(profile)
 
     @contextmanager
-    def start(self, plan: Plan, progress: Progress) -> Iterator[Executor]:
-        from nltile.launch.local import local_cluster
-
-        count = self.count or affordable(plan)
-        with local_cluster(count) as address, Scheduler(address).start(plan, progress) as executor:
-            yield executor
+    def start(self, needs: Needs, progress: Progress) -> Iterator[Executor]:
+        with hosted(self.profile or local_profile(affordable(needs.plan))) as contact:  # noqa: SIM117
+            with Scheduler(contact, self.patience).start(needs, progress) as executor:
+                yield executor
 
 
 @dataclass(frozen=True)
 class Scheduler:
-    address: str  # or the path of a scheduler file
+    contact: dict[str, Any]  # as in a scheduler file
+    patience: float | None = None
     in_process = False
 
+    @staticmethod
+    def at(address_or_file: str, tls: dict[str, str], patience: float | None = None) -> "Scheduler":
+        contact: dict[str, Any] = {"address": address_or_file}
+        if ":" not in address_or_file or Path(address_or_file).is_file():
+            try:
+                stored = json.loads(Path(address_or_file).read_bytes())
+                contact = stored | {"address": stored["address"]}
+            except (OSError, ValueError, KeyError, TypeError):
+                raise InputError(
+                    f"The scheduler {address_or_file} is neither HOST:PORT nor a scheduler file."
+                ) from None
+        return Scheduler(contact | ({"tls": tls} if tls else {}), patience)
+
+    @property
+    def queued(self) -> bool:
+        return self.contact.get("kind", "local") != "local"
+
     def check(self, plan: Plan) -> None:
-        if ":" not in self.address and not Path(self.address).is_file():
-            raise InputError(f"The scheduler {self.address} is neither HOST:PORT nor a scheduler file.")
+        pass
+
+    def connect(self) -> Any:
+        """Without keys of its own, a client takes those of Dask's configuration."""
+        from distributed import Client, Security
+
+        for name in ("distributed", "tornado", "asyncio"):
+            logging.getLogger(name).setLevel(logging.CRITICAL)  # failures reach the user as one sentence
+        tls, address = self.contact.get("tls"), self.contact["address"]
+        try:
+            keys = (
+                {
+                    "tls_ca_file": tls.get("ca_file"),
+                    "tls_client_cert": tls.get("cert"),
+                    "tls_client_key": tls.get("key"),
+                }
+                if tls
+                else {}
+            )
+            security = Security(require_encryption=True, **keys) if tls else None
+            return Client(address, timeout=CONNECT_SECONDS, set_as_default=False, security=security)
+        except Exception as error:
+            raise InputError(f"Cannot reach the scheduler {address}: {cause(error)}.") from error
 
     @contextmanager
-    def start(self, plan: Plan, progress: Progress) -> Iterator[Executor]:
-        import json
-        import logging
-
-        from distributed import Client
-
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # failures reach the user as one sentence
+    def start(self, needs: Needs, progress: Progress) -> Iterator[Executor]:
+        client = self.connect()
+        link = self.contact.get("dashboard") or client.dashboard_link.removesuffix("/status")
+        progress.note(f"Dashboard: {link}/nltile")
+        if self.queued:
+            port, host = link.rpartition(":")[2], self.contact.get("host", socket.gethostname())
+            progress.note(f"From another machine, first: ssh -L {port}:127.0.0.1:{port} {host}")
         try:
-            is_file = Path(self.address).is_file()
-            address = json.loads(Path(self.address).read_bytes())["address"] if is_file else self.address
-            client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
-            raise InputError(f"Cannot reach the scheduler {self.address}: {cause(error)}.") from error
-        with client, GivenClient(client).start(plan, progress) as executor:
-            yield executor
+            with GivenClient(client, self.patience or self.contact.get("wait", WORKER_SECONDS)).start(
+                needs, progress
+            ) as executor:
+                yield executor
+        finally:
+            with suppress(Exception):  # the scheduler may be gone
+                client.close(timeout=3)
 
 
 @dataclass(frozen=True)
 class GivenClient:
     client: Any
-    in_process = False
+    patience: float = WORKER_SECONDS
+    in_process, queued = False, False
 
     def check(self, plan: Plan) -> None:
         if not hasattr(self.client, "submit") or not hasattr(self.client, "scheduler_info"):
             raise InputError(f"client must be a distributed.Client, not {self.client!r}.")
 
     @contextmanager
-    def start(self, plan: Plan, progress: Progress) -> Iterator[Executor]:
+    def start(self, needs: Needs, progress: Progress) -> Iterator[Executor]:
+        executor, tiles = DaskExecutor(self.client, self.patience), len(needs.plan.grid)
+        waiting = {
+            "out": needs.out,
+            "stage": "waiting for workers",
+            "done": 0,
+            "total": tiles,
+            "remaining": tiles,
+        }
+        waiting |= {"rate": 0, "left": None, "map": ["w"], "changes": []}
+        with suppress(Exception):  # someone else's scheduler need not have nltile
+            self.client.run_on_scheduler(dashboard.install)
         try:
-            self.client.wait_for_workers(1, timeout=WORKER_SECONDS)
-        except TimeoutError:
-            raise InputError(f"No worker joined the scheduler within {WORKER_SECONDS} s.") from None
-        workers = self.client.scheduler_info(n_workers=-1)["workers"].values()
-        for worker in workers:
-            require_memory(
-                plan, worker["memory_limit"] or float("inf"), min(worker["nthreads"], len(plan.grid))
+            await_workers(
+                self.client,
+                needs.plan,
+                self.patience,
+                progress,
+                lambda: executor.publish(lambda _: waiting | {"time": time.time()}),
             )
-        progress.note(f"Dashboard: {self.client.dashboard_link}")
-        yield DaskWorkers(self.client)
+            check_workers(self.client, needs.inputs, needs.folders)
+            yield executor
+        finally:
+            executor.withdraw()

@@ -81,7 +81,6 @@ class PatchL2(Nonlocal):
     learnt: tuple[float, ...] = ()
 
     penalty: ClassVar[Penalty] = Penalty.SQUARES
-    inverse_factors: ClassVar[dict[str, float]] = {"weight": 0.4}
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -92,7 +91,9 @@ class PatchL2(Nonlocal):
         return np.reshape(self.learnt, (-1, self.patch, self.patch))
 
     def learn(self, windows: list[np.ndarray]) -> list[float]:
-        """The leading eigenvectors of the patches' covariance, each entry taken over the pairs that are known."""
+        """The leading eigenvectors of the patches' covariance, each entry taken over the pairs that are
+        known.
+        """
         grey = [np.pad(window.mean(axis=0), self.patch // 2, "symmetric") for window in windows]
         every = max(sum(plane.size for plane in grey) // MOST_PATCHES, 1) | 1
         views = [

@@ -84,7 +84,10 @@ class Model(Protocol):
 
 @runtime_checkable
 class Learner(Protocol):
-    """A model that learns from the image, once for all tiles. It gets the result back as its field `learnt`."""
+    """A model that learns from the image, once for all tiles.
+
+    It gets the result back as its field `learnt`.
+    """
 
     def learn(self, windows: list[np.ndarray]) -> list[float]: ...
 

@@ -1,4 +1,7 @@
-"""Parallel-beam projections, in the geometry of scikit-image's `radon`. Data are (channel, angle, detector)."""
+"""Parallel-beam projections, in the geometry of scikit-image's `radon`.
+
+Data are (channel, angle, detector).
+"""
 
 import numpy as np
 from scipy import fft

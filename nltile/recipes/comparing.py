@@ -27,7 +27,7 @@ def compare(a: Image, b: Image, peak: float | None, executor: Executor) -> dict[
     for outcome in executor.run("compare", partial(_compare_tile, a, b, grid, peak), range(len(grid))):
         if isinstance(outcome, Failure):
             raise InputError(f"{outcome.cause}.")
-        totals += outcome.sums
+        totals += outcome.sums if outcome else 0
     squares, pixels, similarity, windows = totals.tolist()
     if not pixels:
         raise InputError("The images have no finite pixel in common.")
@@ -66,4 +66,4 @@ def _compare_tile(a: Image, b: Image, grid: Grid, peak: float, index: int) -> Re
                 unbiased * (squares - mx**2 - my**2) + c2
             )
             sums[2:] += (brightness * structure)[share > 0.999].sum(), (share > 0.999).sum()
-    return 0, tuple(sums.tolist())
+    return Result(0, tuple(sums.tolist()))

@@ -20,5 +20,7 @@ class Copying(OneStep):
 
 
 class Convert(Task):
+    uses_noise = False
+
     def recipe(self, survey: Survey) -> Recipe:
         return Copying(24 + 4 * self.header.channels * np.dtype(self.header.dtype).itemsize)

@@ -61,6 +61,7 @@ class Splitting(Problem):
 
 
 class Decompose(Task):
+    uses_noise = False
     defaults: ClassVar[dict[str, Any]] = {"split": "l1", "threshold": None}
 
     def __init__(self, job: Job, images: dict[str, Image]) -> None:

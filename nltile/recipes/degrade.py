@@ -138,6 +138,7 @@ class Degrading(OneStep):
 
 
 class Degrade(Task):
+    uses_noise = False
     defaults: ClassVar[dict[str, Any]] = {
         "psf": None,
         "factor": 1,

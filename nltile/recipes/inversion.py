@@ -13,7 +13,7 @@ from nltile.noise.channels import Family, spans
 from nltile.operators.fidelity import Fidelity
 from nltile.recipes.problem import Observation, Problem
 
-CONSTRAINED_ROUNDS = 5  # beyond the model's own, for λ to settle
+CONSTRAINED_ROUNDS = 7  # beyond the model's own, for λ to settle
 HALO = 48  # after many alternations influence never ends, but it has faded by here
 
 

@@ -1,4 +1,6 @@
-"""A model's own view of a finished image: the edges, or the weights' isotropy, that minimise its energy there."""
+"""A model's own view of a finished image: the edges, or the weights' isotropy, that minimise its energy
+there.
+"""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -35,11 +37,15 @@ class Mapping(OneStep):
 
 
 class Map(Task):
+    uses_noise = False
     defaults: ClassVar[dict[str, Any]] = {"unit": 1.0}  # the noise level that the model worked at
 
     def __init__(self, job: Job, images: dict[str, Image]) -> None:
         super().__init__(job, images)
         self.header = self.header.grey("float32")
+
+    def window(self, survey: Survey) -> tuple[float, float]:
+        return 0, 1
 
     def recipe(self, survey: Survey) -> Recipe:
         scale = [self.options["unit"] or survey.detail / 10] * len(survey.centre)

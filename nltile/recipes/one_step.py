@@ -9,10 +9,14 @@ from nltile.models.protocol import Frame, Sums, Tuning
 
 class OneStep:
     rounds = 1
-    halo = 0  # `compute` reads whatever it needs
     margin = 0
     piece_channels = 0
     overview = None
+
+    @property
+    def halo(self) -> int:
+        """By default none, since `compute` can read whatever it needs."""
+        return 0
 
     def compute(self, read: Reader, frame: Frame) -> np.ndarray:
         """The output's pixels over `frame.core`."""

@@ -125,7 +125,10 @@ class Problem:
 
 @dataclass(frozen=True)
 class Reconstruction(Problem):
-    """The data are not an image. The result is float32, and no brightness can be taken out of it beforehand."""
+    """The data are not an image.
+
+    The result is float32, and no brightness can be taken out of it beforehand.
+    """
 
     @property
     def units(self) -> Units:

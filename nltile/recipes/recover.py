@@ -60,7 +60,7 @@ class Recover(Task):
         expected = Hadamard(self.sensing, Box.of(self.sensing.shape)).data
         if expected != given.box:
             raise InputError(
-                f"{self.sensing} gives {expected.bottom} × {expected.right} measurements, but these are {given}."
+                f"{self.sensing} gives {expected.bottom} × {expected.right} measurements, not {given}."
             )
         self.header = Header(
             given.sizes | dict(zip("yx", self.sensing.shape, strict=True)), "float32", rgb=given.rgb

@@ -39,9 +39,7 @@ class Request:
     @staticmethod
     def open(job: Job, arrays: dict[str, Any]) -> "Request":
         """`arrays` holds the inputs for which the job has no location."""
-        kind = getattr(
-            importlib.import_module(f"nltile.recipes.{choice('task', job.task, TASKS)}"), job.task.title()
-        )
+        kind = _task_class(choice("task", job.task, TASKS))
         images: dict[str, Image] = {}
         sources: dict[str, Source] = {}
         for name, location in ({"input": job.source} | job.inputs).items():
@@ -81,6 +79,16 @@ class Request:
         staged = sum(image.header.nbytes for image in self.images.values() if not image.found.random_access)
         exported = not (self.job.out or ".zarr").lower().endswith(".zarr")
         return staged + exported * self.header.nbytes * 4 // 3
+
+
+def task_keys() -> dict[str, list[str]]:
+    """Each task's own arguments."""
+    images = {"inpaint": ["mask"], "residual": ["result"]}
+    return {name: [*_task_class(name).defaults, *images.get(name, [])] for name in TASKS}
+
+
+def _task_class(name: str) -> type[Task]:
+    return getattr(importlib.import_module(f"nltile.recipes.{name}"), name.title())
 
 
 def input_source(job: Job) -> Source:

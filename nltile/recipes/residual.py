@@ -37,12 +37,16 @@ class Subtracting(OneStep):
 
 
 class Residual(Task):
+    uses_noise = False
     defaults: ClassVar[dict[str, Any]] = {"as_mask": False, "threshold": None}
 
     def __init__(self, job: Job, images: dict[str, Image]) -> None:
         super().__init__(job, images)
         plain = replace(self.header, dtype="float32", alpha=False, nodata=None, icc=None)
         self.header = self.header.grey("uint8") if self.options["as_mask"] else plain
+
+    def window(self, survey: Survey) -> tuple[float, float]:
+        return -2 * survey.detail, 2 * survey.detail
 
     def recipe(self, survey: Survey) -> Recipe:
         """By default a defect stands out from the noise, and from the image's usual detail."""

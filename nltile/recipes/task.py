@@ -21,6 +21,8 @@ class Task:
     defaults: ClassVar[dict[str, Any]] = {}  # the task's own options
     likely_axes: ClassVar[str | None] = None  # for an input that names none
 
+    uses_noise: ClassVar[bool] = True
+
     def __init__(self, job: Job, images: dict[str, Image]) -> None:
         if unknown := sorted(job.options.keys() - self.defaults.keys()):
             raise InputError(f"{job.task} has no option {unknown[0]!r}.")
@@ -36,6 +38,10 @@ class Task:
 
     def recipe(self, survey: Survey) -> Recipe:
         raise NotImplementedError
+
+    def window(self, survey: Survey) -> tuple[float, float]:
+        """The range for viewers to show."""
+        return survey.low, survey.high
 
     def taught(self, survey: Survey) -> Model:
         return replace(self.model, learnt=tuple(survey.lesson)) if survey.lesson else self.model  # type: ignore[type-var]

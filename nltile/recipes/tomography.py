@@ -59,6 +59,12 @@ class Projections(Reconstruction):
         return (...,)
 
 
+def _square(by_axis: dict[str, Any]) -> dict[str, Any]:
+    return {axis: value for axis, value in by_axis.items() if axis != "y"} | (
+        {"y": by_axis["x"]} if "x" in by_axis else {}
+    )
+
+
 class Tomography(Task):
     defaults: ClassVar[dict[str, Any]] = {
         "angles": "0:180",
@@ -82,10 +88,7 @@ class Tomography(Task):
             )
         self.radon = Radon(Box(0, 0, size, size), degrees(options["angles"], rows), detectors, centre)
         # Both of a slice's axes have the detector's pitch.
-        scale, units = (
-            {**{a: v for a, v in part.items() if a != "y"}, **({"y": part["x"]} if "x" in part else {})}
-            for part in (given.scale, given.units)
-        )
+        scale, units = _square(given.scale), _square(given.units)
         self.header = Header(given.sizes | {"y": size, "x": size}, "float32", scale=scale, units=units)
         self.tile = max(size, 8)
 

@@ -1,0 +1,126 @@
+"""The commands that run job files and keep clusters."""
+
+import json
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from nltile.cli.options import Json, Running, with_groups
+from nltile.errors import InputError, RunError
+
+cluster = typer.Typer(no_args_is_help=True, help="Keep a cluster for several jobs.", rich_markup_mode=None)
+SchedulerFile = Annotated[Path, Option(help="How jobs find the cluster, with --scheduler.")]
+SCHEDULER_FILE = Path("nltile-scheduler.json")
+
+
+@with_groups
+def run(
+    job_file: Annotated[Path, Argument(metavar="JOB.toml")],
+    *,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace outputs that exist.")] = False,
+    dry_run: Annotated[bool, Option("--dry-run", help="Show the plans and write nothing.")] = False,
+    running: Running,
+) -> None:
+    """Run a job file, on one input or on many."""
+    from nltile.calls import open_request
+    from nltile.cli.starting import carry_out, chosen_profile, chosen_workers
+    from nltile.engine.job_file import read_job_file
+    from nltile.launch.detaching import detach
+    from nltile.recipes.request import task_keys
+
+    (task, jobs), workers = read_job_file(job_file, task_keys()), chosen_workers(running)
+    if len(jobs) == 1:
+        carry_out(open_request(task, jobs[0]), workers, running, overwrite=overwrite, dry_run=dry_run)
+    elif running.detach and not dry_run:
+        log, arguments = (
+            job_file.absolute().with_suffix(".log"),
+            ["run", str(job_file.absolute()), *["--overwrite"] * overwrite],
+        )
+        who = detach([*arguments, *running.flags()], chosen_profile(running), log, None)
+        print(f"Started {who}, which logs to {log}.")
+    else:
+        _run_many(task, jobs, running, overwrite, dry_run)
+
+
+def _run_many(
+    task: str, jobs: list[dict[str, Any]], running: Running, overwrite: bool, dry_run: bool
+) -> None:
+    """All on one cluster, and past any that fail."""
+    from nltile.calls import open_request
+    from nltile.cli.starting import carry_out, chosen_profile, chosen_workers
+    from nltile.launch.hosting import hosted
+    from nltile.launch.workers import Scheduler, local_profile
+    from nltile.machine import cores, memory
+
+    failures, workers = [], chosen_workers(running)
+    with ExitStack() as stack:
+        if running.scheduler is None and not dry_run:
+            profile = chosen_profile(running) or local_profile(
+                max(min(cores(), memory() // 2_000_000_000), 1)
+            )
+            workers = Scheduler(stack.enter_context(hosted(profile)), running.wait)
+        for arguments in jobs:
+            try:
+                carry_out(
+                    open_request(task, arguments), workers, running, overwrite=overwrite, dry_run=dry_run
+                )
+            except (InputError, RunError, OSError) as error:
+                failures.append(f"{arguments['image']}: {error}")
+                print(f"Skipped {arguments['image']}.", file=sys.stderr)
+    if failures:
+        raise RunError("\n  ".join([f"{len(failures)} of {len(jobs)} inputs failed:", *failures]))
+
+
+@cluster.command()
+def up(
+    profile: Annotated[
+        str | None, Argument(metavar="[PROFILE.toml]", help="Without one, the cluster is local.")
+    ] = None,
+    workers: Annotated[int | None, Option(help="Local worker processes; one per core if absent.")] = None,
+    scheduler_file: SchedulerFile = SCHEDULER_FILE,
+    as_json: Json = False,
+) -> None:
+    """Start a cluster that stays, and write its scheduler file."""
+    from nltile.cli.starting import chosen_profile
+    from nltile.launch import batch
+    from nltile.launch.hosting import start_host
+    from nltile.launch.workers import local_profile
+    from nltile.machine import cores
+
+    chosen = chosen_profile(Running(workers=workers, cluster=profile)) or local_profile(cores())
+    if scheduler_file.exists():
+        raise InputError(
+            f"{scheduler_file} exists; end its cluster with 'nltile cluster down', or name another file."
+        )
+    if chosen.kind != "local":
+        batch.require_queue(chosen)
+    _, contact = start_host(chosen, str(scheduler_file.absolute()))
+    words = f"The cluster is up; use --scheduler {scheduler_file}\nDashboard: {contact['dashboard']}/nltile"
+    print(json.dumps(contact) if as_json else words)
+
+
+@cluster.command()
+def down(scheduler_file: SchedulerFile = SCHEDULER_FILE) -> None:
+    """End a cluster, and cancel its batch jobs."""
+    import time
+
+    from nltile.launch.workers import Scheduler
+
+    scheduler = Scheduler.at(str(scheduler_file), {})
+    if "kind" not in scheduler.contact:
+        raise InputError(f"{scheduler_file} is not the file of a cluster that nltile started.")
+    try:
+        client = scheduler.connect()
+    except InputError as error:
+        raise InputError(f"{str(error).rstrip('.')}; if it has ended, delete {scheduler_file}.") from None
+    client.sync(client.scheduler.nltile_down)
+    client.close()
+    for _ in range(300):  # the host removes the file last of all
+        if not scheduler_file.exists():
+            break
+        time.sleep(0.1)
+    print("The cluster is down.")

@@ -1,0 +1,143 @@
+"""Run tasks on a Dask cluster, and outlast its faults."""
+
+import itertools
+import pickle
+import queue
+import time
+import uuid
+from collections import Counter, deque
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from functools import lru_cache
+from typing import Any
+
+from nltile.engine.executors import TICK, Failure, Outcomes, Task, attempt
+from nltile.engine.ledger import Record
+from nltile.errors import RunError, cause
+from nltile.version import __version__
+
+QUEUED_PER_THREAD = 2
+# Dask spends milliseconds on a task, so quick tiles travel in batches of about this many seconds.
+BATCH_SECONDS = 0.2
+LARGEST_BATCH = 64
+TRIES = 4  # Dask blames a lost worker on every task that it held, so most lost tiles are innocent
+PUBLISH_SECONDS = 1
+LOST = "The connection to the scheduler was lost; 'nltile resume' carries on from here."
+
+
+def run_tiles(version: str, pickled_task: bytes, tiles: list[int]) -> list[Record | Failure]:
+    if version != __version__:  # for workers that joined after the first check
+        return [
+            Failure(tile, f"a worker has nltile {__version__}, but the driver has {version}")
+            for tile in tiles
+        ]
+    return [attempt(_unpickled(pickled_task), tile) for tile in tiles]
+
+
+@lru_cache(maxsize=2)
+def _unpickled(pickled_task: bytes) -> Task:
+    """A task keeps its inputs open, so each worker unpickles it once a stage."""
+    return pickle.loads(pickled_task)[1]
+
+
+class DaskExecutor:
+    def __init__(self, client: Any, patience: float) -> None:
+        """`patience` is how long to wait, in seconds, while the cluster has no worker."""
+        self.client, self.patience, self.token = client, patience, uuid.uuid4().hex
+        self.running: dict[Any, list[int]] = {}
+        self.threads, self.counted_at, self.staffed_at, self.published_at = 1, -1e9, time.monotonic(), -1e9
+
+    def run(self, name: str, task: Task, tiles: Iterable[int]) -> Outcomes:
+        # Dask would hand a key that it has seen its old result, so keys are unique to this call.
+        token, numbers, batch = uuid.uuid4().hex, itertools.count(), 1
+        pickled, waiting, again, tries = (
+            pickle.dumps((token, task)),
+            iter(tiles),
+            deque[int](),
+            Counter[int](),
+        )
+        arrivals: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self.staffed_at = time.monotonic()
+        try:
+            while True:
+                while len(self.running) < self._window() and (
+                    chosen := [again.popleft()] if again else list(itertools.islice(waiting, batch))
+                ):
+                    # The dashboard groups tasks by what comes before a hyphen and a number.
+                    future = self._submit(f"{name.replace('-', '_')}-{token}", next(numbers), pickled, chosen)
+                    future.add_done_callback(arrivals.put)
+                if not self.running:
+                    return
+                try:
+                    future = arrivals.get(timeout=TICK)
+                except queue.Empty:
+                    yield None
+                    continue
+                for outcome in self._outcomes(future):
+                    if (
+                        isinstance(outcome, Failure)
+                        and not outcome.bad_input
+                        and tries[outcome.tile] + 1 < TRIES
+                    ):
+                        tries[outcome.tile] += 1
+                        again.append(outcome.tile)
+                        continue
+                    if isinstance(outcome, Record):
+                        batch = (
+                            min(int(BATCH_SECONDS / max(outcome.seconds, 1e-3)), batch + 1, LARGEST_BATCH)
+                            or 1
+                        )
+                    yield outcome
+        finally:
+            while self.running:
+                self.running.popitem()[0].release()
+
+    def publish(self, view: Callable[[list[int]], dict[str, Any]]) -> None:
+        if time.monotonic() - self.published_at > PUBLISH_SECONDS:
+            self.published_at = time.monotonic()
+            with suppress(Exception):  # a lost scheduler is reported by `run`
+                self.client.set_metadata(
+                    ["nltile", self.token], view([tile for tiles in self.running.values() for tile in tiles])
+                )
+
+    def withdraw(self) -> None:
+        with suppress(Exception):
+            if self.client.status == "running":
+                self.client.set_metadata(["nltile", self.token], None)
+
+    def _submit(self, group: str, number: int, pickled: bytes, tiles: list[int]) -> Any:
+        try:
+            future = self.client.submit(run_tiles, __version__, pickled, tiles, key=(group, number))
+        except Exception as error:
+            raise RunError(LOST) from error
+        self.running[future] = tiles
+        return future
+
+    def _outcomes(self, future: Any) -> list[Record | Failure]:
+        tiles = self.running.pop(future)
+        try:
+            return future.result(timeout=self.patience)
+        except Exception as error:
+            if self.client.status != "running":
+                raise RunError(LOST) from error
+            died = type(error).__name__ == "KilledWorker"
+            return [
+                Failure(tile, "its worker died each time, perhaps out of memory" if died else cause(error))
+                for tile in tiles
+            ]
+        finally:
+            future.release()
+
+    def _window(self) -> int:
+        if time.monotonic() - self.counted_at > 2:  # workers come and go
+            try:
+                self.threads = sum(self.client.nthreads().values())
+            except Exception as error:
+                raise RunError(LOST) from error
+            self.counted_at = time.monotonic()
+            self.staffed_at = self.counted_at if self.threads else self.staffed_at
+            if self.counted_at - self.staffed_at > self.patience:
+                raise RunError(
+                    f"The cluster has had no worker for {self.patience:g} s; the finished tiles are kept."
+                )
+        return QUEUED_PER_THREAD * self.threads + 1

@@ -1,0 +1,34 @@
+"""A small picture of a stage's state, whatever the number of its tiles."""
+
+import numpy as np
+
+from nltile.engine.grid import Grid
+
+MOST_CELLS = 64  # along a side of the map
+
+
+def cell_means(grid: Grid, values: np.ndarray) -> np.ndarray:
+    """A value for each tile, averaged into a map. Planes lie side by side."""
+    planes, rows, columns = grid.shape
+    across = int(np.ceil(np.sqrt(planes)))
+    stack = np.pad(
+        values.astype(np.float32).reshape(grid.shape),
+        [(0, -planes % across), (0, 0), (0, 0)],
+        constant_values=np.nan,
+    )
+    sheet = stack.reshape(-1, across, rows, columns).swapaxes(1, 2).reshape(-1, across * columns)
+    step = -(-max(sheet.shape) // MOST_CELLS)
+    parts = np.stack([np.nan_to_num(sheet), sheet == sheet])
+    for axis in (1, 2):
+        parts = np.add.reduceat(parts, np.arange(0, parts.shape[axis], step), axis)
+    with np.errstate(invalid="ignore"):
+        return parts[0] / parts[1]
+
+
+def state_map(grid: Grid, done: np.ndarray, running: list[int]) -> list[str]:
+    """A letter a cell: done, running, waiting, or a space for no tile."""
+    busy = np.zeros(len(grid), bool)
+    busy[running] = True
+    finished = cell_means(grid, done)
+    letters = np.select([np.isnan(finished), cell_means(grid, busy) > 0, finished == 1], [" ", "r", "d"], "w")
+    return ["".join(row) for row in letters]

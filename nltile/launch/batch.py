@@ -1,0 +1,144 @@
+"""Batch queues, through dask-jobqueue. It joins its arguments into a script as they are, so we quote them."""
+
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+from nltile.errors import InputError
+from nltile.launch.profile import Profile, seconds
+
+LOOPBACK = "127.0.0.1"
+LISTING = {"slurm": ["squeue", "-h", "-j"], "pbs": ["qstat"], "sge": ["qstat", "-j"], "lsf": ["bjobs"]}
+DRIVER_MEMORY = "4GB"
+
+
+def cluster_class(kind: str) -> Any:
+    try:
+        import cryptography  # noqa: F401 (for the temporary keys)
+        import dask_jobqueue
+    except ImportError:
+        raise InputError("Batch queues need nltile's extra 'cluster': pip install '.[cluster]'.") from None
+    return getattr(dask_jobqueue, f"{kind.upper()}Cluster")
+
+
+def require_queue(profile: Profile) -> None:
+    command = cluster_class(profile.kind).job_cls.submit_command.split()[0]
+    if shutil.which(command) is None:
+        raise InputError(f"The profile asks for {profile.kind}, but this machine has no {command}.")
+
+
+def job_options(profile: Profile, walltime: str) -> dict[str, Any]:
+    minutes, rest = divmod(seconds(walltime), 60)
+    clock = f"{minutes // 60:02}:{minutes % 60:02}" + ("" if profile.kind == "lsf" else f":{rest:02}")
+    account = {"project" if profile.kind in ("sge", "lsf") else "account": profile.account or None}
+    # Left to itself, LSF's class would run a command to find out.
+    lsf = {"use_stdin": True, "lsf_units": "mb"} if profile.kind == "lsf" else {}
+    return (
+        account
+        | lsf
+        | {
+            "queue": profile.queue or None,
+            "walltime": clock,
+            "python": shlex.quote(profile.python or sys.executable),
+            "job_extra_directives": list(profile.directives),
+            "job_script_prologue": list(profile.prologue),
+        }
+    )
+
+
+def worker_options(profile: Profile, folder: Path, tls: dict[str, str]) -> dict[str, Any]:
+    # Workers retire in good order before the queue would kill them, and not all at once.
+    margin = min(seconds(profile.walltime) // 5, 600)
+    arguments = [
+        "--lifetime",
+        f"{seconds(profile.walltime) - margin}s",
+        "--lifetime-stagger",
+        f"{margin // 3}s",
+    ]
+    arguments += ["--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
+    arguments += [part for name, path in tls.items() for part in (f"--tls-{name.replace('_', '-')}", path)]
+    return job_options(profile, profile.walltime) | {
+        "cores": profile.cores,
+        "processes": profile.cores,
+        "memory": f"{profile.memory_bytes}B",
+        "job_name": "nltile-worker",
+        "log_directory": str(folder),
+        "interface": profile.interface or None,
+        "protocol": "tls://",
+        "worker_extra_args": list(map(shlex.quote, arguments)),
+    }
+
+
+def driver_script(
+    profile: Profile, command: list[str], environment: dict[str, str], log: Path
+) -> tuple[Any, str]:
+    """A job for the driver, and its script."""
+    options = job_options(profile, profile.driver_walltime)
+    shared = Path(profile.shared_directory).expanduser().absolute()
+    job = cluster_class(profile.kind).job_cls(
+        "none",
+        "nltile",
+        cores=1,
+        memory=DRIVER_MEMORY,
+        job_name="nltile-driver",
+        log_directory=str(shared),
+        **options,
+    )
+    words = [
+        "exec",
+        "env",
+        *(f"{name}={value}" for name, value in environment.items()),
+        profile.python or sys.executable,
+        *command,
+    ]
+    lines = [
+        job.shebang,
+        job.job_header,
+        *profile.prologue,
+        f"cd {shlex.quote(str(Path.cwd()))}",
+        f"{shlex.join(words)} >> {shlex.quote(str(log))} 2>&1",
+    ]
+    return job, "\n".join(lines) + "\n"
+
+
+def submit_driver(profile: Profile, command: list[str], environment: dict[str, str], log: Path) -> str:
+    """Returns the batch job's id."""
+    job, script = driver_script(profile, command, environment, log)
+    submitted = subprocess.run(
+        shlex.split(job.submit_command), input=script, capture_output=True, text=True, check=False
+    )
+    if submitted.returncode:
+        raise InputError(
+            f"The queue refused the driver's job: {' '.join(submitted.stderr.split()).rstrip('.')}."
+        )
+    return job._job_id_from_submit_output(submitted.stdout)
+
+
+def is_queued(kind: str, job_id: str) -> bool:
+    """True also where this machine cannot ask the queue."""
+    if kind not in LISTING or shutil.which(LISTING[kind][0]) is None:
+        return True
+    listed = subprocess.run([*LISTING[kind], job_id], capture_output=True, text=True, check=False)
+    return (
+        job_id in listed.stdout
+        if listed.returncode == 0
+        else not any(
+            word in listed.stderr.lower() for word in ("invalid job", "unknown job", "not exist", "not found")
+        )
+    )
+
+
+def withdraw(kind: str, job_id: str) -> None:
+    command = {"slurm": "scancel", "pbs": "qdel", "sge": "qdel", "lsf": "bkill"}.get(kind, "")
+    if job_id.isdigit() and shutil.which(command):
+        subprocess.run([command, job_id], capture_output=True, check=False)
+
+
+def forget_own_job() -> None:
+    """A driver that is a batch job must not pass its own allocation on to the jobs that it submits."""
+    for name in [name for name in os.environ if name.startswith("SLURM_") and name != "SLURM_CONF"]:
+        del os.environ[name]

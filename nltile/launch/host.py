@@ -1,0 +1,161 @@
+"""The process behind a cluster that nltile launches; see `hosting`."""
+
+import json
+import os
+import shutil
+import signal
+import socket
+import sys
+import tempfile
+import threading
+import time
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+from distributed import LocalCluster, Security
+
+from nltile.errors import cause
+from nltile.launch import batch, dashboard
+from nltile.launch.batch import LOOPBACK
+from nltile.launch.profile import Profile
+
+DASHBOARD = f"{LOOPBACK}:8787"  # Dask moves to a free port if this one is taken
+IDLE_SECONDS = 120  # without work, before batch jobs are given back
+GONE_SECONDS = 3  # without its workers, before a batch job is replaced
+CHECK_SECONDS = 60  # between asking the queue about jobs that have not connected
+
+
+def local_cluster(profile: Profile, stack: ExitStack) -> tuple[Any, dict[str, str]]:
+    folder = tempfile.mkdtemp(prefix="nltile-dask-")
+    stack.callback(shutil.rmtree, folder, ignore_errors=True)
+    stack.callback(_kill_workers)
+    cluster = LocalCluster(
+        n_workers=profile.cores,
+        threads_per_worker=1,
+        memory_limit=profile.memory_bytes // profile.cores,
+        host=LOOPBACK,
+        dashboard_address=DASHBOARD,
+        worker_dashboard_address=f"{LOOPBACK}:0",
+        local_directory=folder,
+    )
+    return cluster, {}
+
+
+def batch_cluster(profile: Profile, stack: ExitStack) -> tuple[Any, dict[str, str]]:
+    """Its scheduler faces other hosts, so it admits only those who hold the keys made here."""
+    batch.forget_own_job()
+    shared = Path(profile.shared_directory).expanduser().absolute()
+    shared.mkdir(parents=True, exist_ok=True)
+    folder, keys = (
+        Path(tempfile.mkdtemp(prefix=time.strftime("%Y%m%d-%H%M%S-"), dir=shared)),
+        Security.temporary(),
+    )
+    tls = {name: str(folder / f"{name}.pem") for name in ("ca_file", "cert", "key")}
+    for name, path in tls.items():
+        Path(path).write_text(keys.get_tls_config_for_role("worker")[name])
+        stack.callback(Path(path).unlink, missing_ok=True)
+
+    class Cluster(batch.cluster_class(profile.kind)):  # type: ignore[misc]
+        def _get_worker_security(self, security: Any) -> None:
+            """The workers' arguments name the keys already, quoted."""
+
+    cluster = Cluster(
+        security=keys,
+        scheduler_options={"dashboard_address": DASHBOARD},
+        **batch.worker_options(profile, folder, tls),
+    )
+    stack.callback(cluster.close)
+    return cluster, tls
+
+
+class Staffing:
+    """Keeps as many batch jobs as the drivers' remaining tiles can use, and replaces those that end."""
+
+    def __init__(self, cluster: Any, profile: Profile) -> None:
+        self.cluster, self.profile = cluster, profile
+        self.seen: dict[str, float] = {}
+        self.busy_at = self.checked_at = time.monotonic()
+        self.wanted = 0
+
+    def adjust(self) -> None:
+        cluster, now = self.cluster, time.monotonic()
+        if remaining := sum(view["remaining"] for view in dashboard.live_jobs(cluster.scheduler)):
+            self.busy_at, self.wanted = (
+                now,
+                max(self.wanted, min(-(-remaining // self.profile.cores), self.profile.max_jobs)),
+            )
+        elif now - self.busy_at > IDLE_SECONDS:
+            self.wanted = 0
+        connected = {str(worker.name) for worker in list(cluster.scheduler.workers.values())}
+        ask_queue, self.checked_at = (
+            (True, now) if now - self.checked_at > CHECK_SECONDS else (False, self.checked_at)
+        )
+        for name, job in list(cluster.workers.items()):
+            if any(worker == name or worker.startswith(f"{name}-") for worker in connected):
+                self.seen[name] = now
+            elif now - self.seen.get(name, now) > GONE_SECONDS or (
+                ask_queue and job.job_id and not batch.is_queued(self.profile.kind, job.job_id)
+            ):
+                cluster.worker_spec.pop(name, None)
+                self.seen.pop(name, None)
+        cluster.scale(jobs=self.wanted)
+        try:
+            cluster.sync(cluster._correct_state)
+        except RuntimeError as error:  # the queue refused a job; drivers that wait for workers look here
+            cluster.scheduler.set_metadata(
+                ["nltile-refusal"], " ".join(str(error).rpartition("stderr:")[2].split())
+            )
+
+
+def _kill_workers() -> None:
+    """They hold nothing of value, and one in the middle of a tile would take seconds to close."""
+    for child in psutil.Process().children():
+        with suppress(psutil.Error):
+            if "resource_tracker" not in " ".join(child.cmdline()):  # it cleans up after us, then ends
+                child.kill()
+
+
+def _await_end_of_input(ended: threading.Event) -> None:
+    sys.stdin.read()
+    ended.set()
+
+
+def main() -> None:
+    settings, scheduler_file = json.loads(sys.stdin.readline())
+    profile, ended = Profile(**settings), threading.Event()
+    for number in (signal.SIGTERM, signal.SIGHUP, signal.SIGINT):
+        signal.signal(number, lambda *_: ended.set())
+    with ExitStack() as stack:
+        if scheduler_file:
+            stack.callback(Path(scheduler_file).unlink, missing_ok=True)
+        cluster, tls = (local_cluster if profile.kind == "local" else batch_cluster)(profile, stack)
+        dashboard.install(cluster.scheduler)
+        cluster.scheduler.handlers["nltile_down"] = lambda: ended.set()
+        contact = {
+            "format": 1,
+            "address": cluster.scheduler_address,
+            "tls": tls,
+            "kind": profile.kind,
+            "wait": profile.wait,
+        }
+        contact["dashboard"] = f"http://{LOOPBACK}:{cluster.scheduler.services['dashboard'].port}"
+        contact["host"] = socket.gethostname()
+        if scheduler_file:
+            Path(scheduler_file).write_text(json.dumps(contact, indent=2))
+        else:
+            threading.Thread(target=_await_end_of_input, args=(ended,), daemon=True).start()
+        print(json.dumps(contact), flush=True)
+        staffing = Staffing(cluster, profile)
+        while not ended.wait(1) and cluster.scheduler.status.name == "running":
+            if profile.kind != "local":
+                staffing.adjust()
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except Exception as error:
+        print(json.dumps({"error": cause(error)}), flush=True)
+    os._exit(0)  # Dask's own exit handlers would wait for the workers

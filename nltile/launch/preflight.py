@@ -1,0 +1,89 @@
+"""Checks of a cluster's workers, made before any work starts."""
+
+import time
+import uuid
+from typing import Any
+
+from nltile.engine.plan import PROCESS_BYTES, Plan
+from nltile.errors import InputError
+from nltile.images.folder import write_whole
+from nltile.images.locations import place, remove
+from nltile.progress import Progress, in_bytes
+from nltile.version import __version__
+
+SHARING_SECONDS = 5  # a network file system may take a moment to show a new file
+
+
+def require_memory(plan: Plan, available: float, threads: int = 1) -> None:
+    needed = PROCESS_BYTES + threads * plan.tile_bytes
+    if needed > available:
+        raise InputError(
+            f"Tiles of {plan.grid.side} px need {in_bytes(needed)} of memory per worker, but a worker has "
+            f"{in_bytes(available)}; choose a smaller --tile."
+        )
+
+
+def await_workers(client: Any, plan: Plan, patience: float, progress: Progress, announce: Any) -> None:
+    """A Dask client would wait for ever. `announce` tells a cluster that scales on demand of the work."""
+    start, told = time.monotonic(), False
+    while not (workers := client.scheduler_info(n_workers=-1)["workers"] if client.nthreads() else {}):
+        announce()
+        progress.check()
+        if refusal := client.get_metadata(["nltile-refusal"], None):
+            client.set_metadata(["nltile-refusal"], None)
+            raise InputError(f"The queue refused the workers' job: {refusal.rstrip('.')}.")
+        if time.monotonic() - start > patience:
+            raise InputError(f"No worker joined the scheduler within {patience:g} s.")
+        if not told and time.monotonic() - start > 3:
+            told = True
+            progress.note("Waiting for workers.")
+        time.sleep(0.2)
+    for worker in workers.values():
+        require_memory(plan, worker["memory_limit"] or float("inf"), min(worker["nthreads"], len(plan.grid)))
+
+
+def check_workers(client: Any, inputs: list[str], folders: list[str]) -> None:
+    """Each worker must have this nltile, see the inputs, and share the folders that are written."""
+
+    def version() -> str:  # local, so that it travels by value to a worker without nltile
+        try:
+            return __import__("nltile").__version__
+        except ImportError:
+            return "none"
+
+    for worker, found in client.run(version, on_error="ignore").items():
+        if found != __version__:
+            raise InputError(
+                f"The worker {worker} has nltile version {found}, but this is {__version__}; they must agree."
+            )
+    probes = [f"{folder}/probe-{uuid.uuid4().hex}" for folder in folders]
+    try:
+        for probe in probes:
+            write_whole(place(probe), b"probe")
+        for worker, problem in client.run(_look, inputs, probes, on_error="return").items():
+            if isinstance(problem, str):
+                raise InputError(f"The worker {worker} {problem}.")
+    finally:
+        for probe in probes:
+            remove(place(probe))
+
+
+def _look(inputs: list[str], probes: list[str]) -> str | None:
+    for location in inputs:
+        if not location.startswith("http") and not _appears(location):
+            return f"cannot see the input {location}"
+    for probe in probes:
+        if not _appears(probe):
+            return f"does not share the file system of {probe.rpartition('/')[0]}"
+    return None
+
+
+def _appears(location: str) -> bool:
+    for _ in range(4 * SHARING_SECONDS):
+        try:
+            if place(location).exists():
+                return True
+        except (OSError, InputError):
+            return False
+        time.sleep(0.25)
+    return False

@@ -1,0 +1,278 @@
+"""Faults, with real processes. Each must end in the same bytes as an undisturbed run."""
+
+import errno
+import os
+import random
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import psutil
+import pytest
+from distributed import Client, LocalCluster, Security
+
+import nltile
+from nltile.engine import dask_executor
+from nltile.images import locations
+from nltile.launch import preflight
+from tests.helpers import (
+    as_bytes,
+    assert_refused,
+    cli,
+    files,
+    grey,
+    noisy,
+    on,
+    records,
+    save_zarr,
+    spawn,
+    wait_until,
+)
+
+OPTIONS = {"model": "nltv", "tile": 100, "preset": "fast"}
+FLAGS = [f"--{name}={value}" for name, value in OPTIONS.items()]
+
+
+@pytest.fixture(scope="module")
+def scan(tmp_path_factory):
+    return save_zarr(
+        tmp_path_factory.mktemp("faults") / "in.zarr", as_bytes(noisy(grey(700, 900))), chunks=(200, 200)
+    )
+
+
+@pytest.fixture(scope="module")
+def undisturbed(scan):
+    return {
+        ending: nltile.denoise(scan, out=scan.with_name(f"whole.{ending}"), **OPTIONS)
+        for ending in ("zarr", "tif")
+    }
+
+
+def family(process, word):
+    return [
+        child
+        for child in psutil.Process(process.pid).children(recursive=True)
+        if word in " ".join(child.cmdline())
+    ]
+
+
+def test_a_killed_worker(scan, undisturbed, tmp_path):
+    out = tmp_path / "out.zarr"
+    process = spawn("denoise", scan, out, *FLAGS, "--workers", 2)
+    wait_until(lambda: records(out, "round-1") >= 3)
+    listening = [
+        c.laddr.ip
+        for p in [psutil.Process(process.pid), *family(process, "")]
+        for c in p.net_connections()
+        if c.status == "LISTEN"
+    ]
+    assert len(listening) >= 4 and set(listening) == {"127.0.0.1"}
+    random.Random(0).choice(family(process, "spawn_main")).kill()
+    assert process.wait() == 0, process.stderr.read()
+    assert files(out) == files(undisturbed["zarr"])
+
+
+# The driver kills itself at an exact point: on reaching a stage, or on recording a seeded tile of it.
+KILLED_DRIVER = """
+import os, sys
+from nltile.cli.main import run
+from nltile.engine.ledger import Ledger
+from nltile.recipes.task import Task
+stage, count, add = sys.argv[1], int(sys.argv[2]), Ledger.add
+def dying(ledger, record):
+    if ledger.name == stage and ledger.recorded.sum() >= count:
+        os.kill(os.getpid(), 9)
+    add(ledger, record)
+Ledger.add = dying
+if stage == "survey":
+    Task.survey = lambda task: os.kill(os.getpid(), 9)
+run(sys.argv[3:])
+"""
+
+
+def test_a_driver_killed_in_every_stage(scan, undisturbed, tmp_path, client):
+    out, rng = tmp_path / "out.tif", random.Random(1)
+    for stage, tiles in {
+        "survey": 1,
+        "round-1": 63,
+        "round-2": 63,
+        "blend": 63,
+        "level-1": 20,
+        "export": 1,
+    }.items():
+        command = [
+            sys.executable,
+            "-c",
+            KILLED_DRIVER,
+            stage,
+            rng.randrange(tiles),
+            "denoise",
+            scan,
+            out,
+            *FLAGS,
+            *on(client),
+        ]
+        assert (
+            subprocess.run(list(map(str, command)), capture_output=True, check=False).returncode
+            == -signal.SIGKILL
+        )
+        assert stage == "survey" or cli("status", out, "--json").json()["state"] == "interrupted"
+        wait_until(lambda: not any(client.processing().values()))
+    assert cli("resume", out, "--json", *on(client)).json()["tasks_run"] == 1
+    assert out.read_bytes() == undisturbed["tif"].read_bytes()
+
+
+def test_a_killed_scheduler(scan, undisturbed, tmp_path, client):
+    out = tmp_path / "out.zarr"
+    process = spawn("denoise", scan, out, *FLAGS, "--workers", 1)
+    wait_until(lambda: records(out, "round-1") >= 3)
+    family(process, "nltile.launch.host")[0].kill()
+    errors = process.communicate(timeout=90)[1]
+    assert process.returncode == 1 and "scheduler was lost" in errors and "Traceback" not in errors, errors
+    assert cli("resume", out, *on(client)).code == 0
+    assert files(out) == files(undisturbed["zarr"])
+
+
+def test_someone_elses_scheduler_that_forgives_nothing(scan, undisturbed, tmp_path):
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "scheduler_kwargs": {"allowed_failures": 0},
+    }
+    keys, out = Security.temporary(), tmp_path / "out.zarr"
+    tls = {name: tmp_path / name for name in ("ca_file", "cert", "key")}
+    for name, path in tls.items():
+        path.write_text(keys.get_tls_config_for_role("client")[name])
+    with LocalCluster(n_workers=1, threads_per_worker=1, security=keys, protocol="tls", **options) as cluster:
+        process = spawn(
+            "denoise",
+            scan,
+            out,
+            *FLAGS,
+            "--scheduler",
+            cluster.scheduler_address,
+            *(f"--tls-{name.replace('_', '-')}={path}" for name, path in tls.items()),
+        )
+        wait_until(lambda: records(out, "round-1") >= 3)
+        os.kill(cluster.workers[0].pid, signal.SIGKILL)
+        assert process.wait() == 0, process.stderr.read()
+    assert files(out) == files(undisturbed["zarr"])
+
+
+def test_a_store_that_fails_one_call_in_ten(scan, undisturbed, tmp_path, monkeypatch):
+    rng, failures, opened = random.Random(0), [], Path.open
+
+    def flaky(path, *arguments, **options):
+        # Zarr's own reads come through here too.
+        if str(path).startswith((str(tmp_path), str(scan))) and rng.random() < 0.1:
+            failures.append(path)
+            raise OSError(errno.EIO, "Input/output error")
+        return opened(path, *arguments, **options)
+
+    monkeypatch.setattr(locations, "FIRST_WAIT", 1e-5)
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "open", flaky)
+        out = nltile.denoise(scan, out=tmp_path / "out.zarr", **OPTIONS)
+    assert len(failures) > 100 and files(out) == files(undisturbed["zarr"])
+
+
+def test_a_full_disk(scan, undisturbed, tmp_path, client):
+    """A limit on the size of files stands in for it: a piece does not fit."""
+    out = tmp_path / "out.zarr"
+    limited = ["bash", "-c", 'ulimit -f 40 && exec "$@"', "-", sys.executable, "-m", "nltile"]
+    ran = subprocess.run(
+        [*limited, "denoise", scan, out, *FLAGS, "--workers=1"], capture_output=True, text=True, check=False
+    )
+    assert (
+        ran.returncode == 1
+        and "File too large" in ran.stderr
+        and "at tile" in ran.stderr
+        and "Traceback" not in ran.stderr
+    )
+    assert cli("resume", out, *on(client)).code == 0
+    assert files(out) == files(undisturbed["zarr"])
+
+
+def test_a_cold_cache_under_four_workers(scan, undisturbed, tmp_path):
+    process = spawn(
+        "denoise",
+        scan,
+        tmp_path / "out.zarr",
+        *FLAGS,
+        "--workers",
+        4,
+        env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")},
+    )
+    assert process.wait() == 0, process.stderr.read()
+    assert any(name.endswith(".nbc") for name in files(tmp_path / "cache"))
+    assert files(tmp_path / "out.zarr") == files(undisturbed["zarr"])
+
+
+def test_a_read_only_install_with_no_home(scan, undisturbed, tmp_path):
+    """Root can write anywhere, so a plain file stands wherever a cache would make its folder."""
+    site = shutil.copytree(
+        Path(nltile.__file__).parent, tmp_path / "site/nltile", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    for folder in [site, *filter(Path.is_dir, site.iterdir())]:
+        (folder / "__pycache__").touch()
+    environment = {
+        name: value for name, value in os.environ.items() if name not in ("XDG_CACHE_HOME", "NUMBA_CACHE_DIR")
+    }
+    before = files(site)
+    process = spawn(
+        "denoise",
+        scan,
+        tmp_path / "out.zarr",
+        *FLAGS,
+        "--workers",
+        1,
+        cwd=tmp_path,
+        env=environment | {"HOME": "/dev/null", "PYTHONPATH": str(site.parent)},
+    )
+    assert process.wait() == 0, process.stderr.read()
+    assert files(site) == before and files(tmp_path / "out.zarr") == files(undisturbed["zarr"])
+
+
+def test_no_workers(scan, tmp_path):
+    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
+        assert_refused(
+            cli(
+                "denoise",
+                scan,
+                tmp_path / "out.zarr",
+                "--scheduler",
+                cluster.scheduler_address,
+                "--wait",
+                0.5,
+            ),
+            "No worker joined",
+        )
+    assert not list(tmp_path.iterdir())
+
+
+def test_workers_of_another_version(scan, tmp_path, client, monkeypatch):
+    monkeypatch.setattr(preflight, "__version__", "9.9")
+    assert_refused(
+        cli("denoise", scan, tmp_path / "out.zarr", *on(client)), f"version {nltile.__version__}", "9.9"
+    )
+    monkeypatch.undo()
+    monkeypatch.setattr(dask_executor, "__version__", "9.9")  # as if they had joined later
+    assert "the driver has 9.9" in cli("denoise", scan, tmp_path / "out.zarr", *on(client)).err
+
+
+@pytest.mark.parametrize(
+    ("hidden", "words"), [("in", "cannot see the input"), ("out", "does not share the file system")]
+)
+def test_workers_on_another_file_system(hidden, words, scan, tmp_path, client: Client, monkeypatch):
+    """/proc/self/cwd is a different folder in each process."""
+    monkeypatch.chdir(tmp_path)
+    Path("in.zarr").symlink_to(scan)
+    paths = (
+        ("/proc/self/cwd/in.zarr", tmp_path / "out.zarr")
+        if hidden == "in"
+        else (scan, "/proc/self/cwd/out.zarr")
+    )
+    assert_refused(cli("denoise", *paths, *on(client)), words)
+    assert not list(tmp_path.glob("out*"))
