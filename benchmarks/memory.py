@@ -1,4 +1,4 @@
-"""Peak memory with default settings, on an image and on one with ten times the pixels."""
+"""Each task's peak memory with default settings, on a scan that holds whole tiles with their halos."""
 
 import tempfile
 from pathlib import Path
@@ -6,24 +6,42 @@ from pathlib import Path
 from benchmarks.common import data_folder, print_table
 from benchmarks.watching import watch, write_mosaic
 
-SIDES = (4608, 14_572)  # the smaller already holds a whole default tile with its halo
-CASES = [("L", "groups"), ("L", "nlmeans"), ("L", "nltv"), ("RGB", "groups")]
+SIDE = 2304
 
 
 def main() -> None:
     data, rows = data_folder(), []
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        for mode, model in CASES:
-            usages = []
-            for side in SIDES:
-                scan = folder / f"{mode}-{side}.zarr"
-                if not scan.exists():
-                    write_mosaic(data, scan, side, mode, sigma=25)
-                usages.append(watch("denoise", scan, folder / "out.zarr", "--model", model, "--overwrite"))
-            figures = [f"{usage.worker_mb} / {usage.driver_mb}" for usage in usages]
-            rows.append([f"`{model}`, {'grey' if mode == 'L' else mode}", *figures])
-    print_table(["Worker / driver, MB", *(f"{side**2 / 1e6:.0f} Mpx" for side in SIDES)], rows)
+        scan, small = (
+            write_mosaic(data, folder / f"{side}.zarr", side, "L", 3) for side in (SIDE, SIDE // 2)
+        )
+        watch(
+            "degrade",
+            scan,
+            folder / "holes.zarr",
+            "--missing",
+            0.1,
+            "--hole",
+            5,
+            "--mask-out",
+            folder / "mask.zarr",
+        )
+        for task, source, *options in (
+            ("deblur", scan, "--psf", "gaussian:1.6"),
+            ("inpaint", folder / "holes.zarr", "--mask", folder / "mask.zarr"),
+            ("upscale", small, "--factor", 2),
+            ("demosaic", scan, "--pattern", "RGGB"),
+            ("denoise", scan, "--model", "rnltv"),
+        ):
+            usage = watch(task, source, folder / f"{task}.zarr", *options)
+            rows.append(
+                [
+                    f"`{task}`" + " with `rnltv`" * (task == "denoise"),
+                    f"{usage.worker_mb} / {usage.driver_mb}",
+                ]
+            )
+    print_table(["", "Worker / driver, MB"], rows)
 
 
 if __name__ == "__main__":

@@ -29,6 +29,7 @@ def denoise(
     series: int = 0,
     level: int = 0,
     tile: int | None = None,
+    region: str | None = None,
     out: Location | None = None,
     edges: Location | None = None,
     isotropy: Location | None = None,
@@ -55,6 +56,7 @@ def denoise(
         series: Which image, of a file that has several.
         level: Which level of a pyramid; 0 is the largest.
         tile: The side of a tile, in pixels.
+        region: Make only this part of the result, as "top:bottom,left:right".
         out: A path ending in .zarr, .tif or .png. Repeating an interrupted call resumes it.
         edges: Where to store the edge map of a Mumford-Shah model.
         isotropy: Where to store the isotropy map of "rnltv".
@@ -91,6 +93,7 @@ def deblur(
     series: int = 0,
     level: int = 0,
     tile: int | None = None,
+    region: str | None = None,
     out: Location | None = None,
     edges: Location | None = None,
     isotropy: Location | None = None,
@@ -128,6 +131,7 @@ def inpaint(
     series: int = 0,
     level: int = 0,
     tile: int | None = None,
+    region: str | None = None,
     out: Location | None = None,
     edges: Location | None = None,
     isotropy: Location | None = None,
@@ -165,6 +169,7 @@ def upscale(
     series: int = 0,
     level: int = 0,
     tile: int | None = None,
+    region: str | None = None,
     out: Location | None = None,
     edges: Location | None = None,
     isotropy: Location | None = None,
@@ -201,6 +206,7 @@ def demosaic(
     series: int = 0,
     level: int = 0,
     tile: int | None = None,
+    region: str | None = None,
     out: Location | None = None,
     edges: Location | None = None,
     isotropy: Location | None = None,
@@ -239,6 +245,7 @@ def tomography(
     series: int = 0,
     level: int = 0,
     tile: int | None = None,
+    region: str | None = None,
     out: Location | None = None,
     edges: Location | None = None,
     isotropy: Location | None = None,
@@ -278,6 +285,7 @@ def recover(
     series: int = 0,
     level: int = 0,
     tile: int | None = None,
+    region: str | None = None,
     out: Location | None = None,
     edges: Location | None = None,
     isotropy: Location | None = None,
@@ -316,6 +324,7 @@ def decompose(
     series: int = 0,
     level: int = 0,
     tile: int | None = None,
+    region: str | None = None,
     out: Location | None = None,
     edges: Location | None = None,
     isotropy: Location | None = None,
@@ -340,7 +349,7 @@ def decompose(
     regular = run_call("decompose", locals())
     if out is not None:
         return regular, residual and Path(residual).absolute()
-    reading = {"channel_axis": channel_axis, "axes": axes, "series": series, "level": level}
+    reading = {"channel_axis": channel_axis, "axes": axes, "series": series, "level": level, "region": region}
     original = run_call(
         "convert",
         {"image": image, "sigma": 0, "client": None, "overwrite": False, "progress": False} | reading,

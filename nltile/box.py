@@ -35,6 +35,9 @@ class Box:
     def grown(self, by: int) -> Box:
         return Box(self.top - by, self.left - by, self.bottom + by, self.right + by)
 
+    def moved(self, down: int, across: int) -> Box:
+        return Box(self.top + down, self.left + across, self.bottom + down, self.right + across)
+
     def scaled(self, by: int) -> Box:
         return Box(self.top * by, self.left * by, self.bottom * by, self.right * by)
 

@@ -27,6 +27,7 @@ from nltile.images.folder import MemoryFolder, StoredFolder
 from nltile.images.image import Image
 from nltile.images.locations import place
 from nltile.images.opening import Source
+from nltile.kernels.compiling import is_cold
 from nltile.launch.workers import Needs, Workers
 from nltile.machine import memory
 from nltile.progress import Progress, in_bytes
@@ -57,7 +58,7 @@ def run_in_memory(request: Request, workers: Workers, progress: Progress) -> np.
             return np.asarray(Source(out).open().found.array).transpose(
                 [header.axes.index(axis) for axis in order]
             )
-    recipe = request.task.recipe(request.task.survey())
+    recipe = request.recipe(request.task.survey())
     plan = Plan.of(header, recipe, request.task.tile)
     workers.check(plan)
     request.warn(progress)
@@ -73,7 +74,7 @@ def rehearse(request: Request, workers: Workers) -> Summary:
     """Make the checks and the plan, and write nothing."""
     checked_workspace(request)
     survey = request.task.survey()
-    plan = Plan.of(request.header, request.task.recipe(survey), request.task.tile)
+    plan = Plan.of(request.header, request.recipe(survey), request.task.tile)
     workers.check(plan)
     return Summary(plan, survey)
 
@@ -108,7 +109,7 @@ def run(
         if not kept:
             guards.require_replaceable(workspace.out, overwrite)
         survey = Survey.from_json(kept.survey) if kept else request.task.survey()
-        recipe = request.task.recipe(survey)
+        recipe = request.recipe(survey)
         plan = Plan.of(request.header, recipe, kept.tile if kept else request.task.tile)
         if kept and workspace.state().name == "done" and not (repair and Output(workspace, kept).faults()):
             return Summary(plan, survey)
@@ -132,6 +133,8 @@ def run(
         progress.note(f"{'Resuming' if kept else 'Starting'}: {request.header}, {tiles}")
         if request.task.uses_noise:
             progress.note(f"Noise: {survey}")
+            if is_cold():
+                progress.note("Compiling the kernels for this machine; later runs will start at once.")
         runner = Runner(workspace.ledgers, executor, progress, str(workspace.out))
         _carry_out(request, Work({}, recipe, plan), output, runner, workers)
     return Summary(plan, survey, runner.tasks_run, time.monotonic() - start)

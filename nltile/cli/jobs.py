@@ -102,6 +102,17 @@ def verify(out: JobOut, as_json: Json = False) -> None:
     raise typer.Exit(0 if intact else 1)
 
 
+def report(out: JobOut) -> None:
+    """Write one HTML page about a finished job."""
+    from nltile.cli.report import render
+    from nltile.images.folder import write_whole
+
+    workspace = _workspace(out)
+    page = workspace.out.with_name(f"{workspace.out.name}.html")
+    write_whole(page, render(workspace).encode(errors="replace"))
+    print(page)
+
+
 def _workspace(out: str) -> "Workspace":
     from nltile.engine.workspace import Workspace
 

@@ -27,6 +27,7 @@ for command in (
     jobs.cancel,
     jobs.resume,
     jobs.verify,
+    jobs.report,
     files.info,
     files.convert,
     testing.degrade,

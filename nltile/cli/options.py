@@ -68,6 +68,10 @@ class Reading:
 @dataclass(frozen=True)
 class Writing:
     tile: Annotated[int | None, Option(help="The side of a tile, in pixels.")] = None
+    region: Annotated[
+        str | None, Option(metavar="Y0:Y1,X0:X1", help="Make only this part of the result.")
+    ] = None
+    preview: Annotated[bool, Option("--preview", help="Restore a few crops, and estimate the time.")] = False
     ome_version: Annotated[str, Option(help="Of a Zarr output: 0.5 or 0.4.")] = "0.5"
     work_dir: Annotated[
         str | None, Option(metavar="DIR", help="Keep scratch files here, not beside OUT.")

@@ -1,8 +1,10 @@
 """Results on standard output, for people or as JSON."""
 
 import json
+import math
 import shlex
-from typing import Any
+from datetime import timedelta
+from typing import TYPE_CHECKING, Any
 
 from nltile.driver import Summary
 from nltile.images.image import Image
@@ -10,6 +12,9 @@ from nltile.images.opening import format_of
 from nltile.progress import in_bytes
 from nltile.recipes.request import Request
 from nltile.recipes.survey import Survey
+
+if TYPE_CHECKING:
+    from nltile.cli.preview import Preview
 
 
 def print_plan(request: Request, summary: Summary, as_json: bool) -> None:
@@ -29,6 +34,21 @@ def print_plan(request: Request, summary: Summary, as_json: bool) -> None:
         "scratch": in_bytes(facts["scratch_bytes"]),
     }
     print(json.dumps(facts) if as_json else _table(lines))
+
+
+def print_preview(preview: "Preview", as_json: bool) -> None:
+    facts = {
+        "preview": preview.sheet,
+        "noise": str(preview.survey),
+        "seconds": round(preview.seconds, 1),
+        "workers": preview.workers,
+    }
+    time = f"about {timedelta(seconds=math.ceil(preview.seconds))} for it all (workers: {preview.workers})"
+    print(
+        json.dumps(facts)
+        if as_json
+        else _table({"preview": preview.sheet, "noise": preview.survey, "time": time})
+    )
 
 
 def print_info(image: Image, survey: Survey, as_json: bool) -> None:

@@ -1,6 +1,6 @@
 """From a command's options to a running job."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -34,10 +34,17 @@ def start(
         "image": source,
         "work_dir": writing.work_dir,
         "tile": writing.tile,
+        "region": writing.region,
         "ome_version": writing.ome_version,
     }
     workers = chosen_workers(running)
     request = open_request(task, common | asdict(reading) | (method.settings() if method else {}) | own)
+    if writing.preview and not writing.dry_run:
+        from nltile.cli.preview import preview
+
+        everything = replace(request, job=replace(request.job, region=None))
+        printing.print_preview(preview(everything, request.region, workers), running.as_json)
+        return
     carry_out(request, workers, running, overwrite=writing.overwrite, dry_run=writing.dry_run)
 
 

@@ -47,6 +47,7 @@ class Job:
     strength: float = 1.0
     parameters: dict[str, float] = field(default_factory=dict)
     tile: int | None = None
+    region: str | None = None  # "top:bottom,left:right" of the result
     fidelity: str | None = None  # by default, the one that suits the noise
     inputs: dict[str, str | None] = field(default_factory=dict)  # further images, such as a mask
     extras: dict[str, str] = field(default_factory=dict)  # further outputs

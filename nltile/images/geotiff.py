@@ -35,3 +35,14 @@ def resampled(tags: dict[str, Any], zoom: float) -> dict[str, Any]:
         for row in range(0, len(matrix), 4):
             matrix[row + 3] -= (matrix[row] + matrix[row + 1]) * shift
     return out
+
+
+def cropped(tags: dict[str, Any], top: int, left: int) -> dict[str, Any]:
+    out = dict(tags)
+    if TIEPOINTS in tags:
+        out[TIEPOINTS] = [value - (left, top, 0, 0, 0, 0)[n % 6] for n, value in enumerate(tags[TIEPOINTS])]
+    if MATRIX in tags:
+        out[MATRIX] = matrix = list(tags[MATRIX])
+        for row in range(0, len(matrix), 4):
+            matrix[row + 3] += matrix[row] * left + matrix[row + 1] * top
+    return out

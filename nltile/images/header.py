@@ -87,6 +87,14 @@ class Header:
             origin[axis] = origin.get(axis, 0.0) + (step / zoom - step) / 2
         return replace(self, sizes=sizes, scale=scale, origin=origin, geo=geotiff.resampled(self.geo, zoom))
 
+    def cropped(self, box: Box) -> Header:
+        corner = {"y": box.top, "x": box.left}
+        origin = self.origin | {
+            axis: self.origin.get(axis, 0.0) + at * self.scale.get(axis, 1.0) for axis, at in corner.items()
+        }
+        sizes = self.sizes | dict(zip("yx", box.shape, strict=True))
+        return replace(self, sizes=sizes, origin=origin, geo=geotiff.cropped(self.geo, box.top, box.left))
+
     def tidied(self, *, transposed: bool) -> Header:
         """Without what a file says of axes and channels that it lacks; y and x are swapped if asked."""
         swap = {"y": "x", "x": "y"} if transposed else {}

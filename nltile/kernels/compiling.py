@@ -37,6 +37,11 @@ def cache_folder() -> Path | None:
     return folder if os.access(folder, os.W_OK) else None
 
 
+def is_cold() -> bool:
+    folder = cache_folder()
+    return folder is None or not any(folder.rglob("*.nbc"))
+
+
 def inner(function: Function) -> Function:
     """A part of a kernel, compiled into its callers."""
     return numba.njit(function, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)

@@ -32,7 +32,9 @@ def install(dask_scheduler: Any) -> None:
     if not getattr(dask_scheduler, "has_nltile_page", False):
         dask_scheduler.has_nltile_page = True
         dask_scheduler.http_application.add_handlers(".*", [("/nltile/?", Page)])
-        with suppress(AttributeError, KeyError, IndexError):  # Dask has no hook for its menu; the page works without
+        with suppress(
+            AttributeError, KeyError, IndexError
+        ):  # Dask has no hook for its menu; the page works without
             status = dask_scheduler.http_application.applications[0].applications["/status"]
             status.application.handlers[0]._func.args[1]["pages"].append("nltile")
 

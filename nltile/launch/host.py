@@ -25,6 +25,7 @@ DASHBOARD = f"{LOOPBACK}:8787"  # Dask moves to a free port if this one is taken
 IDLE_SECONDS = 120  # without work, before batch jobs are given back
 GONE_SECONDS = 3  # without its workers, before a batch job is replaced
 CHECK_SECONDS = 60  # between asking the queue about jobs that have not connected
+REFUSALS: list[str] = []  # what the queue said to jobs that it would not take
 
 
 def local_cluster(profile: Profile, stack: ExitStack) -> tuple[Any, dict[str, str]]:
@@ -57,7 +58,17 @@ def batch_cluster(profile: Profile, stack: ExitStack) -> tuple[Any, dict[str, st
         Path(path).write_text(keys.get_tls_config_for_role("worker")[name])
         stack.callback(Path(path).unlink, missing_ok=True)
 
+    class Job(batch.cluster_class(profile.kind).job_cls):  # type: ignore[misc]
+        async def start(self) -> None:
+            try:
+                await super().start()
+            except RuntimeError as error:  # Dask would only log it
+                REFUSALS.append(" ".join(str(error).rpartition("stderr:")[2].split()))
+                raise
+
     class Cluster(batch.cluster_class(profile.kind)):  # type: ignore[misc]
+        job_cls = Job
+
         def _get_worker_security(self, security: Any) -> None:
             """The workers' arguments name the keys already, quoted."""
 
@@ -96,17 +107,14 @@ class Staffing:
             if any(worker == name or worker.startswith(f"{name}-") for worker in connected):
                 self.seen[name] = now
             elif now - self.seen.get(name, now) > GONE_SECONDS or (
-                ask_queue and job.job_id and not batch.is_queued(self.profile.kind, job.job_id)
+                ask_queue and not (job.job_id and batch.is_queued(self.profile.kind, job.job_id))
             ):
                 cluster.worker_spec.pop(name, None)
                 self.seen.pop(name, None)
         cluster.scale(jobs=self.wanted)
-        try:
-            cluster.sync(cluster._correct_state)
-        except RuntimeError as error:  # the queue refused a job; drivers that wait for workers look here
-            cluster.scheduler.set_metadata(
-                ["nltile-refusal"], " ".join(str(error).rpartition("stderr:")[2].split())
-            )
+        if REFUSALS:  # drivers that wait for workers look here
+            cluster.scheduler.set_metadata(["nltile-refusal"], REFUSALS[-1])
+            REFUSALS.clear()
 
 
 def _kill_workers() -> None:

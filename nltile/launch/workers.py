@@ -91,6 +91,9 @@ class Launched:
 
     @contextmanager
     def start(self, needs: Needs, progress: Progress) -> Iterator[Executor]:
+        if self.profile is None and len(needs.plan.grid) == 1:  # a cluster would take longer to start
+            yield Threads(1)
+            return
         with hosted(self.profile or local_profile(affordable(needs.plan))) as contact:  # noqa: SIM117
             with Scheduler(contact, self.patience).start(needs, progress) as executor:
                 yield executor

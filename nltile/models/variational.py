@@ -66,6 +66,8 @@ class Variational:
         """Move λ and h, with damping, towards the values that leave the expected residual."""
         if last is None:
             return {"weight": self.weight, "level": 1.0}
+        if not totals:
+            return last
         squares, count = totals
         # Bounded, because blank areas leave no residual and must not drive the rest.
         shortfall = min(max(DISCREPANCY * count / max(squares, 1e-9), 0.6), 1.15)

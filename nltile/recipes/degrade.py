@@ -138,6 +138,7 @@ class Degrading(OneStep):
 
 
 class Degrade(Task):
+    input_is_image = False
     uses_noise = False
     defaults: ClassVar[dict[str, Any]] = {
         "psf": None,

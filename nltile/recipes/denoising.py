@@ -81,6 +81,9 @@ class Denoising:
             [],
         )
         for family, part in spans(self.families):
+            if all(map(self._is_blank, (pixels[channel] for channel in family.channels))):
+                piece[part] = 0
+                continue
             noisy = self._filter(
                 mixed(np.array(family.basis), self._stabilised(pixels, family)), part, undo=False
             )
@@ -106,6 +109,13 @@ class Denoising:
                 units.put(pixels, channel, result, known)
         return pixels
 
+    def _is_blank(self, plane: np.ndarray) -> bool:
+        """Constant, or all missing. A sparse look first settles it for nearly every other tile."""
+        return all(
+            np.array_equal(part, np.broadcast_to(plane[0, 0], part.shape), equal_nan=True)
+            for part in (plane[::32, ::32], plane)
+        )
+
     def _stabilised(self, pixels: np.ndarray, family: Family) -> np.ndarray:
         values = self.units.working(pixels, family.channels)
         for plane, channel in zip(values, family.channels, strict=True):
@@ -114,9 +124,10 @@ class Denoising:
         return missing.filled(values, unknown) if unknown.any() else values
 
     def _filter(self, components: np.ndarray, part: slice, *, undo: bool) -> np.ndarray:
-        return np.stack(
-            [filtered(plane, pair[undo]) for plane, pair in zip(components, self._filters[part], strict=True)]
-        )
+        planes = [
+            filtered(plane, pair[undo]) for plane, pair in zip(components, self._filters[part], strict=True)
+        ]
+        return planes[0][None] if len(planes) == 1 else np.stack(planes)
 
     @cached_property
     def _filters(self) -> list[tuple[np.ndarray, np.ndarray]]:

@@ -100,8 +100,10 @@ class Inpainting(Problem):
             lambda textured: filled_from_rim(data, ~known.all(axis=0), 5.0) if textured else data,
         )
 
-    def is_solved(self, observation: Observation) -> bool:
-        return self.sigma == 0 and bool(observation.known.all())
+    def answer(self, observation: Observation, box: Box) -> np.ndarray | None:
+        if self.sigma == 0 and observation.known.all():
+            return observation.data[box.within(observation.operator.domain)]
+        return super().answer(observation, box)
 
     def finish(self, read: Reader, values: np.ndarray, box: Box) -> np.ndarray:
         pixels, missing = read("input", box).copy(), np.isnan(self.overview.observe(read, box))

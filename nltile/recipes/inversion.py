@@ -78,7 +78,7 @@ class Inversion:
         """In the constrained form, a secant step on log λ towards a residual of σ over the whole image."""
         if last is None:
             return {"round": 0, "log_weight": 0.0}
-        if not self.constrained or not totals[0]:
+        if not self.constrained or not any(totals[:1]):
             return last | {"round": last["round"] + 1}
         excess = math.log(totals[0] / totals[1] / (self.strength * self.problem.sigma) ** 2)
         slope = last.get("slope", 0.3)
@@ -100,8 +100,8 @@ class Inversion:
         for family, part in spans(self.problem.families):
             observation = self.problem.observe(read, frame.read, family)
             operator, basis = observation.operator, np.array(family.basis)
-            if self.problem.is_solved(observation):
-                piece[part] = mixed(basis, observation.data[frame.keep.within(operator.domain)])
+            if (answer := self.problem.answer(observation, frame.keep)) is not None:
+                piece[part] = mixed(basis, np.broadcast_to(answer, (len(basis), *frame.keep.shape)))
                 continue
             start = None if estimate is None else extended(estimate[part], frame.read, operator.domain)
             data = self._data(observation, family, math.exp(tuning["log_weight"]))

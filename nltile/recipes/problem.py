@@ -101,9 +101,10 @@ class Problem:
         parts = observation.operator, observation.data, observation.known
         return Absolute(*parts, self.absolute_scale) if kind == "absolute" else Squared(*parts, self.sigma)
 
-    def is_solved(self, observation: Observation) -> bool:
-        """Whether the data are the answer already."""
-        return False
+    def answer(self, observation: Observation, box: Box) -> np.ndarray | None:
+        """The result over a box, if the data give it away: a constant tile stays constant."""
+        corner = observation.data[:, :1, :1]
+        return corner if (observation.data == corner).all() else None
 
     def share(self, core: Box, box: Box) -> tuple[Any, ...]:
         """The index of a core's own data among those of a box. Each datum belongs to one core."""
@@ -134,6 +135,9 @@ class Reconstruction(Problem):
     def units(self) -> Units:
         header = replace(self.header, dtype="float32", nodata=None)
         return Units(header, [0.0] * len(self.survey.centre), super().units.scale)
+
+    def answer(self, observation: Observation, box: Box) -> np.ndarray | None:
+        return None
 
     def finish(self, read: Reader, values: np.ndarray, box: Box) -> np.ndarray:
         return values * np.reshape(self.units.scale, (-1, 1, 1)).astype(np.float32)

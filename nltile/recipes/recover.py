@@ -52,6 +52,7 @@ class Recovering(Reconstruction):
 
 
 class Recover(Task):
+    input_is_image = False
     defaults: ClassVar[dict[str, Any]] = {"sensing": ""}
 
     def __init__(self, job: Job, images: dict[str, Image]) -> None:

@@ -4,12 +4,16 @@ import importlib
 from dataclasses import dataclass, replace
 from typing import Any
 
+from nltile.box import Box
 from nltile.engine.job import Job, choice
+from nltile.engine.recipe import Recipe
 from nltile.errors import InputError
 from nltile.images.header import Header
 from nltile.images.image import Image
 from nltile.images.opening import Source
 from nltile.progress import Progress
+from nltile.recipes.region import Regional, parse_region
+from nltile.recipes.survey import Survey
 from nltile.recipes.task import Task
 
 # Each is the class of that name in the module of that name, loaded on demand: some need SciPy.
@@ -61,7 +65,17 @@ class Request:
     @property
     def header(self) -> Header:
         """Of the output."""
-        return self.task.header
+        return self.task.header.cropped(self.region) if self.region else self.task.header
+
+    @property
+    def region(self) -> Box | None:
+        if self.job.region is not None and (self.task.tile != self.job.tile or self.job.extras):
+            raise InputError("A region goes neither with tomography nor with further outputs.")
+        return None if self.job.region is None else parse_region(self.job.region, self.task.header.box)
+
+    def recipe(self, survey: Survey) -> Recipe:
+        recipe = self.task.recipe(survey)
+        return Regional(recipe, self.task.header.box, self.region) if self.region else recipe
 
     def warn(self, progress: Progress) -> None:
         for image in self.images.values():

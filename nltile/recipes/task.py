@@ -22,6 +22,7 @@ class Task:
     likely_axes: ClassVar[str | None] = None  # for an input that names none
 
     uses_noise: ClassVar[bool] = True
+    input_is_image: ClassVar[bool] = True  # of the same scene, so that it can be shown beside the result
 
     def __init__(self, job: Job, images: dict[str, Image]) -> None:
         if unknown := sorted(job.options.keys() - self.defaults.keys()):

@@ -66,6 +66,7 @@ def _square(by_axis: dict[str, Any]) -> dict[str, Any]:
 
 
 class Tomography(Task):
+    input_is_image = False
     defaults: ClassVar[dict[str, Any]] = {
         "angles": "0:180",
         "size": None,
