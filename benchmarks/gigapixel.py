@@ -1,8 +1,5 @@
 """The whole command on a gigapixel, against the kernels' own speed. It needs 5 GB of disk."""
 
-Takes a quarter of an hour and 5 GB of disk.
-"""
-
 import json
 import os
 import subprocess

@@ -6,11 +6,11 @@ import pytest
 import zarr
 
 import nltile
+from nltile.models.registry import MODELS
 from nltile.noise.channels import find_families
 from tests.helpers import as_bytes, colour, grey, near_borders, noisy, psnr
 
-MODELS = ["groups", "nlmeans", "nltv"]
-every_model = pytest.mark.parametrize("model", MODELS)
+every_model = pytest.mark.parametrize("model", ["groups", "nlmeans", "nltv"])
 
 
 @every_model
@@ -28,7 +28,7 @@ def test_removes_noise(model, picture, preset):
 def test_no_seams(model, picture, tile):
     image = noisy(picture(290, 310) if tile > 50 else picture(100, 140), 25)
     difference = nltile.denoise(image, model=model, tile=tile) - nltile.denoise(image, model=model)
-    if model == "nltv":
+    if model not in ("groups", "nlmeans"):
         assert np.sqrt(np.mean(difference[near_borders(image.shape, tile)] ** 2)) <= 0.25
     else:
         assert not difference.any()
@@ -56,6 +56,15 @@ def test_results_scale_with_the_data(model):
         result = nltile.denoise((image * float(gain) + offset).astype(dtype), model=model)
         assert result.dtype == dtype
         assert psnr((result.astype(float) - offset) / gain, reference) > 55
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("picture", [grey, colour])
+def test_every_model_denoises_without_seams(model, picture):
+    clean = picture(60, 190)
+    whole, tiled = (nltile.denoise(noisy(clean, 25), model=model, tile=tile) for tile in (None, 95))
+    assert psnr(whole, clean) > psnr(noisy(clean, 25), clean) + 7
+    assert np.sqrt(np.mean((tiled - whole)[near_borders(clean.shape, 95)] ** 2)) <= 0.25
 
 
 def test_integers_are_rounded_and_clipped():

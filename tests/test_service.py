@@ -141,9 +141,9 @@ def test_two_jobs_share_a_kept_cluster_and_its_page(here, browser):
                 "denoise",
                 "in.zarr",
                 name,
-                "--tile=32",
+                "--tile=128",
                 "--model=nltv",
-                "--set=rounds=4",
+                "--set=rounds=20",
                 "--scheduler=nltile-scheduler.json",
             )
             for name in names
@@ -152,7 +152,7 @@ def test_two_jobs_share_a_kept_cluster_and_its_page(here, browser):
         browser.goto(f"{contact['dashboard']}/nltile")
         text = browser.inner_text("body")
         assert "/<b>a.zarr" in text and "/b.zarr" in text and "Mpx/s" in text and "Time left" in text
-        assert browser.locator("svg.map rect").count() >= 2 * 16
+        assert browser.locator("svg.map rect").count() == 2 * 16
         browser.goto(f"{contact['dashboard']}/status")
         assert browser.locator("a[href$=nltile]").count() == 1
         assert [job.wait() for job in jobs] == [0, 0] and files(names[0]) == files(names[1])

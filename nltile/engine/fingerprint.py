@@ -3,6 +3,7 @@
 import hashlib
 import os
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from nltile.engine.grid import Grid
 from nltile.images.image import Image
-from nltile.images.locations import is_url, place, retrying
+from nltile.images.locations import is_url, open_bytes, place, retrying
 
 LARGEST_HASHED = 20_000_000_000  # bytes; above this, reading it all would delay the start by minutes
 SAMPLED_TILES = 16
@@ -37,7 +38,7 @@ def fingerprint(image: Image, known: dict[str, Any] | None = None) -> dict[str, 
         return known | found
     content = dates if size > LARGEST_HASHED else hashlib.sha256()
     for name, path in _walk(files) if size <= LARGEST_HASHED else ():
-        with path.open("rb") as file:
+        with retrying(partial(open_bytes, path)) as file:
             content.update(os.fsencode(name) + hashlib.file_digest(file, "sha256").digest())
     return found | {"listing": listing.hexdigest(), "content": content.hexdigest()}
 

@@ -9,7 +9,7 @@ from nltile.engine.workspace import Manifest, Workspace
 from nltile.errors import InputError, cause
 from nltile.images import ome
 from nltile.images.folder import PARTIAL
-from nltile.images.locations import is_url
+from nltile.images.locations import is_url, retrying
 from nltile.images.opening import format_of
 
 WORKSPACE_ENTRIES = (
@@ -100,7 +100,7 @@ def made_by(out: Path, manifest: Manifest) -> bool:
 
 def _read_json(path: Path) -> dict[str, Any]:
     try:
-        content = json.loads(path.read_bytes())
+        content = json.loads(retrying(path.read_bytes))
     except (OSError, ValueError):
         return {}
     return content if isinstance(content, dict) else {}

@@ -4,12 +4,13 @@ import json
 import time
 import zlib
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from nltile.images.locations import is_url, retrying
+from nltile.images.locations import is_url, open_bytes, retrying
 from nltile.models.protocol import Sums
 
 SEGMENT_SECONDS = 2  # an object store cannot append, so it gets a new segment at most this often
@@ -79,7 +80,7 @@ class Ledger:
 def _read(folder: Path, name: str) -> Iterator[Record]:
     """A damaged line is skipped, which only means that its tile is done again."""
     for path in retrying(lambda: sorted(folder.glob(f"{name}.*"))):
-        with retrying(lambda path=path: path.open("rb")) as file:  # type: ignore[misc]
+        with retrying(partial(open_bytes, path)) as file:
             for line in file:
                 text = line[9:].rstrip()
                 if line[:9] == b"%08x " % zlib.crc32(text) and text:

@@ -63,7 +63,12 @@ class Image:
         """The pixels of a box, as (channel, y, x). An image of one plane, such as a mask, serves for all."""
         try:
             index = self.stored.index(plane % self.header.planes, self.stored_box(box), self.order)
-            pixels = retrying(lambda: self.found.array[index])
+            # Zarr tries each chunk again by itself.
+            pixels = (
+                self.found.array[index]
+                if hasattr(self.found.array, "shards")
+                else retrying(lambda: self.found.array[index])
+            )
             # A Dask array is computed here, since this call may itself be a task.
             pixels = np.asarray(
                 pixels.compute(scheduler="synchronous") if hasattr(pixels, "dask") else pixels

@@ -1,6 +1,7 @@
 """Paths and URLs. An object store is reached through a `Path` look-alike, so most code need not care."""
 
 import errno
+import io
 import os
 import shutil
 import time
@@ -61,6 +62,10 @@ def open_binary(location: str) -> IO[bytes]:
     return fsspec.open(location, "rb").open()
 
 
+def open_bytes(path: Path) -> io.BufferedReader:
+    return path.open("rb")
+
+
 def remove(path: Any) -> None:
     """A file, a link or a whole folder, if it is there."""
     if is_url(path):
@@ -85,12 +90,16 @@ def is_transient(error: BaseException) -> bool:
     )
 
 
+def waits() -> list[float]:
+    return [FIRST_WAIT * 3**attempt for attempt in range(ATTEMPTS - 1)]
+
+
 def retrying(action: Callable[[], Value]) -> Value:
-    for attempt in range(ATTEMPTS - 1):
+    for wait in waits():
         try:
             return action()
         except Exception as error:
             if not is_transient(error):
                 raise
-        time.sleep(FIRST_WAIT * 3**attempt)
+        time.sleep(wait)
     return action()

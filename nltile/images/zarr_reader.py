@@ -14,11 +14,12 @@ from nltile.images import ome
 from nltile.images.image import Found, axes_from_names, pick
 from nltile.images.limits import require_decodable
 from nltile.images.locations import is_url, unknown_format
+from nltile.images.zarr_stores import open_read_only
 
 
 def find_zarr(location: str, series: int, level: int) -> Found:
     try:
-        node = zarr.open(location, mode="r")  # any other mode would create a mistyped path
+        node = open_read_only(location)
     except (FileNotFoundError, GroupNotFoundError):
         raise unknown_format(location) from None
     if isinstance(node, zarr.Array):

@@ -21,7 +21,7 @@ from nltile.images import ome
 from nltile.images.folder import StoredFolder, checksum
 from nltile.images.header import Header
 from nltile.images.image import channels_first
-from nltile.images.locations import retrying
+from nltile.images.zarr_stores import open_read_only
 
 LARGEST_CHUNK = 512
 SMALLEST_LEVEL = 256  # the pyramid ends with the first level whose sides are at most this
@@ -74,11 +74,11 @@ class ZarrLevel:
 
     def read(self, plane: int, box: Box, channels: slice = slice(None)) -> np.ndarray:
         index = self.header.index(plane, box, self.header.axes, channels)
-        return channels_first(np.asarray(retrying(lambda: self._stored[index])), self.header.axes)
+        return channels_first(np.asarray(self._stored[index]), self.header.axes)
 
     @cached_property
     def _stored(self) -> zarr.Array:
-        return zarr.open_array(str(self.folder.root / self.path), mode="r")
+        return open_read_only(str(self.folder.root / self.path))
 
     @cached_property
     def _encoders(self) -> threading.local:

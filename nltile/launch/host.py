@@ -23,6 +23,7 @@ from nltile.launch.profile import Profile
 
 DASHBOARD = f"{LOOPBACK}:8787"  # Dask moves to a free port if this one is taken
 IDLE_SECONDS = 120  # without work, before batch jobs are given back
+CLOSE_SECONDS = 5
 GONE_SECONDS = 3  # without its workers, before a batch job is replaced
 CHECK_SECONDS = 60  # between asking the queue about jobs that have not connected
 REFUSALS: list[str] = []  # what the queue said to jobs that it would not take
@@ -58,10 +59,13 @@ def batch_cluster(profile: Profile, stack: ExitStack) -> tuple[Any, dict[str, st
         Path(path).write_text(keys.get_tls_config_for_role("worker")[name])
         stack.callback(Path(path).unlink, missing_ok=True)
 
+    submitted: list[str] = []
+
     class Job(batch.cluster_class(profile.kind).job_cls):  # type: ignore[misc]
         async def start(self) -> None:
             try:
                 await super().start()
+                submitted.append(self.job_id)
             except RuntimeError as error:  # Dask would only log it
                 REFUSALS.append(" ".join(str(error).rpartition("stderr:")[2].split()))
                 raise
@@ -77,7 +81,15 @@ def batch_cluster(profile: Profile, stack: ExitStack) -> tuple[Any, dict[str, st
         scheduler_options={"dashboard_address": DASHBOARD},
         **batch.worker_options(profile, folder, tls),
     )
-    stack.callback(cluster.close)
+
+    def cancel_all() -> None:
+        """Closing waits on workers, and can hang; the queue's own command cannot."""
+        with suppress(Exception):
+            cluster.close(timeout=CLOSE_SECONDS)
+        for job_id in submitted:
+            batch.withdraw(profile.kind, job_id)
+
+    stack.callback(cancel_all)
     return cluster, tls
 
 

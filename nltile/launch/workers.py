@@ -129,7 +129,7 @@ class Scheduler:
         """Without keys of its own, a client takes those of Dask's configuration."""
         from distributed import Client, Security
 
-        for name in ("distributed", "tornado", "asyncio"):
+        for name in ("distributed", "distributed.client", "tornado.application", "asyncio"):
             logging.getLogger(name).setLevel(logging.CRITICAL)  # failures reach the user as one sentence
         tls, address = self.contact.get("tls"), self.contact["address"]
         try:

@@ -25,15 +25,16 @@ class Pass(NamedTuple):
     source: float  # to which the weights are applied
     ridge: float  # per pixel of a patch, in noise variances
     gain: float  # over-relaxation; a pilot that still holds noise would otherwise leave too much
+    most: int = 128  # patches in a group; regressed on a noisy pilot, a large group would fit the noise
 
 
 # Fitted for mean PSNR at σ 17 and 45 on Kodak, Set5 and scikit-image photographs; Set12 was held out.
 SCHEDULES = {
-    1: [Pass(0.3, 1, 1, 1.0, 2.1)],
-    2: [Pass(0.5, 1, 1, 0.925, 2.1), Pass(0.65, 0, 1, 0.44, 1.115)],
-    3: [Pass(0, 1, 1, 0.925, 2.05), Pass(0.65, 0, 1, 0.405, 1.257), Pass(0.36, 0, 0.21, 0.143, 1.107)],
+    1: [Pass(0.3, 1, 1, 1.0, 2.1, 32)],
+    2: [Pass(0.5, 1, 1, 0.925, 2.1, 16), Pass(0.65, 0, 1, 0.44, 1.115)],
+    3: [Pass(0, 1, 1, 0.925, 2.05, 32), Pass(0.65, 0, 1, 0.405, 1.257), Pass(0.36, 0, 0.21, 0.143, 1.107)],
     4: [
-        Pass(0, 1, 1, 0.925, 2.17),
+        Pass(0, 1, 1, 0.925, 2.17, 32),
         Pass(0.65, 0, 1, 0.5, 1.15),
         Pass(0.65, 0, 0.6, 0.35, 1.05),
         Pass(0.36, 0, 0.25, 0.14, 1.01),
@@ -99,8 +100,7 @@ class Groups:
                 _between(current, source, step.source),
                 wanted,
                 number,
-                step.ridge,
-                step.gain,
+                step,
             )
         return current[frame.keep.within(frame.read)], ()
 
@@ -116,9 +116,9 @@ class Groups:
             source = tile.lay_out(source)
             last = tile.lay_out(last)
             guide, pilot = _between(last[:1], source[:1], guide_share)[0], _between(last, source, 0.25)
-            return tile.filter(guide, pilot, source, frame.read, count, level**2, gain)[
-                frame.read.within(frame.read)
-            ]
+            return tile.filter(
+                guide, pilot, source, frame.read, count, Pass(guide_share, 0.25, 1, level**2, gain)
+            )[frame.read.within(frame.read)]
 
         return anneal(data, prior, self.passes / 3)
 
@@ -151,12 +151,10 @@ class _Tile:
         source: np.ndarray,
         wanted: Box,
         number: int,
-        ridge: float,
-        gain: float,
+        step: Pass,
     ) -> np.ndarray:
         model, taper, stride = self.model, tuple(self.taper), source.shape[2]
-        # Regressed on the noisy image itself, a larger group would fit its noise.
-        group = min(model.group, 32) if pilot is source else model.group
+        group, ridge, gain = min(model.group, step.most), step.ridge, step.gain
         layout, work = prepare(self.taper, group, model.window, stride)
         shifts = np.add(GRID_SHIFTS[number % len(GRID_SHIFTS)], number // len(GRID_SHIFTS))
         rows = self._references(0, wanted.top, wanted.bottom, shifts[0]) - self.origin[0]

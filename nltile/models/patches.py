@@ -75,7 +75,9 @@ class PatchSolver(PrimalDual):
 @dataclass(frozen=True)
 class PatchL2(Nonlocal):
     weight: float = 0.35
+    iterations: int = 16
     patch: int = 5
+    search: int = 13
     h: float = 1.15  # γ = h^α
     components: int = 22  # fewer leave the finest frequencies, and so their noise, untouched
     learnt: tuple[float, ...] = ()

@@ -99,7 +99,6 @@ class RNLTV(Nonlocal):
     weight: float = 1.3
     iterations: int = 30
     rounds: int = 1  # the weights are not stored, so a further round must learn them again
-    search: int = 11
     neighbours: int = 16  # that the weights start on
     gamma: float = 12.0
     mu: float = 0.3

@@ -29,7 +29,7 @@ class Variational:
     """Weights are in units of the noise level. For other operators, the remaining error stands in for it."""
 
     weight: float = 0.57  # λ
-    iterations: int = 16  # per round
+    iterations: int = 12  # per round
     rounds: int = 2
 
     presets: ClassVar[dict[str, dict[str, Any]]] = {"fast": {"iterations": 10}, "best": {"iterations": 40}}
@@ -112,7 +112,11 @@ class Variational:
         )
         step = difficulty.pace * level**2 / difficulty.weight
         return admm(
-            data, lambda image: prox.solve(image / unit, weight, 2) * unit, start, step, self.iterations
+            data,
+            lambda image: prox.solve(image / unit, weight, 2) * unit,
+            start,
+            step,
+            self.iterations * 4 // 3,
         )
 
     def _coupled(self, weight: float, channels: int) -> float:
@@ -125,12 +129,12 @@ class Nonlocal(Variational):
     """On the graph of each pixel's nearest patches."""
 
     patch: int = 7
-    search: int = 13
+    search: int = 11
     neighbours: int = 8
     h: float = 0.42
 
     presets: ClassVar[dict[str, dict[str, Any]]] = {
-        "fast": {"search": 9, "iterations": 10},
+        "fast": {"search": 7, "iterations": 8},
         "best": {"search": 17, "iterations": 30},
     }
 

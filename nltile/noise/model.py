@@ -46,6 +46,12 @@ class NoiseModel:
         curves = [
             curve if curve.sigma else Curve(0.0, _middle(windows, c)) for c, (curve, _) in enumerate(fits)
         ]
+        if white and len(curves) == 1:
+            return NoiseModel(
+                curves,
+                [Family([0], [[1.0]])] * bool(curves[0].sigma),
+                [Correlation()] * bool(curves[0].sigma),
+            )
         even = [np.stack([_stabilised(window[c], curves[c]) for c in channels]) for window in windows]
         families = find_families(even, [c for c in channels if curves[c].sigma])
         correlations = []
@@ -130,7 +136,7 @@ def _listed(values: list[float]) -> str:
 
 
 def _middle(windows: list[np.ndarray], channel: int) -> float:
-    values = np.concatenate([window[channel, ::3, ::3].ravel() for window in windows])
+    values = np.concatenate([window[channel, ::5, ::5].ravel() for window in windows])
     return float(np.nanmedian(values)) if np.isfinite(values).any() else 0.0
 
 

@@ -50,7 +50,11 @@ class Survey:
             (np.nanmin(window), np.nanmax(window)) for window in windows if np.isfinite(window).any()
         ] or [(0, 1)]
         low, high = float(np.min(ends)), float(np.max(ends))
-        scaled = [window / np.reshape(_ratios(noise), (-1, 1, 1)) for window in windows]
+        scaled = (
+            [window / np.reshape(_ratios(noise), (-1, 1, 1)) for window in windows]
+            if len(channels) > 1
+            else windows
+        )
         detail = max(_detail(scaled), 1e-3 * (high - low)) or abs(high) or 1.0
         lesson = model.learn(scaled) if isinstance(model, Learner) else []
         return Survey(noise, low, high, detail, find_families(scaled, channels), lesson=lesson)
@@ -112,8 +116,8 @@ def _ratios(noise: NoiseModel) -> list[float]:
 
 def _detail(windows: list[np.ndarray]) -> float:
     """Equal pixels are left out, so that padding and blank glass do not count."""
-    steps = [(w[:, ::3, DETAIL_LAG:] - w[:, ::3, :-DETAIL_LAG]).ravel() for w in windows]
-    steps += [(w[:, DETAIL_LAG:, ::3] - w[:, :-DETAIL_LAG, ::3]).ravel() for w in windows]
+    steps = [(w[:, ::5, DETAIL_LAG:] - w[:, ::5, :-DETAIL_LAG]).ravel() for w in windows]
+    steps += [(w[:, DETAIL_LAG:, ::5] - w[:, :-DETAIL_LAG, ::5]).ravel() for w in windows]
     squares = np.square(np.concatenate(steps))
     squares = squares[squares > 0]
     return float(np.sqrt(squares.mean())) if squares.size else 0.0
