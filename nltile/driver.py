@@ -135,7 +135,7 @@ def run(
             progress.note(f"Noise: {survey}")
             if is_cold():
                 progress.note("Compiling the kernels for this machine; later runs will start at once.")
-        runner = Runner(workspace.ledgers, executor, progress, str(workspace.out))
+        runner = Runner(workspace.ledgers, executor, progress, workspace.out.name)
         _carry_out(request, Work({}, recipe, plan), output, runner, workers)
     return Summary(plan, survey, runner.tasks_run, time.monotonic() - start)
 

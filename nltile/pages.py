@@ -4,9 +4,10 @@ from collections.abc import Mapping, Sequence
 from html import escape
 
 STYLE = """
-body { font: 15px/1.45 system-ui, sans-serif; margin: 2em auto; max-width: 68em; padding: 0 1em }
+body { font: 15px/1.45 system-ui, sans-serif; margin: 2em auto; max-width: 73em; padding: 0 1em }
 h1 { font-size: 1.4em; overflow-wrap: anywhere } h2 { font-size: 1.05em; margin: 1.6em 0 .5em }
 td { padding: .1em 1.2em .1em 0; vertical-align: top } td:first-child, p, figcaption { color: #5a6475 }
+td:first-child { white-space: nowrap }
 .row { display: flex; flex-wrap: wrap; gap: 0 2.5em } svg text { font-size: 12px; fill: #5a6475 }
 pre { background: #f3f5f8; padding: 1em; white-space: pre-wrap; overflow-wrap: anywhere }
 """

@@ -104,7 +104,7 @@ def test_the_seam_measure_sees_a_seam():
     steps = 3 * np.kron([[0, 1], [1, 0]], np.ones((100, 100)))
     smooth, stepped = (Source("").wrap("image", array) for array in (image, image + steps))
     grid = Grid(1, smooth.header.box, 100)
-    assert seam_ratio(smooth, grid) == pytest.approx(1, abs=0.1) and seam_ratio(stepped, grid) > 2
+    assert seam_ratio(smooth, grid) == pytest.approx(1, abs=0.15) and seam_ratio(stepped, grid) > 2
 
 
 @pytest.mark.parametrize("blank", [7, np.nan])

@@ -151,7 +151,7 @@ def test_two_jobs_share_a_kept_cluster_and_its_page(here, browser):
         wait_until(lambda: all(records(name, "round-2") for name in names))
         browser.goto(f"{contact['dashboard']}/nltile")
         text = browser.inner_text("body")
-        assert "/<b>a.zarr" in text and "/b.zarr" in text and "Mpx/s" in text and "Time left" in text
+        assert "<b>a.zarr" in text and "b.zarr" in text and "Mpx/s" in text and "Time left" in text
         assert browser.locator("svg.map rect").count() == 2 * 16
         browser.goto(f"{contact['dashboard']}/status")
         assert browser.locator("a[href$=nltile]").count() == 1

@@ -1,5 +1,6 @@
 """The `nltile` command: its subcommands and its exit codes."""
 
+import gc
 import signal
 import sys
 from typing import Annotated, NoReturn
@@ -77,7 +78,11 @@ def run(arguments: list[str]) -> int:
 def main() -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _stop)
-    sys.exit(run(sys.argv[1:]))
+    # The libraries make a million lasting objects; sweeping them again and again would take a second.
+    gc.set_threshold(200_000)
+    code = run(sys.argv[1:])
+    gc.freeze()
+    sys.exit(code)
 
 
 def _fail(message: str, code: int) -> int:

@@ -21,7 +21,7 @@ from nltile.recipes.survey import Survey, measurable
 
 CROPS = 4
 SEAM_TILES = 24
-SEAM_REACH = 12  # lines on each side of a border, against which it is measured
+SEAM_REACH = 17  # a border is measured against the lines 16 px away, which share its place in a JPEG's blocks
 SLIDERS = """<style>
 figure { margin: 0 0 1em } .pair { position: relative; display: inline-block; line-height: 0 }
 .before { position: absolute; left: 0; clip-path: inset(0 calc(100% - var(--at, 50%)) 0 0) }
@@ -83,11 +83,7 @@ def seam_ratio(result: Image, grid: Grid) -> float | None:
                 )
                 steps.append(lines.sum(axis=(0, 3 - axis)))
     total = np.sum(steps, axis=0) if steps else np.zeros(1)
-    return (
-        float(total[SEAM_REACH - 1] / np.delete(total, SEAM_REACH - 1).mean())
-        if np.count_nonzero(total) > 1
-        else None
-    )
+    return float(total[SEAM_REACH - 1] / total[[0, -1]].mean()) if total[[0, -1]].any() else None
 
 
 def _crops(manifest: Manifest, result: Image) -> str:

@@ -11,7 +11,6 @@ from nltile.noise.channels import Family
 from nltile.operators.mask import Mask
 from nltile.operators.protocol import Operator
 from nltile.recipes.denoising import Denoising
-from nltile.recipes.impulses import SHARP, Impulses, survey_impulses
 from nltile.recipes.problem import Problem
 from nltile.recipes.survey import Survey
 from nltile.recipes.task import Task
@@ -29,15 +28,19 @@ class Noisy(Problem):
 
 
 class Denoise(Task):
+    # The impulse code is imported on demand: it needs SciPy, which is slow to load.
+
     def survey(self) -> Survey:
-        return (
-            survey_impulses(self.image, self.job, self.model, SHARP)
-            if self.job.noise == "impulse"
-            else super().survey()
-        )
+        if self.job.noise != "impulse":
+            return super().survey()
+        from nltile.recipes.impulses import SHARP, survey_impulses
+
+        return survey_impulses(self.image, self.job, self.model, SHARP)
 
     def recipe(self, survey: Survey) -> Recipe:
         if self.job.noise == "impulse":
+            from nltile.recipes.impulses import SHARP, Impulses
+
             return self.inversion(Impulses(self.header, survey, SHARP))
         if self.job.fidelity not in (None, "squared") and any(survey.sigma):
             return self.inversion(Noisy(self.header, survey))
