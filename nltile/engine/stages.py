@@ -110,6 +110,8 @@ class Runner:
 
 def find_damage(store: Checked, ledger: Ledger, among: np.ndarray) -> dict[int, str]:
     """What is wrong with each flagged tile that no longer matches its record."""
+    if not among.any():
+        return {}
     tiles, grid, found = np.flatnonzero(among), store.grid, {}
 
     def check(batch: np.ndarray) -> dict[int, str]:

@@ -88,7 +88,9 @@ def halved(channel: np.ndarray, header: Header) -> np.ndarray:
     total = np.zeros(corners[0].shape, np.float32 if channel.itemsize <= 2 else np.float64)
     count = np.zeros(total.shape, np.uint8)
     for corner in corners:
-        known = np.isfinite(corner) & ~header.is_nodata(corner)
+        known = (
+            np.isfinite(corner) if header.nodata is None else np.isfinite(corner) & ~header.is_nodata(corner)
+        )
         total += corner if known.all() else np.where(known, corner, 0)
         count += known
     means = quantised(total / np.maximum(count, 1), channel.dtype.name)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from nltile.kernels.compiling import inner
-from nltile.kernels.simd import LANES, Vector, fma, load, load_halves, splat, splat_at, store, transpose
+from nltile.kernels.simd import LANES, WIDE, Vector, fma, load, load_halves, splat, splat_at, store, transpose
 
 BLOCK = 8  # rows held in registers at once
 
@@ -45,10 +45,26 @@ def _store_block(a: np.ndarray, row: int, column: int, block: tuple) -> None:
 
 
 @inner
+def _multiply_half(start: tuple, a: np.ndarray, b: np.ndarray, row: int, column: int) -> tuple:
+    s0, s1, s2, s3 = start
+    for n in range(a.shape[0]):
+        v, at = load(b, n * b.shape[1] + column), n * a.shape[1] + row
+        s0, s1 = fma(splat_at(a, at), v, s0), fma(splat_at(a, at + 1), v, s1)
+        s2, s3 = fma(splat_at(a, at + 2), v, s2), fma(splat_at(a, at + 3), v, s3)
+    return s0, s1, s2, s3
+
+
+@inner
 def _multiply_block(
     start: tuple, a: np.ndarray, b: np.ndarray, row: int, column: int, out: np.ndarray
 ) -> None:
     """One block of out = start + aᵀ b."""
+    if not WIDE:
+        halves = _multiply_half(start[:4], a, b, row, column) + _multiply_half(
+            start[4:], a, b, row + 4, column
+        )
+        _store_block(out, row, column, halves)
+        return
     s0, s1, s2, s3, s4, s5, s6, s7 = start
     for n in range(a.shape[0]):
         v, at = load(b, n * b.shape[1] + column), n * a.shape[1] + row

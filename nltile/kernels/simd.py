@@ -10,8 +10,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, overload, register_model
 
 LANES = 16
@@ -20,6 +21,16 @@ Vector: TypeAlias = Any  # exists only inside compiled code
 _FLOAT, _INT = ir.FloatType(), ir.IntType(32)
 _FLOATS, _INTS = ir.VectorType(_FLOAT, LANES), ir.VectorType(_INT, LANES)
 _HALF = ir.VectorType(_FLOAT, LANES // 2)
+
+
+def _has_wide_registers() -> bool:
+    if config.CPU_NAME is None and config.CPU_FEATURES is None:
+        return "+avx512f" in get_host_cpu_features()
+    return "+avx512f" in (config.CPU_FEATURES or "")
+
+
+# Whether registers hold 32 vectors. Others hold 8 at most, so loops then keep half as many sums in flight.
+WIDE = _has_wide_registers()
 
 
 def buffer(*shape: int) -> np.ndarray:

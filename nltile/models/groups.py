@@ -99,6 +99,10 @@ class Groups:
         tile = _Tile(self, frame.read)
         source, current = tile.lay_out(noisy), tile.lay_out(smoothed(noisy, (1 / 3,) * 3))
         for number, step in enumerate(SCHEDULES[self.passes]):
+            if (
+                step.pilot == 1 and len(noisy) > 1
+            ):  # in colour, half the group costs 0.01 dB and saves a fifth
+                step = step._replace(most=16)
             # Each pass computes only what the passes after it will read.
             wanted = frame.keep.grown((self.passes - 1 - number) * self.reach)
             current = tile.filter(

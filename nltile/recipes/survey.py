@@ -101,11 +101,12 @@ def sampled(image: Image) -> list[np.ndarray]:
 def measurable(pixels: np.ndarray, header: Header) -> np.ndarray:
     """Without alpha, and with NaN for what is missing, transparent, or so huge as to mean 'no data'."""
     values = pixels[: header.colours].astype(np.float64)
-    values[
-        ~(np.abs(values) < 1e37)
-        | header.is_nodata(pixels[: header.colours])
-        | (header.alpha and pixels[-1] == 0)
-    ] = np.nan
+    if not -1e37 < values.min() <= values.max() < 1e37:
+        values[np.abs(values) >= 1e37] = np.nan
+    if header.nodata is not None:
+        values[header.is_nodata(pixels[: header.colours])] = np.nan
+    if header.alpha:
+        values[:, pixels[-1] == 0] = np.nan
     return values
 
 

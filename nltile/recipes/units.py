@@ -21,10 +21,11 @@ class Units:
         with np.errstate(all="ignore"):
             for plane, channel in zip(out, channels, strict=True):
                 centre, scale = self._exact(channel)
-                plane[...] = (pixels[channel] - centre) / scale
-                np.copyto(
-                    plane, np.nan, where=(np.abs(plane) > FURTHEST) | self.header.is_nodata(pixels[channel])
-                )
+                np.divide(pixels[channel] - centre, scale, out=plane, casting="same_kind")
+                if not -FURTHEST <= plane.min() <= plane.max() <= FURTHEST:
+                    plane[np.abs(plane) > FURTHEST] = np.nan
+                if self.header.nodata is not None:
+                    plane[self.header.is_nodata(pixels[channel])] = np.nan
         return out
 
     def put(self, pixels: np.ndarray, channel: int, values: np.ndarray, where: np.ndarray) -> None:
@@ -41,7 +42,7 @@ class Units:
                 if value < np.iinfo(stored.dtype).max
                 else value - 1
             )
-        np.copyto(pixels[channel], stored, where=where)
+        np.copyto(pixels[channel], stored, where=True if where.all() else where)
 
     def _exact(self, channel: int) -> tuple[np.floating, np.floating]:
         """In a precision that holds every value of the image."""
