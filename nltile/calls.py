@@ -45,6 +45,8 @@ def build_job(task: str, arguments: dict[str, Any]) -> tuple[Job, dict[str, Any]
         "sensing": str,
     }
     given |= {name: read(given[name]) for name, read in readers.items() if name in given}
+    if task == "decompose":
+        given.setdefault("model", "nltv")
     common = {field.name: given.pop(field.name) for field in fields(Job) if field.name in given}
     return Job(task, places.pop("input"), inputs=places, options=given, extras=extras, **common), arrays
 

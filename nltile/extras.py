@@ -20,13 +20,15 @@ MAPS = {"edges": "nlms-h1, nlms-tv, ms-h1 and ms-tv", "isotropy": "rnltv"}
 def run_all(
     request: Request, workers: Workers, progress: Progress, *, overwrite: bool = False, repair: bool = False
 ) -> driver.Summary:
-    check_extras(request, overwrite)
+    # A resumed job may replace what it was first allowed to.
+    replaces = overwrite or (repair and Workspace.beside(str(request.job.out)).existing().replaces)
+    check_extras(request, replaces)
     summary = driver.run(request, workers, progress, overwrite=overwrite, repair=repair)
     for name, out in request.job.extras.items():
         job = _following(request.job, name, out, getattr(request.task.recipe(summary.survey), "unit", 0))
         arrays = {key: image.found.array for key, image in request.images.items()}
         again = repair and Workspace.beside(out).manifest() is not None
-        driver.run(Request.open(job, arrays), workers, progress, overwrite=overwrite, repair=again)
+        driver.run(Request.open(job, arrays), workers, progress, overwrite=replaces, repair=again)
     return summary
 
 

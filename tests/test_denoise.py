@@ -49,6 +49,7 @@ def test_results_scale_with_the_data(model):
     reference = nltile.denoise(image.astype(np.float32), model=model)
     for dtype, gain, offset in [
         (np.float32, 1 / 255, 0),
+        (np.uint16, 257, 0),
         (np.uint16, 16, 60_000),
         (np.float64, 1e-12, 1),
         (np.int16, 100, -9000),

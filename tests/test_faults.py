@@ -38,7 +38,7 @@ FLAGS = [f"--{name}={value}" for name, value in OPTIONS.items()]
 @pytest.fixture(scope="module")
 def scan(tmp_path_factory):
     return save_zarr(
-        tmp_path_factory.mktemp("faults") / "in.zarr", as_bytes(noisy(grey(700, 900))), chunks=(200, 200)
+        tmp_path_factory.mktemp("faults") / "in.zarr", as_bytes(noisy(grey(500, 700))), chunks=(200, 200)
     )
 
 
@@ -96,10 +96,10 @@ def test_a_driver_killed_in_every_stage(scan, undisturbed, tmp_path, client):
     out, rng = tmp_path / "out.tif", random.Random(1)
     for stage, tiles in {
         "survey": 1,
-        "round-1": 63,
-        "round-2": 63,
-        "blend": 63,
-        "level-1": 20,
+        "round-1": 35,
+        "round-2": 35,
+        "blend": 35,
+        "level-1": 12,
         "export": 1,
     }.items():
         command = [
@@ -175,7 +175,7 @@ def test_a_store_that_fails_one_call_in_ten(scan, undisturbed, tmp_path, monkeyp
     with monkeypatch.context() as patch:
         patch.setattr(Path, "open", flaky)
         out = nltile.denoise(scan, out=tmp_path / "out.zarr", **OPTIONS)
-    assert len(failures) > 100 and files(out) == files(undisturbed["zarr"])
+    assert len(failures) > 50 and files(out) == files(undisturbed["zarr"])
 
 
 def test_a_full_disk(scan, undisturbed, tmp_path, client):

@@ -34,7 +34,7 @@ from tests.helpers import (
 )
 
 CLUSTER = Path(__file__).parents[1] / "cluster"
-SLOW = ["--tile", 64, "--preset", "best"]
+SLOW = ["--tile", 64, "--set", "step=4"]
 needs_slurm = pytest.mark.skipif(
     "SLURM_CONF" not in os.environ, reason="needs a SLURM on loopback; .ci/slurm starts one"
 )
@@ -61,7 +61,7 @@ def test_detach_cancel_resume_watch(here):
     assert records("out.zarr", "restore") < 64
     assert cli("resume", "out.zarr", "--detach").code == 0
     assert cli("status", "out.zarr", "--watch").out.splitlines()[-1] == "done: 64 of 64 tiles"
-    assert (level("out.zarr") == nltile.denoise("in.zarr", preset="best")).all()
+    assert (level("out.zarr") == nltile.denoise("in.zarr", parameters={"step": 4})).all()
 
 
 def test_a_dead_driver_elsewhere_is_told_from_a_slow_one(here):
@@ -269,7 +269,7 @@ def test_detached_on_slurm_with_a_cancelled_worker(profile, here):
     assert len(victims) == 2
     subprocess.run(["scancel", *victims], check=True)
     assert cli("status", out, "--watch").out.splitlines()[-1].startswith("done")
-    assert files(out) == files(nltile.denoise("in.zarr", tile=64, preset="best", out="whole.zarr"))
+    assert files(out) == files(nltile.denoise("in.zarr", tile=64, parameters={"step": 4}, out="whole.zarr"))
     wait_until(lambda: not queue())
     assert any("tls://127.0.0.1" in path.read_text() for path in here.glob("shared/*/*.err"))
     assert not list(here.glob("shared/*/*.pem"))

@@ -1,6 +1,5 @@
 """The commands that restore an image."""
 
-from dataclasses import replace
 from typing import Annotated, Any
 
 from typer import Option
@@ -118,7 +117,7 @@ def decompose(
     running: Running,
 ) -> None:
     """Split off what is irregular, and find defects."""
-    start("decompose", locals() | {"method": replace(method, model=method.model or "nltv")})
+    start("decompose", locals())
 
 
 @with_groups

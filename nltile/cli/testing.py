@@ -70,9 +70,8 @@ def compare(
     a, b = (
         input_source(Job("compare", normalised(name), **asdict(reading))).open() for name in (first, second)
     )
-    scores = comparing.compare(
-        a, b, None if peak is None else number("peak", peak, 1e-30), Threads(min(cores(), 8))
-    )
+    threads = min(cores(), 8) if a.found.random_access and b.found.random_access else 1
+    scores = comparing.compare(a, b, None if peak is None else number("peak", peak, 1e-30), Threads(threads))
     psnr, ssim = scores["psnr"], scores["ssim"]
     lines = [
         f"PSNR {float('inf') if psnr is None else psnr:.3f} dB",

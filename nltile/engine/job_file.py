@@ -25,7 +25,7 @@ def to_toml(job: Job) -> str:
         name: getattr(job, name) for name in SETTINGS if getattr(job, name) not in (defaults.get(name), {})
     }
     content = (
-        {"format": FORMAT, "task": job.task, "input": job.source}
+        {"format": FORMAT, "task": job.task, "input": job.source, "model": job.model}
         | settings
         | job.inputs
         | job.extras

@@ -13,6 +13,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
+import dask
 import psutil
 from distributed import LocalCluster, Security
 
@@ -145,6 +146,8 @@ def _await_end_of_input(ended: threading.Event) -> None:
 def main() -> None:
     settings, scheduler_file = json.loads(sys.stdin.readline())
     profile, ended = Profile(**settings), threading.Event()
+    # Dask's own profiler and clock would take a few per cent of a small machine.
+    dask.config.set({"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "500ms"})
     for number in (signal.SIGTERM, signal.SIGHUP, signal.SIGINT):
         signal.signal(number, lambda *_: ended.set())
     with ExitStack() as stack:
