@@ -33,7 +33,7 @@ def as_bytes(image):
 
 
 def psnr(result, truth):
-    return 10 * np.log10(255**2 / np.mean((np.asarray(result, float) - truth) ** 2))
+    return 10 * np.log10(255**2 / max(np.mean((np.asarray(result, float) - truth) ** 2), 1e-20))
 
 
 def near_borders(shape, tile):

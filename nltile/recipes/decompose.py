@@ -12,6 +12,7 @@ from nltile.graph.nearest import nearest_graph
 from nltile.graph.primal_dual import Penalty, PrimalDual
 from nltile.images.image import Image
 from nltile.models.protocol import Difficulty
+from nltile.models.variational import Nonlocal
 from nltile.noise.channels import Family
 from nltile.operators.fidelity import Absolute, Fidelity
 from nltile.operators.mask import Mask
@@ -20,6 +21,7 @@ from nltile.recipes.problem import Observation, Problem
 from nltile.recipes.survey import Survey
 from nltile.recipes.task import Task
 
+SEARCH = 17  # a texture is regular only if its repeats lie within the window
 LEVEL = 10.0
 L1_SCALE = 0.75  # at this, a spot of a few pixels costs more as variation than as residual
 G_RADIUS = 3.0
@@ -34,7 +36,7 @@ class GNorm:
 
     def __init__(self, data: np.ndarray, radius: float, slack: float) -> None:
         self.data, self.radius, self.slack = data, radius, slack
-        self.graph = nearest_graph(data, patch=7, search=13, neighbours=8, h=LEVEL, binary=True)
+        self.graph = nearest_graph(data, patch=7, search=SEARCH, neighbours=8, h=LEVEL, binary=True)
         self.solver = PrimalDual(self.graph, Penalty.LENGTH, np.zeros_like(data))
 
     def fit(self, image: np.ndarray, step: float) -> np.ndarray:
@@ -68,6 +70,8 @@ class Decompose(Task):
         super().__init__(replace(job, sigma=0, noise_model=None, fidelity=None), images)
         if self.options["threshold"] is not None:
             number("threshold", self.options["threshold"], 0)
+        if isinstance(self.model, Nonlocal) and "search" not in job.parameters:
+            self.model = replace(self.model, search=SEARCH)
         self.split = choice("split", str(self.options["split"]).lower(), ("l1", "g"))
 
     def recipe(self, survey: Survey) -> Recipe:
