@@ -107,7 +107,7 @@ class RNLTV(Nonlocal):
         "fast": {"search": 7, "iterations": 20},
         "best": {"iterations": 80},
     }
-    inverse_factors: ClassVar[dict[str, float]] = {"weight": 0.5, "gamma": 16, "mu": 2, "h": 0.125}
+    inverse_factors: ClassVar[dict[str, float]] = {"weight": 0.8, "gamma": 16, "mu": 2, "h": 0.125}
     map_name: ClassVar[str | None] = "isotropy"
 
     def __post_init__(self) -> None:
