@@ -47,19 +47,17 @@ def test_group_filter(patch, group, window, channels):
     np.testing.assert_allclose(sums[..., :width], expected, atol=2e-3)
 
 
-@pytest.mark.parametrize(("patch", "search", "channels"), [(7, 21, 1), (3, 5, 3), (7, 9, 1)])
+@pytest.mark.parametrize(("patch", "search", "channels"), [(7, 21, 1), (3, 5, 3), (7, 9, 1), (1, 3, 1)])
 def test_nonlocal_means(patch, search, channels):
-    image, box, model = picture(channels, 21, 37), Box(0, 0, 21, 37), nlmeans.NLMeans(patch, search, 0.7)
+    image, box, model = picture(channels, 41, 37), Box(0, 0, 41, 37), nlmeans.NLMeans(patch, search, 0.7)
     guide = ndimage.gaussian_filter(image.astype(float), (0, 0.6, 0.6), radius=2)
-    impulse = ndimage.gaussian_filter(np.pad([[1.0]], 5), 0.6, radius=2)
     expected = twins.nonlocal_means(
         image,
         guide,
         search // 2,
         planes.bell(patch // 2, 0.3 * patch),
-        expected=2 * (impulse**2).sum() * channels,
-        width=4 * 0.7**2 * channels,
-        spread=0.45 * (search // 2),
+        h=0.7,
+        spread=nlmeans.SPREAD * (search // 2),
         own_weight=nlmeans.OWN_WEIGHT,
     )
     np.testing.assert_allclose(

@@ -47,13 +47,16 @@ def patch_distances(guide, dy, dx, taps, margin=64):
     return ndimage.correlate(squares, np.outer(taps, taps).astype(float))[margin:-margin, margin:-margin]
 
 
-def nonlocal_means(image, guide, radius, taps, expected, width, spread, own_weight):
+def nonlocal_means(image, guide, radius, taps, h, spread, own_weight):
     sums, weights = own_weight * image.astype(float), own_weight
+    y, x = np.indices(image.shape[1:])
     for dy, dx in np.ndindex(2 * radius + 1, 2 * radius + 1):
         dy, dx = dy - radius, dx - radius
         if dy or dx:
-            likeness = np.clip(1 - (patch_distances(guide, dy, dx, taps) - expected) / width, 0, 1) ** 4
-            weight = likeness * np.exp(-(dy**2 + dx**2) / (2 * spread**2))
+            t = patch_distances(guide, dy, dx, taps) / len(guide) / h**2
+            nearness = np.exp(-(dy**2 + dx**2) / (2 * spread**2))
+            inside = (y + dy >= 0) & (y + dy < y.shape[0]) & (x + dx >= 0) & (x + dx < x.shape[1])
+            weight = np.maximum(nearness**0.25 - t / 4, 0) ** 4 * inside
             sums, weights = sums + weight * shifted(image, dy, dx)[:, 64:-64, 64:-64], weights + weight
     return sums / weights
 

@@ -3,15 +3,48 @@
 Channels and taps come as tuples, so the compiler knows their number and unrolls the loops over them.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from nltile.kernels.compiling import inner
-from nltile.kernels.simd import LANES, Vector, fma, load, slide, splat_each, store
+from nltile.kernels.planes import Margins, bell, laid_out
+from nltile.kernels.simd import LANES, Vector, fma, load, slide, splat, splat_at, splat_each, store
 
-# A strip is one vector wide. At this height, it and its search window stay in the first-level cache.
-STRIP_ROWS = 16
+# A strip is one vector wide. At this height, it and its search window stay near the first-level cache.
+STRIP_ROWS = 32
+FAR = 1e30  # the distance to a neighbour outside the image
 
 Planes = tuple[np.ndarray, ...]
+
+
+class Comparison(NamedTuple):
+    """A guide with margins, and how its patches are compared."""
+
+    guide: Planes
+    taps: tuple[float, ...]  # along y and along x; the middle one is 1
+    outside_rows: np.ndarray  # FAR in the margins, and zero in the image
+    outside_columns: np.ndarray
+
+
+def margins_for(reach: int) -> Margins:
+    """Room for patches of neighbours this far off, for a strip at each end, and for reading two rows
+    ahead.
+    """
+    return reach, 2 * LANES + reach, reach + 2, LANES + reach
+
+
+def comparison(guide: np.ndarray, margins: Margins, patch: int, taper: float, unit: float) -> Comparison:
+    """Distances will be means, under a Gaussian of width `taper`, of squared differences over `unit`²."""
+    channels, height, width = guide.shape
+    taps, (top, left, bottom, right) = np.array(bell(patch // 2, taper)), margins
+    planes = laid_out(guide, margins)
+    planes *= np.float32(taps.max() / (unit * channels**0.5))  # saves a multiplication in each sum
+    rows, columns = (
+        np.repeat(np.array([FAR, 0, FAR], np.float32), sizes)
+        for sizes in ((top, height, bottom), (left, width, right))
+    )
+    return Comparison(tuple(planes), tuple(taps / taps.max()), rows, columns)
 
 
 @inner
@@ -28,7 +61,7 @@ def _squared_difference(guide: Planes, at: int, offset: int) -> Vector:
 def _weighted(values: tuple, taps: tuple) -> Vector:
     """The taps are symmetric, so opposite values share a multiplication."""
     radius = len(taps) // 2
-    total = values[radius] * taps[radius]
+    total = values[radius]
     for n in range(radius):
         total = fma(values[n] + values[2 * radius - n], taps[n], total)
     return total
@@ -36,29 +69,39 @@ def _weighted(values: tuple, taps: tuple) -> Vector:
 
 @inner
 def strip_distances(
-    guide: Planes,
-    corner: int,
-    offset: int,
+    patches: Comparison,
+    top: int,
+    left: int,
     rows: int,
-    taps: tuple[float, ...],
+    dy: int,
+    dx: int,
+    handicap: float,
     carry: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Squared differences over all channels, weighted by `taps` along y and x, into `out` (rows, 16).
+    """Distance + handicap into `out` (rows, 16), and at least FAR for a pair that is not in the image.
 
     Strips are visited from left to right: `carry` brings the column sums of the one before, so the first
     strip's result is not valid. Direct sums, unlike running ones, do not depend on where a tile starts
     and cannot be ruined by one very bright pixel.
     """
+    guide, taps, outside_rows, outside_columns = patches
     stride, radius = guide[0].shape[1], len(taps) // 2
+    at, offset = (top - radius) * stride + left + radius, dy * stride + dx
+    extra = splat(handicap) + load(outside_columns, left) + load(outside_columns, left + dx)
     window = weights = splat_each(taps)
-    at = corner - radius * stride + radius
-    for _ in range(2 * radius):
+    for _ in range(len(taps)):
         window = window[1:] + (_squared_difference(guide, at, offset),)  # noqa: RUF005 (Numba needs the sum)
         at += stride
+    columns = _weighted(window, weights)
+    window = window[1:] + (_squared_difference(guide, at, offset),)  # noqa: RUF005
+    # Each of the three steps works on a row of its own, so that none waits for another.
     for y in range(0, rows * LANES, LANES):
-        window = window[1:] + (_squared_difference(guide, at, offset),)  # noqa: RUF005
-        at += stride
-        columns = _weighted(window, weights)
-        store(out, y, _weighted(slide(load(carry, y), columns, taps), weights))
+        store(out, y, _weighted(slide(load(carry, y), columns, taps), weights) + extra)
         store(carry, y, columns)
+        columns = _weighted(window, weights)
+        at += stride
+        window = window[1:] + (_squared_difference(guide, at, offset),)  # noqa: RUF005
+    if outside_rows[top + dy] or outside_rows[top + dy + rows - 1]:
+        for y in range(rows):
+            store(out, y * LANES, load(out, y * LANES) + splat_at(outside_rows, top + dy + y))

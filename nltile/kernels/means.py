@@ -1,15 +1,16 @@
 """Nonlocal means.
 
-A pair of pixels has one weight, so half of the search window serves both. Offsets are taken three at a
-time, one below the other, because stores are the bottleneck and the three then share theirs.
+A pair of pixels has one weight, so half of the search window serves both. Offsets are taken seven at a
+time, one below the other, so that the seven share their loads and stores.
 """
 
 import numpy as np
 
 from nltile.kernels.compiling import inner, kernel
-from nltile.kernels.distances import STRIP_ROWS, Planes, strip_distances
-from nltile.kernels.simd import LANES, Vector, fma, load, maximum, minimum, splat, splat_at, store
+from nltile.kernels.distances import STRIP_ROWS, Comparison, Planes, strip_distances
+from nltile.kernels.simd import LANES, Vector, fma, load, minimum, splat, store
 
+TOGETHER = 7
 STRIP = STRIP_ROWS * LANES
 
 
@@ -19,91 +20,80 @@ def _add(total: np.ndarray, at: int, value: Vector) -> None:
 
 
 @inner
-def _weigh(strips: np.ndarray, at: int, closeness: Vector, slope: Vector, intercept: Vector) -> Vector:
-    """Replace a distance with its weight."""
-    base = minimum(maximum(fma(load(strips, at), slope, intercept), splat(0)), splat(1)) * closeness
+def _weight(strips: np.ndarray, number: int, at: int) -> Vector:
+    base = minimum(load(strips, number * STRIP + at), splat(0))
     square = base * base
-    store(strips, at, square * square)
     return square * square
 
 
 @inner
-def _add_weights(
+def _exchange(
     strips: np.ndarray,
     rows: int,
-    closeness: np.ndarray,
-    slope: Vector,
-    intercept: Vector,
+    image: np.ndarray,
     at: int,
-    offset: int,
-    total: np.ndarray,
+    to: int,
+    totals: np.ndarray,
+    weights: np.ndarray,
+    weigh: bool,
 ) -> None:
-    stride = total.shape[1]
-    c0, c1, c2 = splat_at(closeness, 0), splat_at(closeness, 1), splat_at(closeness, 2)
-    due = later = splat(0)  # owed to the neighbours' next two rows
+    """Add the strip at `at` to the seven from `to` down, and them to it; their weights too if `weigh`."""
+    stride = image.shape[1]
+    v0, v1, v2 = load(image, to), load(image, to + stride), load(image, to + 2 * stride)
+    v3, v4, v5 = load(image, to + 3 * stride), load(image, to + 4 * stride), load(image, to + 5 * stride)
+    # The values and weights owed to the neighbours' next six rows.
+    t0 = t1 = t2 = t3 = t4 = t5 = s0 = s1 = s2 = s3 = s4 = s5 = splat(0)
     for y in range(0, rows * LANES, LANES):
-        w0 = _weigh(strips, y, c0, slope, intercept)
-        w1 = _weigh(strips, y + STRIP, c1, slope, intercept)
-        w2 = _weigh(strips, y + 2 * STRIP, c2, slope, intercept)
-        _add(total, at, w0 + w1 + w2)
-        _add(total, at + offset, due + w0)
-        due, later = later + w1, w2
-        at += stride
-    _add(total, at + offset, due)
-    _add(total, at + offset + stride, later)
-
-
-@inner
-def _add_values(
-    strips: np.ndarray, rows: int, image: np.ndarray, at: int, offset: int, total: np.ndarray
-) -> None:
-    stride = total.shape[1]
-    v0, v1 = load(image, at + offset), load(image, at + offset + stride)
-    due = later = splat(0)
-    for y in range(0, rows * LANES, LANES):
-        w0, w1, w2 = load(strips, y), load(strips, y + STRIP), load(strips, y + 2 * STRIP)
-        own, v2 = load(image, at), load(image, at + offset + 2 * stride)
-        store(total, at, fma(w0, v0, fma(w1, v1, fma(w2, v2, load(total, at)))))
-        _add(total, at + offset, fma(w0, own, due))
-        due, later = fma(w1, own, later), w2 * own
-        v0, v1 = v1, v2
-        at += stride
-    _add(total, at + offset, due)
-    _add(total, at + offset + stride, later)
+        w0, w1, w2 = _weight(strips, 0, y), _weight(strips, 1, y), _weight(strips, 2, y)
+        w3, w4, w5 = _weight(strips, 3, y), _weight(strips, 4, y), _weight(strips, 5, y)
+        w6, own, v6 = _weight(strips, 6, y), load(image, at), load(image, to + 6 * stride)
+        first = fma(w0, v0, fma(w1, v1, fma(w2, v2, load(totals, at))))
+        store(totals, at, first + fma(w3, v3, fma(w4, v4, fma(w5, v5, w6 * v6))))
+        _add(totals, to, fma(w0, own, t0))
+        t0, t1, t2 = fma(w1, own, t1), fma(w2, own, t2), fma(w3, own, t3)
+        t3, t4, t5 = fma(w4, own, t4), fma(w5, own, t5), w6 * own
+        v0, v1, v2, v3, v4, v5 = v1, v2, v3, v4, v5, v6
+        if weigh:
+            _add(weights, at, (w0 + w1 + w2) + (w3 + w4) + (w5 + w6))
+            _add(weights, to, w0 + s0)
+            s0, s1, s2, s3, s4, s5 = w1 + s1, w2 + s2, w3 + s3, w4 + s4, w5 + s5, w6
+        at, to = at + stride, to + stride
+    for value, weight in ((t0, s0), (t1, s1), (t2, s2), (t3, s3), (t4, s4), (t5, s5)):
+        _add(totals, to, value)
+        if weigh:
+            _add(weights, to, weight)
+        to += stride
 
 
 @kernel
 def add_neighbours(
-    guide: Planes,
+    patches: Comparison,
     image: Planes,
     row_edges: np.ndarray,
     columns: tuple[int, int],
     offsets: np.ndarray,
-    closeness: np.ndarray,
-    taps: tuple[float, ...],
-    expected: float,
-    width: float,
+    handicaps: np.ndarray,
     work: tuple[np.ndarray, np.ndarray],
     totals: Planes,
     weights: np.ndarray,
 ) -> None:
     """Add each pixel of a region to its neighbours in `totals`, and its neighbours to it.
 
-    Each of `offsets` stands for itself and the two below it, which have a row of `closeness`. The weight is
-    (closeness × clip(1 - (distance - expected) / width, 0, 1))⁴, and `weights` collects it.
+    Each of `offsets` stands for itself and the six below it, which have a row of `handicaps`. The weight is
+    max(1 - distance - handicap, 0)⁴, and `weights` collects it.
     """
     carry, strips = work
     stride = weights.shape[1]
-    slope, intercept = splat(-1 / width), splat(1 + expected / width)
     for band in range(len(row_edges) - 1):
-        rows = row_edges[band + 1] - row_edges[band]
+        top, rows = row_edges[band], row_edges[band + 1] - row_edges[band]
         for left in range(columns[0] - LANES, columns[1], LANES):
-            corner = row_edges[band] * stride + left
             for n in range(len(offsets)):
-                offset = offsets[n, 0] * stride + offsets[n, 1]
-                for m in range(3):
-                    strip_distances(guide, corner, offset + m * stride, rows, taps, carry[n, m], strips[m])
+                dy, dx = offsets[n, 0], offsets[n, 1]
+                for m in range(TOGETHER):
+                    handicap = handicaps[n, m] - 1
+                    strip_distances(patches, top, left, rows, dy + m, dx, handicap, carry[n, m], strips[m])
                 if left >= columns[0]:
-                    _add_weights(strips, rows, closeness[n], slope, intercept, corner, offset, weights)
-                    for channel in range(len(image)):
-                        _add_values(strips, rows, image[channel], corner, offset, totals[channel])
+                    at, to = top * stride + left, (top + dy) * stride + left + dx
+                    _exchange(strips, rows, image[0], at, to, totals[0], weights, True)
+                    for channel in range(1, len(image)):
+                        _exchange(strips, rows, image[channel], at, to, totals[channel], weights, False)

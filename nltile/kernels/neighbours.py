@@ -3,12 +3,11 @@
 import numpy as np
 
 from nltile.kernels.compiling import inner, kernel
-from nltile.kernels.distances import STRIP_ROWS, Planes, strip_distances
-from nltile.kernels.simd import LANES, Vector, load, maximum, minimum, splat, splat_at, store, tag
+from nltile.kernels.distances import FAR, STRIP_ROWS, Comparison, strip_distances
+from nltile.kernels.simd import LANES, Vector, load, maximum, minimum, store, tag
 
 BATCH = 8  # offsets merged at once; a square window less its centre always holds a multiple of 8
 TAG_MASK = 2047  # a key's low bits number its offset
-FAR = 1e30  # the distance to a neighbour outside the image
 
 
 @inner
@@ -17,12 +16,16 @@ def _ordered(a: Vector, b: Vector) -> tuple[Vector, Vector]:
 
 
 @inner
-def _merge(batch: np.ndarray, at: int, nearest: np.ndarray, to: int) -> None:
-    """Let a batch of keys sink through the sorted slots of 16 pixels."""
-    n = STRIP_ROWS * LANES
-    k0, k1, k2, k3 = load(batch, at), load(batch, at + n), load(batch, at + 2 * n), load(batch, at + 3 * n)
-    at += 4 * n
-    k4, k5, k6, k7 = load(batch, at), load(batch, at + n), load(batch, at + 2 * n), load(batch, at + 3 * n)
+def _key(batch: np.ndarray, at: int, first: int, number: int) -> Vector:
+    return tag(load(batch, number * STRIP_ROWS * LANES + at), TAG_MASK, first + number, 0)
+
+
+@inner
+def _merge(batch: np.ndarray, at: int, first: int, nearest: np.ndarray, to: int) -> None:
+    """Let the keys of the offsets from `first` on sink through the sorted slots of 16 pixels."""
+    k0, k1, k2 = _key(batch, at, first, 0), _key(batch, at, first, 1), _key(batch, at, first, 2)
+    k3, k4, k5 = _key(batch, at, first, 3), _key(batch, at, first, 4), _key(batch, at, first, 5)
+    k6, k7 = _key(batch, at, first, 6), _key(batch, at, first, 7)
     for _ in range(nearest.shape[2]):
         k0, k1 = _ordered(k0, k1)
         k2, k3 = _ordered(k2, k3)
@@ -38,36 +41,46 @@ def _merge(batch: np.ndarray, at: int, nearest: np.ndarray, to: int) -> None:
 
 @kernel
 def find_nearest(
-    guide: Planes,
-    margin: int,
+    patches: Comparison,
+    corner: tuple[int, int],
     offsets: np.ndarray,
     handicaps: np.ndarray,
-    taps: tuple[float, ...],
-    outside: tuple[np.ndarray, np.ndarray],
     work: tuple[np.ndarray, np.ndarray],
     nearest: np.ndarray,
 ) -> None:
     """Keep in `nearest` (y, vector, slot, lane) the smallest of distance + handicap, tagged with the offset.
 
-    `guide` is the image with `margin` pixels around it; `outside` is FAR for the rows, and for the
-    columns, of that margin, and zero elsewhere.
+    The image starts at `corner` in the guide.
     """
     carry, batch = work
     height, vectors, slots, _ = nearest.shape
-    stride = guide[0].shape[1]
     for top in range(0, height, STRIP_ROWS):
         rows = min(STRIP_ROWS, height - top)
         for left in range(-LANES, vectors * LANES, LANES):
-            corner = (margin + top) * stride + margin + left
+            y, x = corner[0] + top, corner[1] + left
             for n in range(len(offsets)):
-                dy, dx, keys = offsets[n, 0], offsets[n, 1], batch[n % BATCH]
-                strip_distances(guide, corner, dy * stride + dx, rows, taps, carry[n], keys)
-                if left < 0:
-                    continue
-                handicap = splat(handicaps[n]) + load(outside[1], margin + left + dx)
-                for y in range(rows):
-                    extra = handicap + splat_at(outside[0], margin + top + y + dy)
-                    store(keys, y * LANES, tag(load(keys, y * LANES) + extra, TAG_MASK, n, 0))
-                if n % BATCH == BATCH - 1:
-                    for y in range(rows):
-                        _merge(batch, y * LANES, nearest, ((top + y) * vectors * LANES + left) * slots)
+                dy, dx = offsets[n, 0], offsets[n, 1]
+                strip_distances(patches, y, x, rows, dy, dx, handicaps[n], carry[n], batch[n % BATCH])
+                if left >= 0 and n % BATCH == BATCH - 1:
+                    for row in range(rows):
+                        to = ((top + row) * vectors * LANES + left) * slots
+                        _merge(batch, row * LANES, n + 1 - BATCH, nearest, to)
+
+
+@kernel
+def unpack_keys(keys: np.ndarray, steps: np.ndarray, width: int, decay: float, offsets: np.ndarray) -> None:
+    """Look each key's tag up in `steps`, for `offsets`, and replace the key with decay × (nearest - key).
+
+    An edge that leaves the image gets an offset of zero, and minus infinity.
+    """
+    height, vectors, slots, _ = keys.shape
+    for y in range(height):
+        for vector in range(vectors):
+            for slot in range(slots - 1, -1, -1):  # the nearest is in the first slot, so that goes last
+                for lane in range(LANES):
+                    key = keys[y, vector, slot, lane]
+                    exists = (key < np.float32(FAR / 2)) & (vector * LANES + lane < width)
+                    step = steps[np.uint64(np.float32(key).view(np.int32) & TAG_MASK)]
+                    exponent = max(np.float32(decay) * (keys[y, vector, 0, lane] - key), np.float32(-20))
+                    offsets[y, vector, slot, lane] = step if exists else 0
+                    keys[y, vector, slot, lane] = exponent if exists else -np.inf

@@ -33,6 +33,11 @@ def _has_wide_registers() -> bool:
 WIDE = _has_wide_registers()
 
 
+# Freeing one large block tells glibc to keep freed memory of that size. Otherwise it hands a small image's
+# planes back to the system after every call, and faulting them in again costs a fifth of the time.
+np.empty(31 << 20, np.uint8)
+
+
 def buffer(*shape: int) -> np.ndarray:
     """Zeros that start on a cache line and may be overrun by two vectors."""
     size = int(np.prod(shape))

@@ -1,7 +1,8 @@
 """Nonlocal means (Buades, Coll and Morel, 2005), as in Lou, Zhang, Osher and Bertozzi (2010).
 
 Each pixel becomes the weighted mean of its search window. Patches are compared in a lightly blurred
-guide, and the weight exp(-t) is replaced by (1 - t/4)⁴, which is cheaper and ends.
+guide. For a distance t, and a Gaussian g that favours near pixels, the weight g exp(-t) is replaced by
+(∜g - t/4)⁴, which is cheaper and ends.
 """
 
 from dataclasses import dataclass, replace
@@ -9,24 +10,23 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from nltile.box import Box
-from nltile.kernels.distances import STRIP_ROWS
-from nltile.kernels.means import add_neighbours
+from nltile.kernels.distances import FAR, STRIP_ROWS, comparison, margins_for
+from nltile.kernels.means import TOGETHER, add_neighbours
 from nltile.kernels.planes import bell, laid_out, smoothed
 from nltile.kernels.simd import LANES, buffer, whole_vectors
 from nltile.models.protocol import Data, Frame, Sums, Tuning, require
 from nltile.models.splitting import anneal
 
 GUIDE_TAPS = bell(2, 0.6)
-GUIDE_VARIANCE = float(np.sum(np.square(GUIDE_TAPS))) ** 2  # of the noise that the guide keeps
-OWN_WEIGHT = 0.5  # a pixel matches itself perfectly only because it shares its own noise
+SPREAD = 0.7  # of the Gaussian that favours near neighbours, in search radii
+OWN_WEIGHT = 0.35  # a pixel matches itself perfectly only because it shares its own noise
 
 
 @dataclass(frozen=True)
 class NLMeans:
     patch: int = 7
     search: int = 21
-    h: float = 0.6  # in σ
+    h: float = 0.76  # in σ
 
     presets: ClassVar[dict[str, dict[str, Any]]] = {"fast": {"search": 13}, "best": {"search": 27}}
     rounds: ClassVar[int] = 1
@@ -62,48 +62,41 @@ class NLMeans:
         return anneal(data, prior, 1)
 
     def _average(self, image: np.ndarray, guide: np.ndarray, frame: Frame) -> np.ndarray:
-        radius, channels, keep, read = self.search // 2, len(image), frame.keep, frame.read
+        radius, keep, read = self.search // 2, frame.keep, frame.read
+        margins = margins_for(radius + TOGETHER + self.patch // 2)
         # Strips and bands follow whole-image coordinates, so that every tile adds in the same order.
-        top, bottom = keep.top - radius, keep.bottom + radius
-        left, right = (keep.left - radius) // LANES * LANES, whole_vectors(keep.right)
-        spare = whole_vectors(self.halo + LANES + 2)
-        padded = Box(top, left, bottom, right).grown(spare)
-        held = read & padded
-        margins = (
-            held.top - padded.top,
-            held.left - padded.left,
-            padded.bottom - held.bottom,
-            padded.right - held.right,
+        margins = (margins[0], whole_vectors(margins[1]) + read.left % LANES, *margins[2:])
+        padded = read.moved(-margins[0], -margins[1])
+        givers = keep.grown(radius) & read
+        edges = np.unique(
+            np.clip(np.arange(0, givers.bottom + STRIP_ROWS, STRIP_ROWS), givers.top, givers.bottom)
         )
-        source = laid_out(image[held.within(read)], margins)
-        edges = np.unique([top, *range(-(-top // STRIP_ROWS) * STRIP_ROWS, bottom, STRIP_ROWS), bottom])
-        offsets, closeness = _half_window(radius)
+        offsets, handicaps = _half_window(radius)
+        source = laid_out(image, margins)
         totals, weights = buffer(*source.shape), buffer(*source.shape[1:])
         add_neighbours(
-            tuple(laid_out(guide[held.within(read)], margins)),
+            comparison(guide, margins, self.patch, 0.3 * self.patch, 2 * self.h),
             tuple(source),
             edges - padded.top,
-            (left - padded.left, right - padded.left),
+            (givers.left // LANES * LANES - padded.left, keep.right - padded.left),
             offsets,
-            closeness,
-            bell(self.patch // 2, 0.3 * self.patch),
-            2 * GUIDE_VARIANCE * channels,
-            4 * self.h**2 * channels,
-            (buffer(len(offsets), 3, STRIP_ROWS, LANES), buffer(3, STRIP_ROWS, LANES)),
+            handicaps,
+            (buffer(len(offsets), TOGETHER, STRIP_ROWS, LANES), buffer(TOGETHER, STRIP_ROWS, LANES)),
             tuple(totals),
             weights,
         )
-        kept = keep.within(padded)
-        return (totals[kept] + np.float32(OWN_WEIGHT) * source[kept]) / (
-            weights[kept] + np.float32(OWN_WEIGHT)
-        )
+        source *= np.float32(OWN_WEIGHT)
+        totals += source
+        weights += np.float32(OWN_WEIGHT)
+        totals /= weights
+        return totals[keep.within(padded)]
 
 
 def _half_window(radius: int) -> tuple[np.ndarray, np.ndarray]:
-    """Every third offset, and for it and the two below the fourth root of a Gaussian over the window."""
+    """Every seventh offset, and the handicaps of it and the six below."""
     offsets = np.array(
-        [(dy, dx) for dx in range(radius + 1) for dy in range(-radius if dx else 1, radius + 1, 3)]
+        [(dy, dx) for dx in range(radius + 1) for dy in range(-radius if dx else 1, radius + 1, TOGETHER)]
     )
-    dy, dx = offsets[:, :1] + np.arange(3), offsets[:, 1:]
-    closeness = np.exp(-(dy**2 + dx**2) / (8 * (0.45 * radius) ** 2)) * (dy <= radius)
-    return offsets, closeness.astype(np.float32)
+    dy, dx = offsets[:, :1] + np.arange(TOGETHER), offsets[:, 1:]
+    handicaps = np.where(dy <= radius, 1 - np.exp(-(dy**2 + dx**2) / (8 * (SPREAD * radius) ** 2)), FAR)
+    return offsets, handicaps.astype(np.float32)
