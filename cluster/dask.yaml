@@ -5,9 +5,16 @@ distributed:
     allowed-failures: 10
   worker:
     memory:
-      # Results are a few numbers, so there is nothing to spill.
+      # Results are a few numbers, so there is nothing to spill, and a paused worker would never recover.
       target: false
       spill: false
+      pause: false
+  nanny:
+    pre-spawn-environ:
+      # Each tile reuses the memory of the one before, which saves about 6% of the time.
+      MALLOC_TRIM_THRESHOLD_: 1073741824
+      MALLOC_MMAP_MAX_: 0
+      MALLOC_ARENA_MAX: 1
   comm:
     timeouts:
       connect: 60s

@@ -3,7 +3,9 @@
 import hashlib
 import os
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,7 @@ from nltile.images.image import Image
 from nltile.images.locations import is_url, open_bytes, place, retrying
 
 LARGEST_HASHED = 20_000_000_000  # bytes; above this, reading it all would delay the start by minutes
+HASHED_AT_ONCE = 8
 SAMPLED_TILES = 16
 
 
@@ -36,11 +39,20 @@ def fingerprint(image: Image, known: dict[str, Any] | None = None) -> dict[str, 
         listing.update(repr((name, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns)).encode())
     if known and known.get("listing") == listing.hexdigest():
         return known | found
-    content = dates if size > LARGEST_HASHED else hashlib.sha256()
-    for name, path in _walk(files) if size <= LARGEST_HASHED else ():
+    content = dates.hexdigest() if size > LARGEST_HASHED else _contents(files)
+    return found | {"listing": listing.hexdigest(), "content": content}
+
+
+def _contents(locations: tuple[str, ...]) -> str:
+    def digest(name: str, path: Path) -> bytes:
         with retrying(partial(open_bytes, path)) as file:
-            content.update(os.fsencode(name) + hashlib.file_digest(file, "sha256").digest())
-    return found | {"listing": listing.hexdigest(), "content": content.hexdigest()}
+            return os.fsencode(name) + hashlib.file_digest(file, "sha256").digest()
+
+    content, files = hashlib.sha256(), _walk(locations)
+    with ThreadPoolExecutor(HASHED_AT_ONCE) as pool:
+        while batch := list(islice(files, 8 * HASHED_AT_ONCE)):
+            content.update(b"".join(pool.map(digest, *zip(*batch, strict=True))))
+    return content.hexdigest()
 
 
 def _walk(locations: tuple[str, ...]) -> Iterator[tuple[str, Path]]:

@@ -83,15 +83,17 @@ def reduce_tile(finer: Shards, coarser: Shards, index: int) -> Result:
 
 def halved(channel: np.ndarray, header: Header) -> np.ndarray:
     """Means of 2 × 2 pixels, leaving out those that are missing or beyond an odd edge."""
-    even = np.pad(channel, [(0, size % 2) for size in channel.shape], "edge")
-    corners = [even[y::2, x::2] for y in (0, 1) for x in (0, 1)]
-    total = np.zeros(corners[0].shape, np.float32 if channel.itemsize <= 2 else np.float64)
-    count = np.zeros(total.shape, np.uint8)
-    for corner in corners:
-        known = (
-            np.isfinite(corner) if header.nodata is None else np.isfinite(corner) & ~header.is_nodata(corner)
-        )
-        total += corner if known.all() else np.where(known, corner, 0)
-        count += known
-    means = quantised(total / np.maximum(count, 1), channel.dtype.name)
-    return means if count.all() else np.where(count > 0, means, corners[0])
+    odd = [(0, size % 2) for size in channel.shape]
+    even = np.pad(channel, odd, "edge") if np.any(odd) else channel
+    exact = np.float32 if channel.itemsize <= 2 else np.float64
+    known = np.isfinite(even) if header.nodata is None else np.isfinite(even) & ~header.is_nodata(even)
+    if known.all():
+        return quantised(_sums_of_four(even, exact) / 4, channel.dtype.name)
+    count = _sums_of_four(known, np.uint8)
+    means = _sums_of_four(np.where(known, even, 0), exact) / np.maximum(count, 1)
+    return np.where(count > 0, quantised(means, channel.dtype.name), even[::2, ::2])
+
+
+def _sums_of_four(values: np.ndarray, dtype: type) -> np.ndarray:
+    rows = np.add(values[::2], values[1::2], dtype=dtype)
+    return rows[:, ::2] + rows[:, 1::2]

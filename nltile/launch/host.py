@@ -29,11 +29,29 @@ GONE_SECONDS = 3  # without its workers, before a batch job is replaced
 CHECK_SECONDS = 60  # between asking the queue about jobs that have not connected
 REFUSALS: list[str] = []  # what the queue said to jobs that it would not take
 
+SETTINGS = {
+    # Dask's own profiler, clock and gauges would take several per cent of a small machine.
+    "distributed.worker.profile.enabled": False,
+    "distributed.worker.memory.monitor-interval": "1s",
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "2s",
+    "distributed.admin.system-monitor.disk": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+    # Results are a few numbers, so there is nothing to spill, and a paused worker would never recover.
+    "distributed.worker.memory.target": False,
+    "distributed.worker.memory.spill": False,
+    "distributed.worker.memory.pause": False,
+}
+# Each tile reuses the memory of the one before. Handed back to the system, it would be faulted in again.
+KEEP_MEMORY = {"MALLOC_TRIM_THRESHOLD_": 1 << 30, "MALLOC_MMAP_MAX_": 0, "MALLOC_ARENA_MAX": 1}
+
 
 def local_cluster(profile: Profile, stack: ExitStack) -> tuple[Any, dict[str, str]]:
     folder = tempfile.mkdtemp(prefix="nltile-dask-")
     stack.callback(shutil.rmtree, folder, ignore_errors=True)
     stack.callback(_kill_workers)
+    before_spawn = "distributed.nanny.pre-spawn-environ"
+    dask.config.set({before_spawn: dask.config.get(before_spawn) | KEEP_MEMORY})
     cluster = LocalCluster(
         n_workers=profile.cores,
         threads_per_worker=1,
@@ -146,8 +164,7 @@ def _await_end_of_input(ended: threading.Event) -> None:
 def main() -> None:
     settings, scheduler_file = json.loads(sys.stdin.readline())
     profile, ended = Profile(**settings), threading.Event()
-    # Dask's own profiler and clock would take a few per cent of a small machine.
-    dask.config.set({"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "500ms"})
+    dask.config.set(SETTINGS)
     for number in (signal.SIGTERM, signal.SIGHUP, signal.SIGINT):
         signal.signal(number, lambda *_: ended.set())
     with ExitStack() as stack:

@@ -79,13 +79,13 @@ class Groups:
         return self.search, whole_vectors(self.search)
 
     @property
-    def reach(self) -> int:
-        """Two pixels can affect each other in one pass only if one search window covers both."""
-        return self.window[1] + self.patch - 1
+    def reach(self) -> tuple[int, int]:
+        """Along y and x. Two pixels affect each other in one pass only if one search window covers both."""
+        return self.window[0] + self.patch - 2, self.window[1] + self.patch - 2
 
     @property
     def halo(self) -> int:
-        return self.passes * self.reach + 1
+        return self.passes * max(self.reach) + 1
 
     def bytes_per_pixel(self, channels: int) -> int:
         return 4 + 24 * channels
@@ -104,7 +104,8 @@ class Groups:
             ):  # in colour, half the group costs 0.01 dB and saves a fifth
                 step = step._replace(most=16)
             # Each pass computes only what the passes after it will read.
-            wanted = frame.keep.grown((self.passes - 1 - number) * self.reach)
+            down, across = ((self.passes - 1 - number) * reach for reach in self.reach)
+            wanted = frame.keep.moved(-down, -across) | frame.keep.moved(down, across)
             current = tile.filter(
                 _between(current[:1], source[:1], step.guide)[0],
                 _between(current, source, step.pilot),
