@@ -1,5 +1,6 @@
 """What the models with an energy on a graph share: build the graph from a guide, then minimise."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Protocol
 
@@ -25,7 +26,7 @@ class Prox(Protocol):
 
 
 @dataclass(frozen=True)
-class Variational:
+class Variational(ABC):
     """Weights are in units of the noise level. For other operators, the remaining error stands in for it."""
 
     weight: float = 0.57  # λ
@@ -45,12 +46,12 @@ class Variational:
         require(self, "rounds", 1, 100)
 
     @property
-    def edges(self) -> int:
-        raise NotImplementedError
+    @abstractmethod
+    def edges(self) -> int: ...
 
+    @abstractmethod
     def graph(self, guide: np.ndarray, level: float, *, binary: bool = False) -> Graph:
         """From a guide in which differences of about `level` mean nothing."""
-        raise NotImplementedError
 
     def prox(self, graph: Graph, start: np.ndarray) -> Prox:
         return PrimalDual(graph, self.penalty, start)

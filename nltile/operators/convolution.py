@@ -53,12 +53,9 @@ class Convolution:
             Box.of(self.domain.shape).within(Box.of(self.fine))
         ]
 
-    def first_guess(self, data: np.ndarray) -> np.ndarray:
-        raise NotImplementedError
-
     def solver(self, known: np.ndarray) -> Solver:
         return dual_solver(
-            self, PeriodicSolver(gram_symbol(self.taps, self.factor, self.coarse), self.coarse, known)
+            self.adjoint, PeriodicSolver(gram_symbol(self.taps, self.factor, self.coarse), self.coarse, known)
         )
 
     def _cropped(self, grid: np.ndarray) -> np.ndarray:

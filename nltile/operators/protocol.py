@@ -39,12 +39,14 @@ class Operator(Protocol):
         """A quick image over the domain, from data without gaps."""
 
 
-def dual_solver(operator: Operator, pull: Callable[[np.ndarray, float], np.ndarray]) -> Solver:
+def dual_solver(
+    adjoint: Callable[[np.ndarray], np.ndarray], pull: Callable[[np.ndarray, float], np.ndarray]
+) -> Solver:
     """From a function that solves (A Aᵀ + μ) w = r, with w zero where data are unknown."""
 
     def solve(residual: np.ndarray, ridge: float) -> Step:
         w = pull(residual, ridge)
-        return Step(operator.adjoint(w), w * np.float32(ridge))
+        return Step(adjoint(w), w * np.float32(ridge))
 
     return solve
 
@@ -52,4 +54,6 @@ def dual_solver(operator: Operator, pull: Callable[[np.ndarray, float], np.ndarr
 def orthonormal_solver(operator: Operator, known: np.ndarray) -> Solver:
     """For an operator with A Aᵀ = 1."""
     weights = known.astype(np.float32)
-    return dual_solver(operator, lambda residual, ridge: residual * weights * np.float32(1 / (1 + ridge)))
+    return dual_solver(
+        operator.adjoint, lambda residual, ridge: residual * weights * np.float32(1 / (1 + ridge))
+    )

@@ -5,7 +5,6 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from nltile.box import Box
 from nltile.engine.job import Job, choice, number
 from nltile.engine.recipe import Recipe
 from nltile.graph.nearest import nearest_graph
@@ -13,10 +12,7 @@ from nltile.graph.primal_dual import Penalty, PrimalDual
 from nltile.images.image import Image
 from nltile.models.protocol import Difficulty
 from nltile.models.variational import Nonlocal
-from nltile.noise.channels import Family
 from nltile.operators.fidelity import Absolute, Fidelity
-from nltile.operators.mask import Mask
-from nltile.operators.protocol import Operator
 from nltile.recipes.problem import Observation, Problem
 from nltile.recipes.survey import Survey
 from nltile.recipes.task import Task
@@ -52,9 +48,6 @@ class Splitting(Problem):
 
     def difficulty(self) -> Difficulty:
         return Difficulty(LEVEL, LEVEL, 12, pace=3, binary=True)
-
-    def operator(self, box: Box, family: Family, known: np.ndarray) -> Operator:
-        return Mask(box, known)
 
     def fidelity(self, observation: Observation, kind: str) -> Fidelity:
         if self.split == "g":

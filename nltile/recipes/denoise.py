@@ -2,14 +2,8 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
-from nltile.box import Box
 from nltile.engine.recipe import Recipe
 from nltile.models.protocol import Difficulty
-from nltile.noise.channels import Family
-from nltile.operators.mask import Mask
-from nltile.operators.protocol import Operator
 from nltile.recipes.denoising import Denoising
 from nltile.recipes.problem import Problem
 from nltile.recipes.survey import Survey
@@ -22,9 +16,6 @@ class Noisy(Problem):
 
     def difficulty(self) -> Difficulty:
         return Difficulty(1.5 * max(self.sigma, 0.1), max(self.sigma, 0.1), 6)
-
-    def operator(self, box: Box, family: Family, known: np.ndarray) -> Operator:
-        return Mask(box, known)
 
 
 class Denoise(Task):

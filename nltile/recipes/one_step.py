@@ -1,5 +1,7 @@
 """Work that takes one look at each tile and needs no model."""
 
+from abc import ABC, abstractmethod
+
 import numpy as np
 
 from nltile.box import Box
@@ -7,7 +9,7 @@ from nltile.engine.recipe import Reader
 from nltile.models.protocol import Frame, Sums, Tuning
 
 
-class OneStep:
+class OneStep(ABC):
     rounds = 1
     margin = 0
     piece_channels = 0
@@ -18,9 +20,9 @@ class OneStep:
         """By default none, since `compute` can read whatever it needs."""
         return 0
 
+    @abstractmethod
     def compute(self, read: Reader, frame: Frame) -> np.ndarray:
         """The output's pixels over `frame.core`."""
-        raise NotImplementedError
 
     def tune(self, last: Tuning | None, totals: Sums) -> Tuning:
         return {}

@@ -1,5 +1,6 @@
 """A task's side of an inversion: which data a tile has, and through which operator."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -14,6 +15,7 @@ from nltile.models.protocol import Difficulty
 from nltile.noise import missing
 from nltile.noise.channels import Family
 from nltile.operators.fidelity import Absolute, Fidelity, Squared
+from nltile.operators.mask import Mask
 from nltile.operators.protocol import Operator
 from nltile.recipes.survey import Survey
 from nltile.recipes.units import Units
@@ -32,7 +34,7 @@ class Observation:
 
 
 @dataclass(frozen=True)
-class Problem:
+class Problem(ABC):
     """The defaults suit data that are an image on a grid `zoom` times coarser than the result's."""
 
     header: Header  # of the input
@@ -77,11 +79,11 @@ class Problem:
     def absolute_scale(self) -> float:
         return max(self.sigma, 1.0)
 
-    def difficulty(self) -> Difficulty:
-        raise NotImplementedError
+    @abstractmethod
+    def difficulty(self) -> Difficulty: ...
 
     def operator(self, box: Box, family: Family, known: np.ndarray) -> Operator:
-        raise NotImplementedError
+        return Mask(box, known)
 
     def observe(self, read: Reader, box: Box, family: Family) -> Observation:
         """The data that bear on a box of the result."""

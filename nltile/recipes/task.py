@@ -1,5 +1,6 @@
 """What every task offers the driver."""
 
+from abc import ABC, abstractmethod
 from dataclasses import replace
 from typing import Any, ClassVar
 
@@ -15,7 +16,7 @@ from nltile.recipes.problem import Problem
 from nltile.recipes.survey import Survey, sampled
 
 
-class Task:
+class Task(ABC):
     """Making one checks the job against its images."""
 
     defaults: ClassVar[dict[str, Any]] = {}  # the task's own options
@@ -37,8 +38,8 @@ class Task:
     def survey(self) -> Survey:
         return Survey.of(sampled(self.image), self.job, self.model)
 
-    def recipe(self, survey: Survey) -> Recipe:
-        raise NotImplementedError
+    @abstractmethod
+    def recipe(self, survey: Survey) -> Recipe: ...
 
     def window(self, survey: Survey) -> tuple[float, float]:
         """The range for viewers to show."""
