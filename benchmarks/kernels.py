@@ -53,8 +53,8 @@ def main() -> None:
     per_group = 3 * 24 * 32 * 64 + 2 * (3 * 32 * 32 * 64 // 4 + 32**3 + 32 * 32 * 64)
     kernels = {
         "Group filter": (partial(Groups().denoise, image, None, frame, {}), 3 * per_group / 7**2),
-        "Nonlocal means": (partial(NLMeans().denoise, image, None, frame, {}), 220 * (22 + 7 + 6)),
-        "Nearest neighbours": (graph, 168 * (22 + 2 + 16)),
+        "Nonlocal means": (partial(NLMeans().denoise, image, None, frame, {}), 220 * (21 + 3 + 6)),
+        "Nearest neighbours": (graph, 168 * (21 + 1 + 16)),
         "Primal-dual steps": (partial(solver.solve, image, 0.5, 20), 20 * (8 * 10 + 10)),
     }
     seconds = fastest(
