@@ -217,3 +217,19 @@ def test_tiny_images(shape):
 def test_bad_arguments_are_named(call, words):
     with pytest.raises(nltile.InputError, match=words):
         call(grey(20, 30))
+
+
+def test_deblurring_photon_noise_invents_no_stripes_in_bright_parts():
+    clean = 2 + 250 * (grey(128, 160) / 255) ** 6
+    data = np.random.default_rng(0).poisson(ndimage.gaussian_filter(clean, 1.6) / 4).astype(np.float32) * 4
+    sharp, bright = nltile.deblur(data, "gaussian:1.6", noise="poisson"), clean > 60
+    plain = nltile.denoise(data, noise="poisson")
+    assert psnr(sharp[bright], clean[bright]) > psnr(plain[bright], clean[bright]) + 0.5
+
+
+def test_heavy_noise_does_not_come_back_through_the_data_step():
+    clean, scene = grey(96, 96), colour(64, 64)
+    small, raw = noisy(reduced(clean, 2), 25), noisy(mosaic(scene), 25)
+    in_two_steps = nltile.upscale(nltile.denoise(small, sigma=25), 2, sigma=0)
+    assert psnr(nltile.upscale(small, 2, sigma=25), clean) > psnr(in_two_steps, clean) - 0.7
+    assert psnr(nltile.demosaic(raw, "RGGB", sigma=25), scene) > psnr(noisy(scene, 25), scene) + 7.5

@@ -125,7 +125,9 @@ class NoiseModel:
             dark, bright = (
                 _listed([float(curve.deviation(level)) for curve in self.curves]) for level in (low, high)
             )
-            parts.append(f"varying with brightness from {dark} at {low:.4g} to {bright} at {high:.4g}")
+            parts.append(
+                f"varying with brightness: σ {dark} at value {low:.4g}, σ {bright} at value {high:.4g}"
+            )
         shared = max(max(part.neighbours) for part in self.correlations)
         parts.append(f"correlated at up to {shared:.2f} between neighbours" if shared else "white")
         return "; ".join(parts)

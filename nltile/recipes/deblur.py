@@ -37,8 +37,8 @@ class Deblurring(Problem):
         return max(super().sigma, LEAST_SIGMA)
 
     def difficulty(self) -> Difficulty:
-        end = 5 * (self.sigma / 2.5) ** 0.7
-        start = max(65, 2 * self.survey.learnt["amplified"], 1.5 * end)
+        end = 5 * min((self.sigma / 2.5) ** 0.7, (self.sigma / 2.5) ** 0.3)
+        start = max(65, 2 * self.survey.learnt["amplified"], 7 * self.sigma)
         return Difficulty(start, end, 10, 0.55, pace=1.8)
 
     def first_guess(self, operator: Operator, data: np.ndarray, box: Box, textured: bool) -> np.ndarray:

@@ -14,7 +14,7 @@ from nltile.models.protocol import Difficulty
 from nltile.noise.channels import Family
 from nltile.operators.bayer import PATTERNS, Bayer
 from nltile.operators.protocol import Operator
-from nltile.recipes.problem import Observation, Problem
+from nltile.recipes.problem import LINGERING, Observation, Problem
 from nltile.recipes.survey import Survey, sampled
 from nltile.recipes.task import Task
 
@@ -30,8 +30,8 @@ class Demosaicing(Problem):
         return [Family([0, 1, 2], OPPONENT.tolist())]
 
     def difficulty(self) -> Difficulty:
-        end = float(np.hypot(1, self.sigma))
-        return Difficulty(max(7, 2 * end), end, 8, 0.55, memory=0.9, gaps=True, pace=0.1)
+        end = float(np.hypot(1, LINGERING * self.sigma))
+        return Difficulty(max(7, 2 * self.sigma), end, 8, 0.55, memory=0.9, gaps=True, pace=0.1)
 
     def operator(self, box: Box, family: Family, known: np.ndarray) -> Operator:
         return Bayer(box, self.pattern)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from nltile.engine.recipe import Recipe
 from nltile.models.protocol import Difficulty
 from nltile.recipes.denoising import Denoising
-from nltile.recipes.problem import Problem
+from nltile.recipes.problem import LINGERING, Problem
 from nltile.recipes.survey import Survey
 from nltile.recipes.task import Task
 
@@ -15,7 +15,8 @@ class Noisy(Problem):
     """Denoising as an inversion, for fidelities other than the squared one."""
 
     def difficulty(self) -> Difficulty:
-        return Difficulty(1.5 * max(self.sigma, 0.1), max(self.sigma, 0.1), 6)
+        sigma = max(self.sigma, 0.1)
+        return Difficulty(5 * sigma, LINGERING * sigma, 6)
 
 
 class Denoise(Task):

@@ -20,7 +20,7 @@ from nltile.models.protocol import Difficulty
 from nltile.noise.channels import Family
 from nltile.operators import filling
 from nltile.operators.mask import Mask
-from nltile.recipes.problem import Observation, Problem
+from nltile.recipes.problem import LINGERING, Observation, Problem
 from nltile.recipes.survey import Survey, measurable
 from nltile.recipes.task import Task
 from nltile.recipes.units import Units
@@ -81,8 +81,8 @@ class Inpainting(Problem):
         return HoleOverview(self.units, self.holes, self.header.colours)
 
     def difficulty(self) -> Difficulty:
-        end = float(np.hypot(4, self.sigma))
-        return Difficulty(max(50, 2 * end), end, 32, 0.7, memory=0.6, gaps=True)
+        end = float(np.hypot(4, LINGERING * self.sigma))
+        return Difficulty(max(50, 2 * self.sigma), end, 32, 0.7, memory=0.6, gaps=True)
 
     def observe(self, read: Reader, box: Box, family: Family) -> Observation:
         overview = self.overview

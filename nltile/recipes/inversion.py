@@ -10,6 +10,7 @@ from nltile.engine.recipe import Overview, Reader
 from nltile.kernels.planes import extended, mixed
 from nltile.models.protocol import Difficulty, Frame, Model, Sums, Tuning
 from nltile.noise.channels import Family, spans
+from nltile.noise.evening import Evening
 from nltile.operators.fidelity import Fidelity
 from nltile.recipes.problem import Observation, Problem
 
@@ -19,18 +20,26 @@ HALO = 48  # after many alternations influence never ends, but it has faded by h
 
 @dataclass(frozen=True)
 class TileData:
-    """One family's data as its model sees them: rotated to the family's basis."""
+    """One family's data as its model sees them: with even noise, and rotated to the family's basis."""
 
     observation: Observation
     fidelity: Fidelity
     basis: np.ndarray
+    evening: Evening | None
     difficulty: Difficulty
 
     def guess(self, *, textured: bool = False) -> np.ndarray:
-        return mixed(self.basis, self.observation.guess(textured))
+        return self.for_model(self.observation.guess(textured))
 
     def fit(self, image: np.ndarray, step: float) -> np.ndarray:
-        return mixed(self.basis, self.fidelity.fit(mixed(self.basis.T, image), step))
+        return self.for_model(self.fidelity.fit(self.from_model(image), step))
+
+    def for_model(self, image: np.ndarray) -> np.ndarray:
+        return mixed(self.basis, self.evening.apply(image) if self.evening else image)
+
+    def from_model(self, image: np.ndarray) -> np.ndarray:
+        channels = mixed(self.basis.T, image)
+        return self.evening.undo(channels) if self.evening else channels
 
 
 @dataclass(frozen=True)
@@ -71,7 +80,7 @@ class Inversion:
         together = max(len(family.channels) for family in self.problem.families)
         padded = 1 + self.problem.padding / 256  # at most, for a tile of default size
         return (
-            round(padded * (self.model.bytes_per_pixel(together) + 64 * together)) + 16 * self.piece_channels
+            round(padded * (self.model.bytes_per_pixel(together) + 72 * together)) + 16 * self.piece_channels
         )
 
     def tune(self, last: Tuning | None, totals: Sums) -> Tuning:
@@ -99,19 +108,23 @@ class Inversion:
         piece, sums = np.empty((self.piece_channels, *frame.keep.shape), np.float32), np.zeros(2)
         for family, part in spans(self.problem.families):
             observation = self.problem.observe(read, frame.read, family)
-            operator, basis = observation.operator, np.array(family.basis)
+            operator = observation.operator
             if (answer := self.problem.answer(observation, frame.keep)) is not None:
-                piece[part] = mixed(basis, np.broadcast_to(answer, (len(basis), *frame.keep.shape)))
+                piece[part] = answer
                 continue
-            start = None if estimate is None else extended(estimate[part], frame.read, operator.domain)
             data = self._data(observation, family, math.exp(tuning["log_weight"]))
-            result = self.model.invert(
-                data, start, replace(frame, read=operator.domain), int(tuning["round"])
+            start = (
+                None
+                if estimate is None
+                else data.for_model(extended(estimate[part], frame.read, operator.domain))
+            )
+            result = data.from_model(
+                self.model.invert(data, start, replace(frame, read=operator.domain), int(tuning["round"]))
             )
             piece[part] = result[frame.keep.within(operator.domain)]
             if self.constrained:
                 core = self.problem.share(frame.core, frame.read)
-                residual = (operator.forward(mixed(basis.T, result)) - observation.data)[core]
+                residual = (operator.forward(result) - observation.data)[core]
                 sums += (
                     np.square(residual, dtype=np.float64)[observation.known[core]].sum(),
                     observation.known[core].sum(),
@@ -121,10 +134,15 @@ class Inversion:
     def finish(self, read: Reader, estimate: np.ndarray, box: Box) -> np.ndarray:
         values = np.empty_like(estimate)
         for family, part in spans(self.problem.families):
-            values[family.channels] = mixed(np.transpose(family.basis), estimate[part])
+            values[family.channels] = estimate[part]
         return self.problem.finish(read, values, box)
 
     def _data(self, observation: Observation, family: Family, weight: float) -> TileData:
         difficulty, fidelity = self.problem.difficulty(), self.problem.fidelity(observation, self.fidelity)
-        weight *= difficulty.weight * (1 if self.constrained else max(self.strength, 1e-3) ** 2)
-        return TileData(observation, fidelity, np.array(family.basis), replace(difficulty, weight=weight))
+        weight *= difficulty.weight * (
+            1 if self.constrained else self.problem.caution * max(self.strength, 1e-3) ** 2
+        )
+        evening = self.problem.evening(observation, family)
+        return TileData(
+            observation, fidelity, np.array(family.basis), evening, replace(difficulty, weight=weight)
+        )

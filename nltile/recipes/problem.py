@@ -14,6 +14,7 @@ from nltile.images.header import Header
 from nltile.models.protocol import Difficulty
 from nltile.noise import missing
 from nltile.noise.channels import Family
+from nltile.noise.evening import Evening
 from nltile.operators.fidelity import Absolute, Fidelity, Squared
 from nltile.operators.mask import Mask
 from nltile.operators.protocol import Operator
@@ -23,6 +24,10 @@ from nltile.recipes.units import Units
 # Problems work in units in which an image's detail is this large, as it is for a typical 8-bit photograph.
 # So their levels read as grey levels, and follow each image's own contrast.
 DETAIL = 25.0
+# The share of the data's noise in the last level. At a level near σ, the last data step would put it back.
+LINGERING = 0.35
+COARSE = (0.0, 0.5)  # the frequencies that operators let through, where correlated noise is strongest
+UNEVEN = 1.6  # evened noise still has outliers, which a model would grow into stripes
 
 
 @dataclass(frozen=True)
@@ -76,6 +81,13 @@ class Problem(ABC):
         return max(self.survey.sigma) * DETAIL / self.survey.detail
 
     @property
+    def caution(self) -> float:
+        """A factor on the model's weight, for noise that is worse than a white one of the same σ."""
+        noise = self.survey.noise
+        coarse = max((part.power(COARSE) for part in noise.correlations), default=1.0)
+        return max(coarse, 1.0) * (UNEVEN if any(curve.gain for curve in noise.curves) else 1.0)
+
+    @property
     def absolute_scale(self) -> float:
         return max(self.sigma, 1.0)
 
@@ -98,6 +110,15 @@ class Problem(ABC):
 
     def first_guess(self, operator: Operator, data: np.ndarray, box: Box, textured: bool) -> np.ndarray:
         return operator.first_guess(data)
+
+    def evening(self, observation: Observation, family: Family) -> Evening | None:
+        """None where the noise is even already."""
+        sources = [channel % len(self.survey.sigma) for channel in family.channels]  # a mosaic has one
+        curves = [self.survey.noise.curves[channel] for channel in sources]
+        if not any(curve.gain for curve in curves):
+            return None
+        units = [self.units.scale[channel] for channel in sources]
+        return Evening.around(observation.guess(False), curves, units, self.zoom)
 
     def fidelity(self, observation: Observation, kind: str) -> Fidelity:
         parts = observation.operator, observation.data, observation.known
@@ -139,6 +160,9 @@ class Reconstruction(Problem):
         return Units(header, [0.0] * len(self.survey.centre), super().units.scale)
 
     def answer(self, observation: Observation, box: Box) -> np.ndarray | None:
+        return None
+
+    def evening(self, observation: Observation, family: Family) -> Evening | None:
         return None
 
     def finish(self, read: Reader, values: np.ndarray, box: Box) -> np.ndarray:

@@ -15,7 +15,7 @@ from nltile.images.image import Image
 from nltile.models.protocol import Difficulty
 from nltile.noise.channels import Family
 from nltile.operators.hadamard import Hadamard, Sensing, parse_sensing
-from nltile.recipes.problem import Observation, Reconstruction
+from nltile.recipes.problem import LINGERING, Observation, Reconstruction
 from nltile.recipes.survey import Survey, measurable
 from nltile.recipes.task import Task
 
@@ -29,8 +29,8 @@ class Recovering(Reconstruction):
         return max(Hadamard(self.sensing, Box(0, 0, 1, 1)).block)
 
     def difficulty(self) -> Difficulty:
-        end = float(np.hypot(1.5 * (0.25 / self.sensing.ratio) ** 0.5, 1.5 * self.sigma))
-        return Difficulty(max(25, 2 * end), end, 36, 0.55, memory=0.9, gaps=True, pace=1.5)
+        end = float(np.hypot(1.5 * (0.25 / self.sensing.ratio) ** 0.5, LINGERING * self.sigma))
+        return Difficulty(max(25, 2 * end, 3 * self.sigma), end, 36, 0.55, memory=0.9, gaps=True, pace=1.5)
 
     def observe(self, read: Reader, box: Box, family: Family) -> Observation:
         operator = Hadamard(self.sensing, box)

@@ -14,7 +14,7 @@ from nltile.models.protocol import Difficulty
 from nltile.noise.channels import Family
 from nltile.operators.protocol import Operator
 from nltile.operators.subsample import Subsample
-from nltile.recipes.problem import Problem
+from nltile.recipes.problem import LINGERING, Problem
 from nltile.recipes.psf import spread, task_psf
 from nltile.recipes.survey import Survey
 from nltile.recipes.task import Task
@@ -37,12 +37,12 @@ class Upscaling(Problem):
 
     def difficulty(self) -> Difficulty:
         gain = (self.factor / 2) ** 0.7
-        end = float(np.hypot(4 * gain, 1.5 * self.sigma))
+        end = float(np.hypot(4 * gain, LINGERING * self.sigma))
         return Difficulty(
-            max(16 * gain, 2 * end),
+            max(16 * gain, 3 * self.sigma),
             end,
             14,
-            0.55 / self.factor**2,
+            0.5 / self.factor**0.5,
             memory=1 if self.sigma < 1 else 0.6,
             gaps=True,
             pace=0.55,
