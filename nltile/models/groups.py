@@ -28,7 +28,7 @@ class Pass(NamedTuple):
     most: int = 128  # patches in a group; regressed on a noisy pilot, a large group would fit the noise
 
 
-# Fitted for mean PSNR at σ 17 and 45 on Kodak, Set5 and scikit-image photographs; Set12 was held out.
+# Fitted for mean PSNR at σ 17 to 45 on Kodak, Set5 and scikit-image photographs; Set12 was held out.
 SCHEDULES = {
     1: [Pass(0.3, 1, 1, 1.0, 2.1, 32)],
     2: [Pass(0.5, 1, 1, 0.925, 2.1, 16), Pass(0.65, 0, 1, 0.44, 1.115)],
@@ -40,11 +40,11 @@ SCHEDULES = {
         Pass(0.36, 0, 0.25, 0.14, 1.01),
     ],
     5: [
-        Pass(0, 1, 1, 0.925, 2.17, 32),
-        Pass(0.65, 0, 1, 0.5, 1.15),
+        Pass(0.2, 1, 1, 0.925, 2.17, 32),
+        Pass(0.85, 0, 1, 0.5, 1.15),
         Pass(0.65, 0, 0.6, 0.35, 1.05),
-        Pass(0.5, 0, 0.35, 0.2, 1.0),
-        Pass(0.3, 0, 0.15, 0.08, 1.0),
+        Pass(0.3, 0, 0.35, 0.2, 1.0),
+        Pass(0.1, 0, 0.15, 0.042, 1.0),
     ],
 }
 # Each pass moves its grid of references, in eighths of a step, so that no grid shows in the result.
@@ -99,9 +99,8 @@ class Groups:
         tile = _Tile(self, frame.read)
         source, current = tile.lay_out(noisy), tile.lay_out(smoothed(noisy, (1 / 3,) * 3))
         for number, step in enumerate(SCHEDULES[self.passes]):
-            if (
-                step.pilot == 1 and len(noisy) > 1
-            ):  # in colour, half the group costs 0.01 dB and saves a fifth
+            # In colour, half the group costs 0.01 dB and saves a fifth.
+            if step.pilot == 1 and len(noisy) > 1:
                 step = step._replace(most=16)
             # Each pass computes only what the passes after it will read.
             down, across = ((self.passes - 1 - number) * reach for reach in self.reach)
