@@ -1,5 +1,6 @@
 """What a tile costs apart from its model: a copy of 100,000 tiny tiles, through the real scheduler."""
 
+import argparse
 import tempfile
 from pathlib import Path
 
@@ -12,6 +13,7 @@ TILE, WORKERS = 8, 2
 
 
 def main() -> None:
+    argparse.ArgumentParser(description=__doc__).parse_args()
     rows = []
     for across in (100, 317):
         with tempfile.TemporaryDirectory() as folder:

@@ -1,8 +1,8 @@
-"""Kill the driver, the scheduler or a worker at random, over and over, and compare with an undisturbed run.
-
-The first argument is the number of kills.
+"""Kill the driver, the scheduler or a worker at random, over and over, and compare with an undisturbed
+run.
 """
 
+import argparse
 import random
 import subprocess
 import sys
@@ -32,7 +32,9 @@ def recorded(out: Path) -> int:
 
 
 def main() -> None:
-    wanted, rng, kills, jobs = int(sys.argv[1]) if sys.argv[1:] else 50, random.Random(0), Counter[str](), 0
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("kills", type=int, nargs="?", default=50)
+    wanted, rng, kills, jobs = parser.parse_args().kills, random.Random(0), Counter[str](), 0
     with tempfile.TemporaryDirectory() as folder:
         scan = Path(folder, "in.npy")
         np.save(scan, add_noise(np.tile(data.camera(), (3, 3)), 25))

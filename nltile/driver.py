@@ -3,8 +3,8 @@
 import tempfile
 import time
 import uuid
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -126,11 +126,11 @@ def run(
         workspace.save(manifest)
         output = Output(workspace, manifest)
         if detach:
-            workspace.set_state("running")
-            output.begin()
-            return Summary(plan, survey, detached=detach(workspace))
+            with _on_record(output):
+                return Summary(plan, survey, detached=detach(workspace))
         tiles = f"{len(plan.grid):,} × {plan.grid.side} px tiles"
-        progress.note(f"{'Resuming' if kept else 'Starting'}: {request.header}, {tiles}")
+        begun = kept and workspace.round_ledgers(kept)[0].recorded.any()
+        progress.note(f"{'Resuming' if begun else 'Starting'}: {request.header}, {tiles}")
         if request.task.uses_noise:
             progress.note(f"Noise: {survey}")
             if is_cold():
@@ -190,14 +190,23 @@ def _needs(request: Request, plan: Plan, workspace: Workspace, manifest: Manifes
 
 def _carry_out(request: Request, work: Work, output: Output, runner: Runner, workers: Workers) -> None:
     workspace, scratch = output.workspace, output.workspace.scratch(output.manifest)
-    try:
-        workspace.set_state("running")
-        output.begin()
+    with _on_record(output):
         work = replace(
             work, inputs={name: _for_workers(request, name, workers, scratch) for name in request.images}
         )
         output.complete(runner, run_rounds(work, runner, StoredFolder(scratch), output.shards))
         workspace.set_state("done")
+    workspace.tidy(output.manifest)
+
+
+@contextmanager
+def _on_record(output: Output) -> Iterator[None]:
+    """Mark the job as running, and record why if it stops."""
+    workspace = output.workspace
+    try:
+        workspace.set_state("running")
+        output.begin()
+        yield
     except (KeyboardInterrupt, Cancelled) as stop:
         workspace.set_state("cancelled" if isinstance(stop, Cancelled) else "interrupted")
         raise
@@ -207,7 +216,6 @@ def _carry_out(request: Request, work: Work, output: Output, runner: Runner, wor
         if isinstance(error, OSError):
             raise RunError(f"Stopped while writing {workspace.out}: {cause(error)}.") from error
         raise
-    workspace.tidy(output.manifest)
 
 
 def _for_workers(request: Request, name: str, workers: Workers, scratch: Path) -> Source | Image:

@@ -13,7 +13,15 @@ class Cancelled(RunError):
     """Someone asked the job to stop."""
 
 
+# Where a library's advice is for programmers, the user gets ours.
+ADVICE = {
+    "support range requests": "the server cannot send part of a file, so download it first",
+    "Install s3fs": "S3 needs nltile's extra 's3': pip install '.[s3]'",
+}
+
+
 def cause(error: BaseException) -> str:
     """A library's error as a phrase for the end of a sentence."""
     text = getattr(error, "strerror", None) or str(error).strip() or type(error).__name__
+    text = next((ours for theirs, ours in ADVICE.items() if theirs in text), text)
     return text.splitlines()[0].rstrip(". ")

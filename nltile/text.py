@@ -26,7 +26,8 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"Cannot read {path}: save it as UTF-8.") from None
     except (OSError, tomllib.TOMLDecodeError) as error:
         hint = "; write Windows paths in single quotes" if "\\" in str(error) or "hex" in str(error) else ""
-        raise InputError(f"Cannot read {path}: {cause(error)}{hint}.") from error
+        form = "" if isinstance(error, OSError) else " as TOML"
+        raise InputError(f"Cannot read {path}{form}: {cause(error)}{hint}.") from error
 
 
 def require_known(path: object, given: Iterable[str], known: list[str]) -> None:

@@ -82,3 +82,13 @@ def test_the_scheme_is_monotone():
     ).all()
     with pytest.raises(nltile.InputError, match="at most"):
         step(low, 2 * graph.longest_step(1))
+
+
+def test_misshapen_arguments_are_refused():
+    with pytest.raises(nltile.InputError, match="channels must come first"):
+        PatchGraph(np.zeros((32, 32, 3)), 1.0)
+    graph = PointGraph(np.random.default_rng(0).random((30, 2)))
+    with pytest.raises(nltile.InputError, match="speed"):
+        graph.longest_step(0)
+    with pytest.raises(nltile.InputError, match="one number for each point"):
+        graph.hamilton_jacobi_step(np.zeros(30), np.abs, 1, graph.longest_step(1))

@@ -35,14 +35,31 @@ def test_every_input_gives_the_same_result(name, tmp_path, client):
     assert np.array_equal(level(out).transpose(1, 2, 0), nltile.denoise(RGB))
 
 
-def test_url(tmp_path):
-    save_zarr(tmp_path / "in.zarr", RGB)
+@pytest.fixture
+def website(tmp_path):
+    """A server that answers a request for part of a file with all of it."""
     handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=tmp_path)
     with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
-        out = nltile.denoise(f"http://127.0.0.1:{server.server_port}/in.zarr", out=tmp_path / "out.png")
+        yield f"http://127.0.0.1:{server.server_port}"
         server.shutdown()
+
+
+@pytest.mark.parametrize("shards", [None, (100, 100, 3)])
+def test_url(shards, website, tmp_path):
+    save_zarr(tmp_path / "in.zarr", RGB, shards=shards)
+    out = nltile.denoise(f"{website}/in.zarr", out=tmp_path / "out.png", tile=64)
     assert np.array_equal(np.asarray(Image.open(out)), nltile.denoise(RGB))
+
+
+@pytest.mark.parametrize(
+    ("name", "words"), [("absent.tif", "does not exist"), ("in.png", "download"), ("in.npy", "download")]
+)
+def test_urls_that_cannot_be_read(name, words, website, tmp_path):
+    Image.fromarray(RGB).save(tmp_path / "in.png")
+    np.save(tmp_path / "in.npy", RGB)
+    with pytest.raises(nltile.InputError, match=words):
+        nltile.denoise(f"{website}/{name}")
 
 
 @pytest.mark.parametrize("dtype", ["uint8", "uint16", "float32"])

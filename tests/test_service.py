@@ -232,7 +232,7 @@ def test_the_dask_settings_are_ones_that_dask_has():
         ]
 
     assert all(
-        dask.config.get(key, None) is not None
+        dask.config.get(key.partition(".MALLOC_")[0], None) is not None  # the environment takes any name
         for key in keys(yaml.safe_load((CLUSTER / "dask.yaml").read_text()))
     )
 
@@ -284,6 +284,16 @@ def test_a_killed_driver_leaves_no_batch_jobs(profile):
 
 
 @needs_slurm
-def test_a_queue_that_refuses(profile):
+@pytest.mark.parametrize("flags", [[], ["--detach"]])
+def test_a_queue_that_refuses(profile, flags):
     Path(profile).write_text(Path(profile).read_text() + 'queue = "nowhere"')
-    assert_refused(cli("denoise", "in.zarr", "out.zarr", "--cluster", profile), "refused", "partition")
+    assert_refused(
+        cli("denoise", "in.zarr", "out.zarr", "--cluster", profile, *flags), "refused", "partition"
+    )
+    assert cli("status", "out.zarr", "--json").json()["state"] == "failed"
+
+
+@needs_slurm
+def test_the_queue_says_why_workers_do_not_come(profile):
+    Path(profile).write_text('kind = "slurm"\nshared_directory = "shared"\ndirectives = ["--hold"]')
+    assert_refused(cli("denoise", "in.zarr", "out.zarr", "--cluster", profile, "--wait", 8), "JobHeld")

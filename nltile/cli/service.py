@@ -94,7 +94,8 @@ def up(
     chosen = chosen_profile(Running(workers=workers, cluster=profile)) or local_profile(cores())
     if scheduler_file.exists():
         raise InputError(
-            f"{scheduler_file} exists; end its cluster with 'nltile cluster down', or name another file."
+            f"{scheduler_file} exists; end its cluster with 'nltile cluster down', "
+            "or give another --scheduler-file."
         )
     if chosen.kind != "local":
         batch.require_queue(chosen)
@@ -110,6 +111,8 @@ def down(scheduler_file: SchedulerFile = SCHEDULER_FILE) -> None:
 
     from nltile.launch.workers import Scheduler
 
+    if not scheduler_file.exists():
+        raise InputError(f"There is no {scheduler_file}, so no cluster is up from here.")
     scheduler = Scheduler.at(str(scheduler_file), {})
     if "kind" not in scheduler.contact:
         raise InputError(f"{scheduler_file} is not the file of a cluster that nltile started.")

@@ -27,6 +27,8 @@ class PatchGraph:
         guide = np.asarray(guide, np.float32)
         if guide.ndim not in (2, 3) or not guide.size or not np.isfinite(guide).all():
             raise InputError("The guide must be a finite (y, x) or (channel, y, x) array.")
+        if guide.ndim == 3 and guide.shape[2] <= 4 < guide.shape[0]:
+            raise InputError(f"The guide's channels must come first, but its shape is {guide.shape}.")
         if patch not in range(1, 18, 2) or search not in range(3, 46, 2) or neighbours < 1 or not h > 0:
             raise InputError(
                 "patch must be odd up to 17, search odd from 3 to 45, and neighbours and h positive."
@@ -47,7 +49,7 @@ class PatchGraph:
 
     @property
     def neighbours(self) -> tuple[np.ndarray, np.ndarray]:
-        """The row and the column at the end of each edge, so `image[graph.neighbours]` is a field."""
+        """The row and the column at the end of each edge, so `image[..., *graph.neighbours]` is a field."""
         graph = self._graph
         y, x = np.indices(graph.shape)[..., None]
         return np.divmod(y * graph.stride + x + graph.by_pixel(graph.offsets), graph.stride)

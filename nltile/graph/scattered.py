@@ -8,8 +8,7 @@ from nltile.errors import InputError
 
 
 class PointGraph:
-    """Weights w ≥ 0 from each of the (point, dimension) `points` to its nearest, with Σ w (y - x)(y -
-    x)ᵀ = I.
+    """Weights w ≥ 0 from each of `points` (point, dimension) to its nearest, with Σ w (y-x)(y-x)ᵀ = I.
 
     That makes derivatives of linear functions exact. Where neighbours surround a point, the weights also have
     Σ w |y - x| (y - x) = 0, so that the scheme's viscosity has no drift; `interior` marks those points.
@@ -52,6 +51,8 @@ class PointGraph:
 
     def longest_step(self, speed: float) -> float:
         """The longest time step at which `hamilton_jacobi_step` is monotone."""
+        if not speed > 0:
+            raise InputError(f"The speed must be above 0, not {speed}.")
         return float(1 / (2 * speed * (self.weights * self._distances).sum(axis=1).max()))
 
     def hamilton_jacobi_step(
@@ -66,7 +67,10 @@ class PointGraph:
                 f"The step must be above 0 and at most {self.longest_step(speed):.3g}, not {step}."
             )
         viscosity = speed * (self._differences(values) * self._distances).sum(axis=1)
-        return values + step * (viscosity - hamiltonian(self.derivatives(values)))
+        rates = hamiltonian(self.derivatives(values))
+        if np.shape(rates) not in ((), viscosity.shape):
+            raise InputError(f"The Hamiltonian must give one number for each point, not {np.shape(rates)}.")
+        return values + step * (viscosity - rates)
 
     def _differences(self, values: np.ndarray) -> np.ndarray:
         if np.shape(values) != self.interior.shape:

@@ -23,7 +23,8 @@ def is_url(location: object) -> bool:
 
 
 def unknown_format(location: str) -> InputError:
-    return InputError(f"{location} is not a Zarr, TIFF, PNG, JPEG, JPEG 2000 or .npy image.")
+    absent = "does not exist, or " * is_url(location)  # stores have no folders to tell a Zarr's absence by
+    return InputError(f"{location} {absent}is not a Zarr, TIFF, PNG, JPEG, JPEG 2000 or .npy image.")
 
 
 def normalised(location: str | os.PathLike[str]) -> str:

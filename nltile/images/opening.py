@@ -75,6 +75,8 @@ class Source:
         if kind is None:
             raise unknown_format(self.location)
         self._require_single(self.location)
+        if kind == "npy" and is_url(self.location):
+            raise InputError(f"{self.location} is a .npy file, which must be on a disk; download it first.")
         if kind == "npy":
             return Found(np.load(self.location, mmap_mode="r", allow_pickle=False), files=(self.location,))
         return getattr(

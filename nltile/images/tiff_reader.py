@@ -15,6 +15,7 @@ import numpy as np
 import tifffile
 from tifffile import PHOTOMETRIC
 
+from nltile.errors import InputError
 from nltile.images import appearance
 from nltile.images.image import Found, axes_from_names, pick
 from nltile.images.limits import require_decodable, require_plausible
@@ -31,6 +32,8 @@ def find_tiff(location: str, series_number: int, level: int) -> Found:
     with _complaints() as warnings:
         file = tifffile.TiffFile(open_binary(location) if is_url(location) else location)
         try:
+            if not file.series:
+                raise InputError(f"{location} is truncated or damaged: it holds no image.")
             everything = pick(location, "series", file.series, series_number)
             series = pick(location, "level", everything.levels, level)
             pages = [page for page in series.pages if page is not None]

@@ -132,6 +132,15 @@ def is_queued(kind: str, job_id: str) -> bool:
     )
 
 
+def why_waiting(kind: str, job_id: str) -> str | None:
+    """SLURM's word for why a job has not started. The other queues have no such short answer."""
+    if kind != "slurm" or shutil.which("squeue") is None:
+        return None
+    command = [*LISTING[kind], job_id, "--states", "PENDING", "--format", "%r"]
+    reason = subprocess.run(command, capture_output=True, text=True, check=False).stdout.strip()
+    return None if reason in ("", "None") else reason
+
+
 def withdraw(kind: str, job_id: str) -> None:
     command = {"slurm": "scancel", "pbs": "qdel", "sge": "qdel", "lsf": "bkill"}.get(kind, "")
     if job_id.isdigit() and shutil.which(command):

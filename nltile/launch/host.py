@@ -118,7 +118,7 @@ class Staffing:
     def __init__(self, cluster: Any, profile: Profile) -> None:
         self.cluster, self.profile = cluster, profile
         self.seen: dict[str, float] = {}
-        self.busy_at = self.checked_at = time.monotonic()
+        self.started_at = self.busy_at = self.checked_at = self.explain_at = time.monotonic()
         self.wanted = 0
 
     def adjust(self) -> None:
@@ -143,9 +143,18 @@ class Staffing:
                 cluster.worker_spec.pop(name, None)
                 self.seen.pop(name, None)
         cluster.scale(jobs=self.wanted)
+        if not connected and now > self.explain_at:
+            self._explain_wait()
+            self.explain_at = now + min(now - self.started_at, CHECK_SECONDS)
         if REFUSALS:  # drivers that wait for workers look here
             cluster.scheduler.set_metadata(["nltile-refusal"], REFUSALS[-1])
             REFUSALS.clear()
+
+    def _explain_wait(self) -> None:
+        first = next((job.job_id for job in list(self.cluster.workers.values()) if job.job_id), None)
+        self.cluster.scheduler.set_metadata(
+            ["nltile-waiting"], first and batch.why_waiting(self.profile.kind, first)
+        )
 
 
 def _kill_workers() -> None:

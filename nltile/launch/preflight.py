@@ -25,18 +25,20 @@ def require_memory(plan: Plan, available: float, threads: int = 1) -> None:
 
 def await_workers(client: Any, plan: Plan, patience: float, progress: Progress, announce: Any) -> None:
     """A Dask client would wait for ever. `announce` tells a cluster that scales on demand of the work."""
-    start, told = time.monotonic(), False
+    start, told = time.monotonic(), ""
     while not (workers := client.scheduler_info(n_workers=-1)["workers"] if client.nthreads() else {}):
         announce()
         progress.check()
         if refusal := client.get_metadata(["nltile-refusal"], None):
             client.set_metadata(["nltile-refusal"], None)
             raise InputError(f"The queue refused the workers' job: {refusal.rstrip('.')}.")
+        reason = client.get_metadata(["nltile-waiting"], None)
+        why = f"; the queue says: {reason}." if reason else "."
         if time.monotonic() - start > patience:
-            raise InputError(f"No worker joined the scheduler within {patience:g} s.")
-        if not told and time.monotonic() - start > 3:
-            told = True
-            progress.note("Waiting for workers.")
+            raise InputError(f"No worker joined the scheduler within {patience:g} s{why}")
+        if why != told and time.monotonic() - start > 3:
+            told = why
+            progress.note(f"Waiting for workers{why}")
         time.sleep(0.2)
     for worker in workers.values():
         require_memory(plan, worker["memory_limit"] or float("inf"), min(worker["nthreads"], len(plan.grid)))

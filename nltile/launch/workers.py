@@ -112,6 +112,11 @@ class Scheduler:
             try:
                 stored = json.loads(Path(address_or_file).read_bytes())
                 contact = stored | {"address": stored["address"]}
+            except FileNotFoundError:
+                raise InputError(
+                    f"There is no scheduler file {address_or_file}, nor is that HOST:PORT; "
+                    "'nltile cluster up' starts a cluster."
+                ) from None
             except (OSError, ValueError, KeyError, TypeError):
                 raise InputError(
                     f"The scheduler {address_or_file} is neither HOST:PORT nor a scheduler file."
