@@ -4,6 +4,7 @@ import json
 import os
 from collections.abc import Callable
 from dataclasses import fields
+from pathlib import Path
 from typing import Any
 
 from nltile import driver
@@ -11,11 +12,11 @@ from nltile.engine.job import EXTRAS, Job
 from nltile.engine.workspace import Workspace
 from nltile.errors import InputError, cause
 from nltile.extras import run_all
-from nltile.images.locations import normalised, place
+from nltile.images.locations import is_url, normalised, place
 from nltile.images.opening import stored_location
 from nltile.launch.workers import GivenClient, ThisProcess
 from nltile.noise.model import NoiseModel
-from nltile.operators.psf import is_named
+from nltile.operators.psf import FORMS, is_named
 from nltile.progress import Progress
 from nltile.recipes import angles
 from nltile.recipes.request import Request
@@ -34,6 +35,13 @@ def build_job(task: str, arguments: dict[str, Any]) -> tuple[Job, dict[str, Any]
     for name in IMAGE_ARGUMENTS:
         if name in given and not (name == "psf" and isinstance(given[name], str) and is_named(given[name])):
             value, key = given.pop(name), "input" if name == "image" else name
+            if (
+                name == "psf"
+                and isinstance(value, str)
+                and not is_url(value)
+                and not Path(value).expanduser().exists()
+            ):
+                raise InputError(f"The PSF {value} does not exist as a file, and is not like {FORMS}.")
             location = value if isinstance(value, str | os.PathLike) else stored_location(value)
             arrays[key], places[key] = value, None if location is None else normalised(location)
     extras = {name: _path(name, given.pop(name)) for name in EXTRAS if name in given}

@@ -132,7 +132,7 @@ def run(
         begun = kept and workspace.round_ledgers(kept)[0].recorded.any()
         progress.note(f"{'Resuming' if begun else 'Starting'}: {request.header}, {tiles}")
         if request.task.uses_noise:
-            progress.note(f"Noise: {survey}")
+            progress.note(f"Noise: {request.task.noise_in_words(survey)}")
             if is_cold():
                 progress.note("Compiling the kernels for this machine; later runs will start at once.")
         runner = Runner(workspace.ledgers, executor, progress, workspace.out.name)

@@ -46,8 +46,19 @@ def check_extras(request: Request, overwrite: bool) -> None:
         guards.require_apart(workspace, [*(source.location for source in request.sources.values())])
         output_format(workspace.out, request.header.grey("uint8" if name == "mask_out" else "float32"))
         guards.require_own_workspace(workspace)
-        if resuming.on_record(workspace, overwrite) is None:
+        old = resuming.on_record(workspace, overwrite)
+        if old is None:
             guards.require_replaceable(workspace.out, overwrite)
+        elif not overwrite and guards.occupied(workspace.out) and not _follows(old.job, job, name):
+            raise InputError(f"{workspace.out} belongs to a different job; pass --overwrite to replace it.")
+
+
+def _follows(old: Job, job: Job, name: str) -> bool:
+    """Whether `old` can be this output of `job`. Its inputs are compared later, once they all exist."""
+    new = _following(job, name, job.extras[name], old.options.get("unit", 0))
+    same_source = (old.source, old.inputs) == (new.source, new.inputs)
+    begun = Workspace.beside(str(job.out)).folder.exists()  # and perhaps moved since
+    return old.settings() | {"tile": None} == new.settings() | {"tile": None} and (same_source or begun)
 
 
 def _following(job: Job, name: str, out: str, unit: float) -> Job:

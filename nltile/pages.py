@@ -36,7 +36,7 @@ def table(rows: Mapping[str, object]) -> str:
 
 def tile_map(colours: Sequence[Sequence[str]]) -> str:
     rows, columns = len(colours), len(colours[0])
-    side = MAP_SIDE / max(rows, columns)
+    side = MAP_SIDE / max(rows, columns, 6)
     cells = "".join(
         f'<rect x="{x}" y="{y}" width=".93" height=".93" fill="{escape(colour)}"/>'
         for y, row in enumerate(colours)
@@ -88,4 +88,5 @@ def convergence(changes: Sequence[float]) -> str:
     return section(
         "Convergence by round",
         chart(range(2, len(changes) + 1), [changes[1:]], "round", "RMS change from the round before"),
+        "Outside denoising each round narrows the weights, so the change need not fall.",
     )

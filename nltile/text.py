@@ -23,7 +23,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(decoded(path.read_bytes()))
     except UnicodeError:
-        raise InputError(f"Cannot read {path}: save it as UTF-8.") from None
+        raise InputError(f"Cannot read {path}: it must be TOML text, saved as UTF-8.") from None
     except (OSError, tomllib.TOMLDecodeError) as error:
         hint = "; write Windows paths in single quotes" if "\\" in str(error) or "hex" in str(error) else ""
         form = "" if isinstance(error, OSError) else " as TOML"

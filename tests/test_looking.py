@@ -3,13 +3,14 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 from PIL import Image
 
 import nltile
-from nltile.cli.report import seam_ratio
+from nltile.cli.seams import seams_in_words
 from nltile.engine.grid import Grid
 from nltile.images.opening import Source
 from nltile.models.groups import Groups
@@ -59,14 +60,11 @@ def test_preview(tmp_path):
 )
 def test_every_kind_of_task_can_be_previewed(command, tmp_path):
     scan = save_zarr(tmp_path / "in.zarr", noisy(grey(40, 50)))
-    assert (
-        np.std(
-            Image.open(
-                cli(*command.split(), scan, tmp_path / "out.zarr", "--preview", "--json").json()["preview"]
-            )
-        )
-        > 20
+    sheet = Image.open(
+        cli(*command.split(), scan, tmp_path / "out.zarr", "--preview", "--json").json()["preview"]
     )
+    panels = [np.asarray(sheet)[24:60, 6 + 206 * n : 46 + 206 * n] for n in range(5)]
+    assert all(panel.std() > 2 for panel in panels)
 
 
 def test_report(tmp_path, browser):
@@ -104,7 +102,27 @@ def test_the_seam_measure_sees_a_seam():
     steps = 3 * np.kron([[0, 1], [1, 0]], np.ones((100, 100)))
     smooth, stepped = (Source("").wrap("image", array) for array in (image, image + steps))
     grid = Grid(1, smooth.header.box, 100)
-    assert seam_ratio(smooth, grid) == pytest.approx(1, abs=0.15) and seam_ratio(stepped, grid) > 2
+    assert seams_in_words(smooth, grid).startswith("none found")
+    assert seams_in_words(stepped, grid).startswith("possible: the step across tile borders is 2.")
+
+
+def test_a_report_shows_no_input_that_has_changed(tmp_path):
+    np.save(tmp_path / "in.npy", SCAN[:60, :60])
+    page = Path(cli("report", nltile.denoise(tmp_path / "in.npy", out=tmp_path / "out.zarr")).out.strip())
+    assert 'class="before"' in page.read_text()
+    np.save(tmp_path / "in.npy", SCAN[60:120, :60])
+    cli("report", tmp_path / "out.zarr")
+    assert 'class="before"' not in page.read_text() and 'class="after"' in page.read_text()
+
+
+def test_a_preview_of_inpainting_shows_the_hole(tmp_path):
+    image, mask = as_bytes(grey(300, 900)), np.zeros((300, 900), np.uint8)
+    image[:, 500:], mask[100:110, 850:860] = 90, 1
+    image[mask > 0] = 255
+    paths = [save_zarr(tmp_path / name, array) for name, array in (("in.zarr", image), ("mask.zarr", mask))]
+    ran = cli("inpaint", paths[0], tmp_path / "out.zarr", "--mask", paths[1], "--preview", "--json")
+    row = np.asarray(Image.open(ran.json()["preview"]))[24:280, :, 0]
+    assert (row[:, 6:262] > 250).sum() == 100 and np.ptp(row[:, 530:786]) < 3
 
 
 @pytest.mark.parametrize("blank", [7, np.nan])

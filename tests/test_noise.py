@@ -135,8 +135,15 @@ def test_a_fitted_model_can_be_reused(tmp_path):
         nltile.denoise(second, noise_model=json.loads((tmp_path / "noise.json").read_text())), reused
     )
     assert psnr(reused, grey()) < psnr(nltile.denoise(second), grey()) - 2
-    with pytest.raises(nltile.InputError, match="is for 1 channels"):
+    with pytest.raises(nltile.InputError, match="channels number 1"):
         nltile.denoise(colour(), noise_model=earlier)
     assert_refused(
         cli("denoise", first, tmp_path / "x.zarr", "--noise-model", first / "zarr.json"), "not a noise model"
     )
+
+
+def test_salt_and_pepper_is_pointed_out(tmp_path):
+    image, rng = data.camera(), np.random.default_rng(0)
+    salted = np.where(rng.random(image.shape) < 0.1, 255 * rng.integers(0, 2, image.shape), image)
+    assert "--noise impulse" in cli("info", save_zarr(tmp_path / "a.zarr", salted.astype(np.uint8))).out
+    assert "impulse" not in cli("info", save_zarr(tmp_path / "b.zarr", image)).out

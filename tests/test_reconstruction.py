@@ -146,6 +146,9 @@ def test_tv_l1_finds_defects_that_inpaint_mends(here, client):
     np.testing.assert_allclose(level("regular.zarr") + level("rest.zarr"), image, atol=1e-3)
     assert np.array_equal(nltile.denoise("mask.png", sigma=0) > 0, spots)
     assert psnr(nltile.inpaint(image, "mask.png"), clean) > 55
+    assert cli(*command).code == 0
+    assert_refused(cli("decompose", "spots.zarr", "other.zarr", *command[3:]), "rest.zarr", "different job")
+    assert not (here / "other.zarr").exists()
 
 
 def test_tv_g_removes_noise_and_keeps_the_texture():

@@ -89,7 +89,8 @@ def test_a_different_job_is_refused_by_name(unfinished, scan):
     before = files(unfinished)
     assert_refused(cli("denoise", scan, unfinished, "--sigma", 21, "--tile", 100), "sigma was 20, now 21")
     assert_refused(
-        cli("denoise", scan, unfinished, "--sigma", 20, "--tile", 100, "--set", "step=5"), "step=5"
+        cli("denoise", scan, unfinished, "--sigma", 20, "--tile", 100, "--set", "step=5"),
+        "step was unset, now 5",
     )
     zarr.open_array(scan)[299, 399] ^= 1
     assert_refused(cli("denoise", scan, unfinished, "--sigma", 20, "--tile", 100), "the input has changed")

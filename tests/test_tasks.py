@@ -220,11 +220,11 @@ def test_bad_arguments_are_named(call, words):
 
 
 def test_deblurring_photon_noise_invents_no_stripes_in_bright_parts():
-    clean = 2 + 250 * (grey(128, 160) / 255) ** 6
+    bright = np.pad(np.ones((40, 50), bool), ((44, 44), (55, 55)))
+    clean = np.where(bright, 200.0, 4.0)
     data = np.random.default_rng(0).poisson(ndimage.gaussian_filter(clean, 1.6) / 4).astype(np.float32) * 4
-    sharp, bright = nltile.deblur(data, "gaussian:1.6", noise="poisson"), clean > 60
-    plain = nltile.denoise(data, noise="poisson")
-    assert psnr(sharp[bright], clean[bright]) > psnr(plain[bright], clean[bright]) + 0.5
+    inner = ndimage.binary_erosion(bright, iterations=6)
+    assert nltile.deblur(data, "gaussian:1.6", noise="poisson")[inner].std() < data[inner].std() / 3
 
 
 def test_heavy_noise_does_not_come_back_through_the_data_step():

@@ -31,9 +31,14 @@ def info(
     request.warn(Progress(True))
     survey = request.task.survey()
     if noise_out:
+        text = json.dumps(survey.noise.to_json(), indent=2).encode()
         try:
-            with noise_out.open("x", encoding="utf-8") as file:
-                json.dump(survey.noise.to_json(), file, indent=2)
+            if not noise_out.exists():
+                noise_out.write_bytes(text)
+            elif noise_out.stat().st_size != len(text) or noise_out.read_bytes() != text:
+                raise InputError(
+                    f"{noise_out} exists and holds something else; delete it or give another name."
+                )
         except OSError as error:
             raise InputError(f"Cannot write {noise_out}: {cause(error)}.") from error
     print_info(request.images["input"], survey, as_json)

@@ -141,6 +141,8 @@ def _in_words(facts: dict[str, Any]) -> str:
         facts["driver"],
     )
     line += f", round {facts['round']} of {facts['rounds']}" * (facts["rounds"] > 1)
+    if facts["state"] != "done" and facts["tiles_done"] == facts["tiles_total"] > 0:
+        line += ", with the output still to finish"
     if driver and facts["state"] == "running":
         line += (
             f"; queued as batch job {driver['queued']}"

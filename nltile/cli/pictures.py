@@ -1,50 +1,33 @@
-"""Crops for people to look at."""
+"""Pixels as people see them, before and after."""
 
 import numpy as np
 
 from nltile.box import Box
-from nltile.engine.sampling import sample_boxes
 from nltile.images.header import Header
-from nltile.images.image import Image
-from nltile.recipes.survey import measurable
+from nltile.recipes.inversion import Inversion
+from nltile.recipes.survey import Survey, measurable
+from nltile.recipes.task import Task
 
-SIDE = 256
 
+def before(task: Task, survey: Survey, plane: int, box: Box) -> tuple[str, np.ndarray] | None:
+    """What to compare a box of the result with, and its name.
 
-def informative_crops(image: Image, result: Box, count: int) -> list[tuple[int, Box]]:
-    """Planes and boxes of the result, around the parts of `image` with the most structure, as far apart
-    as can be.
+    That is the input, with pixels repeated if the result is larger, or else the task's first guess.
     """
-    scored, whole = [], image.header.box
-    for plane, window in sample_boxes(image):
-        grey = np.nan_to_num(measurable(image.read(plane, window), image.header)).mean(axis=0)
-        for top, left in np.ndindex(*Box.of(grey.shape).shrunk(SIDE // 2).shape):
-            part = Box(top, left, top + 1, left + 1).scaled(SIDE // 2)
-            y, x = (
-                (window.top + part.top) * result.bottom // whole.bottom,
-                (window.left + part.left) * result.right // whole.right,
-            )
-            top, left = (
-                max(min(at - SIDE // 4, size - SIDE), 0)
-                for at, size in zip((y, x), result.shape, strict=True)
-            )
-            scored.append(
-                (_structure(grey[part.slices]), plane, Box(top, left, top + SIDE, left + SIDE) & result)
-            )
-    chosen: list[tuple[int, Box]] = []
-    for _, plane, box in sorted(scored, key=lambda entry: -entry[0]):
-        if len(chosen) < count and all(plane != p or (box & b).area < box.area / 4 for p, b in chosen):
-            chosen.append((plane, box))
-    return chosen
+    if task.input_is_image:
+        zoom = task.header.box.bottom // task.image.header.box.bottom
+        coarse = box.shrunk(zoom)
+        pixels = task.image.read(plane, coarse).repeat(zoom, axis=1).repeat(zoom, axis=2)
+        return "input", pixels[box.within(coarse.scaled(zoom))]
+    if isinstance(recipe := task.recipe(survey), Inversion):
+        wider = box.grown(recipe.halo) & task.header.box
+        guess = recipe.first_guess(lambda name, part: task.images[name].read(plane, part), wider)
+        return "first guess", guess[box.within(wider)]
+    return None
 
 
-def matching_input(image: Image, result: Header, plane: int, box: Box) -> np.ndarray:
-    """The input under a box of the result, with pixels repeated if the result is larger."""
-    zoom = result.box.bottom // image.header.box.bottom
-    coarse = box.shrunk(zoom)
-    return (
-        image.read(plane, coarse).repeat(zoom, axis=1).repeat(zoom, axis=2)[box.within(coarse.scaled(zoom))]
-    )
+def place(header: Header, plane: int, box: Box) -> str:
+    return f"{box}" + f" of plane {plane}" * (header.planes > 1)
 
 
 def display_range(pixels: np.ndarray, header: Header) -> tuple[float, float]:
@@ -53,7 +36,8 @@ def display_range(pixels: np.ndarray, header: Header) -> tuple[float, float]:
     if (header.dtype == "uint8" and header.rgb) or not np.isfinite(values).any():
         return 0, 255
     low, high = np.nanpercentile(values, [0.1, 99.9])
-    return float(low), float(max(high, low + 1e-30))
+    spare = (abs(low) or 1) * (high == low)  # a flat crop is shown as mid grey
+    return float(low - spare), float(high + spare)
 
 
 def shown(pixels: np.ndarray, header: Header, limits: tuple[float, float]) -> np.ndarray:
@@ -66,17 +50,8 @@ def shown(pixels: np.ndarray, header: Header, limits: tuple[float, float]) -> np
     return np.ascontiguousarray(np.rint(255 * scaled).astype(np.uint8).transpose(1, 2, 0))
 
 
-def removed(before: np.ndarray, after: np.ndarray, header: Header) -> np.ndarray:
-    """Their difference, stretched around mid grey."""
+def removed(before: np.ndarray, after: np.ndarray, header: Header) -> tuple[np.ndarray, str]:
+    """Their difference, stretched around mid grey, and the range from black to white."""
     difference = np.nan_to_num(measurable(before, header) - measurable(after, header))
     reach = 3 * float(np.sqrt(np.mean(difference**2))) or 1.0
-    return shown(difference, header, (-reach, reach))
-
-
-def _structure(grey: np.ndarray) -> float:
-    """The variation between 8 × 8 means, which hold little noise."""
-    rows, columns = (size // 8 for size in grey.shape)
-    if min(rows, columns) < 2:
-        return 0.0
-    means = grey[: 8 * rows, : 8 * columns].reshape(rows, 8, columns, 8).mean(axis=(1, 3))
-    return float(sum(np.abs(np.diff(means, axis=axis)).mean() for axis in (0, 1)))
+    return shown(difference, header, (-reach, reach)), f"±{reach:.3g}"

@@ -13,6 +13,7 @@ from PIL import Image, ImageDraw
 from nltile import driver
 from nltile.box import Box
 from nltile.cli import pictures
+from nltile.cli.crops import informative_crops
 from nltile.engine.grid import Tile
 from nltile.engine.plan import Plan
 from nltile.engine.sampling import sample
@@ -31,13 +32,13 @@ CROPS = 3
 LARGEST_REGION = 2048
 TIMING_SECONDS = 4  # at most, for the tile that is timed
 START_SECONDS = 3  # of a local cluster
-GAP, CAPTION = 6, 18
+GAP, CAPTION, WIDEST_CAPTION = 6, 18, 200
 
 
 @dataclass(frozen=True)
 class Preview:
     sheet: str
-    survey: Survey
+    noise: str
     seconds: float  # that the whole job would take
     workers: int
 
@@ -47,27 +48,16 @@ def preview(request: Request, region: Box | None, workers: Workers) -> Preview:
     if region and max(region.shape) > LARGEST_REGION:
         raise InputError(f"A region to preview can be at most {LARGEST_REGION} px wide and high.")
     summary, out = driver.rehearse(request, workers), driver.checked_workspace(request).out
-    source, header, survey = request.images["input"], request.header, summary.survey
-    crops = [(0, region)] if region else pictures.informative_crops(source, header.box, CROPS)
-    strengths, rows, rates = [request.job.strength * factor for factor in STRENGTHS], [], []
+    task, survey = request.task, summary.survey
+    crops = [(0, region)] if region else informative_crops(task.image, task.header.box, CROPS, task)
+    rows, rates = [], []
     for plane, box in crops:
-        results = []
-        for strength in strengths:
+        results = {}
+        for strength in (request.job.strength * factor for factor in STRENGTHS):
             start = time.perf_counter()
-            results.append(_restored(request, survey, strength, plane, box))
+            results[strength] = _restored(request, survey, strength, plane, box)
             rates.append(box.area / (time.perf_counter() - start))
-        limits = pictures.display_range(results[1], header)
-        panels = {
-            f"strength {strength:.2g}": pictures.shown(result, header, limits)
-            for strength, result in zip(strengths, results, strict=True)
-        }
-        if request.task.input_is_image:
-            before = pictures.matching_input(source, header, plane, box)
-            panels = {f"input {box}": pictures.shown(before, source.header, limits)} | panels
-            panels["removed"] = pictures.removed(
-                np.broadcast_to(before, results[1].shape), results[1], header
-            )
-        rows.append(panels)
+        rows.append(_panels(request, survey, plane, box, results))
     sheet = out.with_name(f"{out.stem}.preview.png")
     write_whole(sheet, _sheet(rows))
     profile = workers.profile if isinstance(workers, Launched) else None
@@ -75,8 +65,30 @@ def preview(request: Request, region: Box | None, workers: Workers) -> Preview:
         min(profile.cores * profile.max_jobs, len(summary.plan.grid)) if profile else affordable(summary.plan)
     )
     return Preview(
-        str(sheet), survey, _estimate(request, survey, summary.plan, crops[0], max(rates), count), count
+        str(sheet),
+        task.noise_in_words(survey),
+        _estimate(request, survey, summary.plan, crops[0], max(rates), count),
+        count,
     )
+
+
+def _panels(
+    request: Request, survey: Survey, plane: int, box: Box, results: dict[float, np.ndarray]
+) -> dict[str, np.ndarray]:
+    """One row of the sheet, by caption. `results` are by strength."""
+    header, own = request.header, results[request.job.strength]
+    limits, where = pictures.display_range(own, header), pictures.place(header, plane, box)
+    exact = " (exact data: no effect)" * (request.task.job.sigma == 0 and request.task.uses_noise)
+    panels = {
+        f"strength {strength:.2g}{exact}": pictures.shown(result, header, limits)
+        for strength, result in results.items()
+    }
+    if before := pictures.before(request.task, survey, plane, box):
+        name, pixels = before
+        difference, reach = pictures.removed(pixels, own, header)
+        panels = {f"{name} {where}": pictures.shown(pixels, header, limits)} | panels
+        panels[f"removed at {request.job.strength:.2g}, {reach}"] = difference
+    return panels
 
 
 def _restored(request: Request, survey: Survey, strength: float, plane: int, box: Box) -> np.ndarray:
@@ -125,7 +137,7 @@ def _estimate(
 
 def _sheet(rows: list[dict[str, np.ndarray]]) -> bytes:
     height, width = next(iter(rows[0].values())).shape[:2]
-    across, down = max(width, 150) + GAP, height + CAPTION + GAP
+    across, down = max(width, WIDEST_CAPTION) + GAP, height + CAPTION + GAP
     sheet, file = (
         Image.new("RGB", (len(rows[0]) * across + GAP, len(rows) * down + GAP), "white"),
         io.BytesIO(),

@@ -25,7 +25,8 @@ def print_plan(request: Request, summary: Summary, as_json: bool) -> None:
     lines = {
         "input": f"{job.source}: {request.images['input'].header}",
         "output": f"{job.out}: {in_bytes(request.header.nbytes)} before compression",
-        "noise": f"{summary.survey}{' (estimated)' if job.sigma is None else ''}",
+        "noise": facts["noise"]
+        + " (estimated)" * (request.task.job.sigma is None and job.noise != "impulse"),
         "model": f"{job.model}, {job.preset}",
         "tiles": f"{len(plan.grid):,} of {plan.grid.side} px ({layout})",
         "halo": f"{plan.halo} px" + f", and a feather of {plan.feather} px" * (plan.feather > 0),
@@ -39,7 +40,7 @@ def print_plan(request: Request, summary: Summary, as_json: bool) -> None:
 def print_preview(preview: "Preview", as_json: bool) -> None:
     facts = {
         "preview": preview.sheet,
-        "noise": str(preview.survey),
+        "noise": preview.noise,
         "seconds": round(preview.seconds, 1),
         "workers": preview.workers,
     }
@@ -47,7 +48,7 @@ def print_preview(preview: "Preview", as_json: bool) -> None:
     print(
         json.dumps(facts)
         if as_json
-        else _table({"preview": preview.sheet, "noise": preview.survey, "time": time})
+        else _table({"preview": preview.sheet, "noise": preview.noise, "time": time})
     )
 
 
@@ -113,7 +114,7 @@ def _facts(request: Request, summary: Summary) -> dict[str, Any]:
         "dtype": request.header.dtype,
         "model": request.job.model,
         "sigma": summary.survey.sigma,
-        "noise": str(summary.survey),
+        "noise": request.task.noise_in_words(summary.survey),
         "tile": plan.grid.side,
         "tiles": len(plan.grid),
         "halo": plan.halo,

@@ -7,8 +7,10 @@ import imagecodecs
 import numpy as np
 
 from nltile import pages
-from nltile.box import Box
 from nltile.cli import pictures
+from nltile.cli.crops import informative_crops
+from nltile.cli.seams import seams_in_words
+from nltile.engine.fingerprint import fingerprint
 from nltile.engine.grid import Grid
 from nltile.engine.job_file import to_toml
 from nltile.engine.view import cell_means
@@ -17,11 +19,9 @@ from nltile.errors import InputError
 from nltile.images.image import Image
 from nltile.images.opening import Source
 from nltile.recipes.request import Request
-from nltile.recipes.survey import Survey, measurable
+from nltile.recipes.survey import Survey
 
 CROPS = 4
-SEAM_TILES = 24
-SEAM_REACH = 17  # a border is measured against the lines 16 px away, which share its place in a JPEG's blocks
 SLIDERS = """<style>
 figure { margin: 0 0 1em } .pair { position: relative; display: inline-block; line-height: 0 }
 .before { position: absolute; left: 0; clip-path: inset(0 calc(100% - var(--at, 50%)) 0 0) }
@@ -41,16 +41,14 @@ def render(workspace: Workspace) -> str:
         workspace.round_ledgers(manifest),
     )
     seconds = np.sum([ledger.seconds for ledger in ledgers], axis=0)
-    seam = seam_ratio(result, manifest.grid)
+    request = _reopened(manifest)
     facts = {
         "Task": f"{manifest.job.task} with {manifest.job.model}, {manifest.job.preset}",
         "Result": manifest.header,
-        "Noise": survey,
+        "Noise": survey if request is None else request.task.noise_in_words(survey),
         "Tiles": f"{len(manifest.grid):,} of {manifest.tile} px; rounds: {manifest.rounds}",
         "Workers' time": f"{seconds.sum():,.1f} s",
-        "Seams": "none to measure"
-        if seam is None
-        else f"{seam:.2f}: the step across tile borders over the step beside them; 1 means no seam",
+        "Seams": seams_in_words(result, manifest.grid),
     }
     charts = (
         _noise_curve(survey)
@@ -60,59 +58,45 @@ def render(workspace: Workspace) -> str:
     job = pages.section(
         "The job",
         f"<pre>{escape(to_toml(manifest.job))}</pre>",
-        "Save it as job.toml; nltile run job.toml repeats it.",
+        "To repeat it, save this as job.toml with another out, then: nltile run job.toml",
     )
     top = f"<h1>{escape(workspace.out.name)}</h1>{pages.table(facts)}"
-    body = f'{top}{_crops(manifest, result)}<div class="row">{charts}</div>{job}'
+    body = f'{top}{_crops(request, survey, result)}<div class="row">{charts}</div>{job}'
     return pages.page(f"nltile: {workspace.out.name}", body, SLIDERS)
 
 
-def seam_ratio(result: Image, grid: Grid) -> float | None:
-    """On a sample of borders, the mean step between the two lines that meet, over that between nearby
-    lines.
-    """
-    steps = []
-    for tile in (grid[int(n)] for n in np.unique(np.linspace(0, len(grid) - 1, SEAM_TILES).round())):
-        top, left = tile.core.top, tile.core.left
-        across = Box(top - SEAM_REACH, left, top + SEAM_REACH, min(left + 512, tile.core.right))
-        down = Box(top, left - SEAM_REACH, min(top + 512, tile.core.bottom), left + SEAM_REACH)
-        for axis, box in ((1, across), (2, down)):
-            if box & grid.image == box:
-                lines = np.nan_to_num(
-                    np.abs(np.diff(measurable(result.read(tile.plane, box), result.header), axis=axis))
-                )
-                steps.append(lines.sum(axis=(0, 3 - axis)))
-    total = np.sum(steps, axis=0) if steps else np.zeros(1)
-    return float(total[SEAM_REACH - 1] / total[[0, -1]].mean()) if total[[0, -1]].any() else None
-
-
-def _crops(manifest: Manifest, result: Image) -> str:
-    header, figures = result.header, []
+def _reopened(manifest: Manifest) -> Request | None:
+    """The job with its inputs, if they are still those that it read."""
     try:
         request = Request.open(manifest.job, {})
-        source = request.images["input"] if request.task.input_is_image else None
-    except InputError:
-        source = None
-    for plane, box in pictures.informative_crops(result, header.box, CROPS):
-        after = result.read(plane, box)
-        limits, caption = (
-            pictures.display_range(after, header),
-            f"{box}" + f" of plane {plane}" * (header.planes > 1),
+        same = all(
+            fingerprint(image, manifest.inputs[name])["content"] == manifest.inputs[name]["content"]
+            for name, image in request.images.items()
         )
+    except InputError:
+        return None
+    return request if same else None
+
+
+def _crops(request: Request | None, survey: Survey, result: Image) -> str:
+    header, figures, name = result.header, [], None
+    origin = request.region if request and request.region else header.box
+    for plane, box in informative_crops(result, header.box, CROPS, request.task if request else None):
+        after, whole = result.read(plane, box), box.moved(origin.top, origin.left)
+        limits, caption = pictures.display_range(after, header), pictures.place(header, plane, whole)
         content = _picture(pictures.shown(after, header, limits))
-        if source is not None:
-            whole = request.task.header
-            place = box.moved(request.region.top, request.region.left) if request.region else box
-            before = pictures.matching_input(source, whole, plane, place)
-            cover = _picture(pictures.shown(before, source.header, limits), "before")
-            residual = pictures.removed(np.broadcast_to(before, after.shape), after, header)
+        if request and (before := pictures.before(request.task, survey, plane, whole)):
+            name, pixels = before
+            residual, reach = pictures.removed(pixels, after, header)
+            cover = _picture(pictures.shown(pixels, header, limits), "before")
             content = f'<span class="pair">{content}{cover}</span>'
             content += f' {_picture(residual, "residual")}<input type="range" aria-label="Before and after">'
+            caption += f"; residual {reach}"
         figures.append(f"<figure>{content}<figcaption>{escape(caption)}</figcaption></figure>")
     note = (
-        "The input is not at hand, or is not an image."
-        if source is None
-        else "At full resolution: input left of the slider, result right of it, then the residual, stretched."
+        f"At full resolution: {name} left of the slider, result right of it, then their difference."
+        if name
+        else "Only the result is shown: the input is not at hand, has changed, or is of another kind."
     )
     return pages.section("Before and after", f'<div class="row crops">{"".join(figures)}</div>', note)
 

@@ -69,8 +69,9 @@ def _run_many(
                     open_request(task, arguments), workers, running, overwrite=overwrite, dry_run=dry_run
                 )
             except (InputError, RunError, OSError) as error:
-                failures.append(f"{arguments['image']}: {error}")
-                print(f"Skipped {arguments['image']}.", file=sys.stderr)
+                source = str(arguments["image"])
+                failures.append(str(error) if source in str(error) else f"{source}: {error}")
+                print(f"Skipped {source}.", file=sys.stderr)
     if failures:
         raise RunError("\n  ".join([f"{len(failures)} of {len(jobs)} inputs failed:", *failures]))
 

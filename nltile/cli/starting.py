@@ -37,9 +37,11 @@ def start(
         "region": writing.region,
         "ome_version": writing.ome_version,
     }
+    if writing.preview and writing.dry_run:
+        raise InputError("Give only one of --preview and --dry-run.")
     workers = chosen_workers(running)
     request = open_request(task, common | asdict(reading) | (method.settings() if method else {}) | own)
-    if writing.preview and not writing.dry_run:
+    if writing.preview:
         from nltile.cli.preview import preview
 
         everything = replace(request, job=replace(request.job, region=None))

@@ -57,11 +57,13 @@ def make_room(workspace: Workspace, old: Manifest | None) -> None:
 
 def _difference(manifest: Manifest, job: Job, inputs: Fingerprints) -> str | None:
     """How a request differs from the job on record, as a phrase."""
-    old, new = manifest.job.settings(), job.settings()
+    old, new = _flat(manifest.job), _flat(job)
     if job.tile == manifest.tile:
         old["tile"] = job.tile
     changes = [
-        f"{name} was {_shown(old[name])}, now {_shown(new[name])}" for name in new if old[name] != new[name]
+        f"{name} was {_shown(old.get(name))}, now {_shown(new.get(name))}"
+        for name in old | new
+        if old.get(name) != new.get(name)
     ]
     for name, now in inputs.items():
         then = manifest.inputs.get(name, now)
@@ -70,6 +72,13 @@ def _difference(manifest: Manifest, job: Job, inputs: Fingerprints) -> str | Non
         elif then["content"] != now["content"]:
             changes.append(f"the {name} has changed")
     return "; ".join(changes) or None
+
+
+def _flat(job: Job) -> dict[str, Any]:
+    """Its settings under the names that users give them."""
+    settings = job.settings()
+    own, parameters = settings.pop("options"), settings.pop("parameters")
+    return settings | dict.fromkeys(job.inputs, "an image") | own | parameters
 
 
 def _shown(value: Any) -> str:

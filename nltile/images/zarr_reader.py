@@ -21,6 +21,10 @@ def find_zarr(location: str, series: int, level: int) -> Found:
     try:
         node = open_read_only(location)
     except (FileNotFoundError, GroupNotFoundError):
+        if Path(location).is_dir():
+            raise InputError(
+                f"{location} is a folder, but not a Zarr image; for many files, see 'nltile run'."
+            ) from None
         raise unknown_format(location) from None
     if isinstance(node, zarr.Array):
         pick(location, "series", [node], series), pick(location, "level", [node], level)

@@ -28,9 +28,7 @@ class Comparison(NamedTuple):
 
 
 def margins_for(reach: int) -> Margins:
-    """Room for patches of neighbours this far off, for a strip at each end, and for reading two rows
-    ahead.
-    """
+    """Room for patches this far off, for a strip at each end, and for reading two rows ahead."""
     return reach, 2 * LANES + reach, reach + 2, LANES + reach
 
 

@@ -93,9 +93,7 @@ class PatchL2(Nonlocal):
         return np.reshape(self.learnt, (-1, self.patch, self.patch))
 
     def learn(self, windows: list[np.ndarray]) -> list[float]:
-        """The leading eigenvectors of the patches' covariance, each entry taken over the pairs that are
-        known.
-        """
+        """The leading eigenvectors of the patches' covariance, taken over the pairs that are known."""
         grey = [np.pad(window.mean(axis=0), self.patch // 2, "symmetric") for window in windows]
         every = max(sum(plane.size for plane in grey) // MOST_PATCHES, 1) | 1
         views = [

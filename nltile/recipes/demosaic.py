@@ -44,6 +44,7 @@ class Demosaicing(Problem):
 
 
 class Demosaic(Task):
+    input_is_image = False
     defaults: ClassVar[dict[str, Any]] = {"pattern": None}
 
     def __init__(self, job: Job, images: dict[str, Image]) -> None:

@@ -1,12 +1,13 @@
 """Which recipe denoises a job."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from nltile.engine.recipe import Recipe
 from nltile.models.protocol import Difficulty
+from nltile.noise.specks import FEW_SPECKS, speck_share
 from nltile.recipes.denoising import Denoising
 from nltile.recipes.problem import LINGERING, Problem
-from nltile.recipes.survey import Survey
+from nltile.recipes.survey import Survey, sampled
 from nltile.recipes.task import Task
 
 
@@ -24,7 +25,12 @@ class Denoise(Task):
 
     def survey(self) -> Survey:
         if self.job.noise != "impulse":
-            return super().survey()
+            windows = sampled(self.image)
+            survey = Survey.of(windows, self.job, self.model)
+            # Blocks that touch black or white count as saturated, so salt and pepper would go unmentioned.
+            unexplained = self.job.sigma is None and survey.quiet
+            share = speck_share(windows, survey.low, survey.high) if unexplained else 0
+            return replace(survey, learnt={"specks": share}) if share > FEW_SPECKS else survey
         from nltile.recipes.impulses import SHARP, survey_impulses
 
         return survey_impulses(self.image, self.job, self.model, SHARP)

@@ -142,6 +142,11 @@ class Inpaint(Task):
     def recipe(self, survey: Survey) -> Recipe:
         return self.inversion(Inpainting(self.header, survey, self.holes))
 
+    def holes_in(self, plane: int, box: Box) -> np.ndarray:
+        return np.asarray(self._holes(plane, box).any(axis=0))
+
+    def _holes(self, plane: int, box: Box) -> np.ndarray:
+        return self.holes(lambda name, part: self.images[name].read(plane, part), box)
+
     def _known(self, plane: int, box: Box) -> np.ndarray:
-        holes = self.holes(lambda name, part: self.images[name].read(plane, part), box)
-        return np.where(holes, np.nan, measurable(self.image.read(plane, box), self.header))
+        return np.where(self._holes(plane, box), np.nan, measurable(self.image.read(plane, box), self.header))

@@ -137,6 +137,12 @@ class Inversion:
             values[family.channels] = estimate[part]
         return self.problem.finish(read, values, box)
 
+    def first_guess(self, read: Reader, box: Box) -> np.ndarray:
+        """The output as it would be without a model."""
+        observations = (self.problem.observe(read, box, family) for family in self.problem.families)
+        guesses = [seen.guess(False)[box.within(seen.operator.domain)] for seen in observations]
+        return self.finish(read, np.concatenate(guesses), box)
+
     def _data(self, observation: Observation, family: Family, weight: float) -> TileData:
         difficulty, fidelity = self.problem.difficulty(), self.problem.fidelity(observation, self.fidelity)
         weight *= difficulty.weight * (

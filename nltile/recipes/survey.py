@@ -19,6 +19,7 @@ from nltile.noise.model import NoiseModel
 DETAIL_LAG = 4
 QUIETEST = 0.25  # scaling channels to equal noise stops at this ratio, or a clean one would swamp the rest
 LITTLE = 0.012  # σ as a share of the range: about 3 grey levels of 255
+ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class Survey:
         )
         if len(noise.curves) != len(channels):
             raise InputError(
-                f"The noise model is for {len(noise.curves)} channels, but the image has {len(channels)}."
+                f"The noise model's channels number {len(noise.curves)}, but the image's {len(channels)}."
             )
         ends = [
             (np.nanmin(window), np.nanmax(window)) for window in windows if np.isfinite(window).any()
@@ -86,12 +87,16 @@ class Survey:
         }
 
     def __str__(self) -> str:
-        words = self.noise.describe(self.low, self.high)
-        return (
-            f"little noise found ({words})"
-            if 0 < max(self.sigma) < LITTLE * (self.high - self.low)
-            else words
+        share = max(self.sigma) / ((self.high - self.low) or 1)
+        words = self.noise.describe(self.low, self.high) if share > ROUNDING else "no noise"
+        words = f"little noise found ({words})" if ROUNDING < share < LITTLE else words
+        return words + ", but there are black or white specks: try --noise impulse" * (
+            "specks" in self.learnt
         )
+
+    @property
+    def quiet(self) -> bool:
+        return max(self.sigma) <= LITTLE * (self.high - self.low)
 
 
 def sampled(image: Image) -> list[np.ndarray]:

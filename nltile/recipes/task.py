@@ -4,6 +4,9 @@ from abc import ABC, abstractmethod
 from dataclasses import replace
 from typing import Any, ClassVar
 
+import numpy as np
+
+from nltile.box import Box
 from nltile.engine.job import Job
 from nltile.engine.recipe import Recipe
 from nltile.errors import InputError
@@ -23,7 +26,7 @@ class Task(ABC):
     likely_axes: ClassVar[str | None] = None  # for an input that names none
 
     uses_noise: ClassVar[bool] = True
-    input_is_image: ClassVar[bool] = True  # of the same scene, so that it can be shown beside the result
+    input_is_image: ClassVar[bool] = True  # like the result, so that it can be shown beside it
 
     def __init__(self, job: Job, images: dict[str, Image]) -> None:
         if unknown := sorted(job.options.keys() - self.defaults.keys()):
@@ -44,6 +47,15 @@ class Task(ABC):
     def window(self, survey: Survey) -> tuple[float, float]:
         """The range for viewers to show."""
         return survey.low, survey.high
+
+    def holes_in(self, plane: int, box: Box) -> np.ndarray | None:
+        """The (y, x) pixels to be filled, for a task that changes only some."""
+        return None
+
+    def noise_in_words(self, survey: Survey) -> str:
+        if self.job.noise == "impulse":
+            return "impulses" + f", and {survey}" * any(survey.sigma)
+        return "taken as none" if self.job.sigma == 0 else str(survey)
 
     def taught(self, survey: Survey) -> Model:
         return replace(self.model, learnt=tuple(survey.lesson)) if survey.lesson else self.model  # type: ignore[type-var]
