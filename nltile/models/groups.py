@@ -46,6 +46,14 @@ SCHEDULES = {
         Pass(0.3, 0, 0.35, 0.2, 1.0),
         Pass(0.1, 0, 0.15, 0.042, 1.0),
     ],
+    6: [
+        Pass(0.2, 1, 1, 0.925, 2.17, 32),
+        Pass(0.85, 0, 1, 0.5, 1.15),
+        Pass(0.65, 0, 0.7, 0.4, 1.05),
+        Pass(0.5, 0, 0.45, 0.26, 1.0),
+        Pass(0.3, 0.024, 0.243, 0.154, 1.0),
+        Pass(0.1, 0.013, 0.117, 0.052, 1.0),
+    ],
 }
 # Each pass moves its grid of references, in eighths of a step, so that no grid shows in the result.
 GRID_SHIFTS = [(0, 0), (4, 4), (2, 6), (6, 2), (0, 4), (4, 0), (2, 2), (6, 6)]
@@ -62,7 +70,7 @@ class Groups:
 
     presets: ClassVar[dict[str, dict[str, Any]]] = {
         "fast": {"passes": 2, "step": 8, "search": 16},
-        "best": {"passes": 5, "step": 6, "search": 48, "group": 64},
+        "best": {"passes": 6, "step": 6, "search": 48, "group": 64},
     }
     rounds: ClassVar[int] = 1
     inverse_rounds: ClassVar[int] = 1
