@@ -14,10 +14,7 @@ def laid_out(image: np.ndarray, margins: Margins = (0, 0, 0, 0), stride: int | N
     channels, height, width = image.shape
     top, left, bottom, right = margins
     out = buffer(channels, top + height + bottom, stride or row_stride(left + width + right))
-    rows, columns = (
-        np.pad(np.arange(height), (top, bottom), "symmetric"),
-        np.pad(np.arange(width), (left, right), "symmetric"),
-    )
+    rows, columns = _mirrored(height, top, bottom), _mirrored(width, left, right)
     inner = out[:, top : top + height]
     inner[..., left : left + width] = image
     inner[..., :left] = image[..., columns[:left]]
@@ -25,6 +22,11 @@ def laid_out(image: np.ndarray, margins: Margins = (0, 0, 0, 0), stride: int | N
     out[:, :top] = inner[:, rows[:top]]
     out[:, top + height :] = inner[:, rows[top + height :]]
     return out
+
+
+def _mirrored(size: int, before: int, after: int) -> np.ndarray:
+    positions = np.arange(-before, size + after) % (2 * size)
+    return np.minimum(positions, 2 * size - 1 - positions)
 
 
 def extended(image: np.ndarray, held: Box, wanted: Box) -> np.ndarray:

@@ -4,6 +4,7 @@ Memory is addressed as a contiguous array and a flat index. Nothing is bounds-ch
 with `buffer`, which leaves slack for the last vector.
 """
 
+import math
 import operator
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeAlias
@@ -40,7 +41,7 @@ np.empty(31 << 20, np.uint8)
 
 def buffer(*shape: int) -> np.ndarray:
     """Zeros that start on a cache line and may be overrun by two vectors."""
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     memory = np.zeros(size + 3 * LANES, np.float32)
     start = -(memory.ctypes.data // 4) % LANES
     return memory[start : start + size].reshape(shape)

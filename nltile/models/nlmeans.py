@@ -74,6 +74,8 @@ class NLMeans:
         offsets, handicaps = _half_window(radius)
         source = laid_out(image, margins)
         totals, weights = buffer(*source.shape), buffer(*source.shape[1:])
+        np.multiply(source, np.float32(OWN_WEIGHT), out=totals)
+        weights.fill(OWN_WEIGHT)
         add_neighbours(
             comparison(guide, margins, self.patch, 0.3 * self.patch, 2 * self.h),
             tuple(source),
@@ -85,11 +87,7 @@ class NLMeans:
             tuple(totals),
             weights,
         )
-        source *= np.float32(OWN_WEIGHT)
-        totals += source
-        weights += np.float32(OWN_WEIGHT)
-        totals /= weights
-        return totals[keep.within(padded)]
+        return np.divide(totals, weights, out=totals)[keep.within(padded)]
 
 
 def _half_window(radius: int) -> tuple[np.ndarray, np.ndarray]:

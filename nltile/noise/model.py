@@ -139,7 +139,8 @@ def _listed(values: list[float]) -> str:
 
 def _middle(windows: list[np.ndarray], channel: int) -> float:
     values = np.concatenate([window[channel, ::5, ::5].ravel() for window in windows])
-    return float(np.nanmedian(values)) if np.isfinite(values).any() else 0.0
+    values = values[np.isfinite(values)]
+    return float(np.partition(values, len(values) // 2)[len(values) // 2]) if len(values) else 0.0
 
 
 def _unclipped(windows: list[np.ndarray]) -> list[np.ndarray]:

@@ -47,10 +47,9 @@ class Survey:
             raise InputError(
                 f"The noise model's channels number {len(noise.curves)}, but the image's {len(channels)}."
             )
-        ends = [
-            (np.nanmin(window), np.nanmax(window)) for window in windows if np.isfinite(window).any()
-        ] or [(0, 1)]
-        low, high = float(np.min(ends)), float(np.max(ends))
+        low = float(np.fmin.reduce([np.fmin.reduce(window, axis=None) for window in windows]))
+        high = float(np.fmax.reduce([np.fmax.reduce(window, axis=None) for window in windows]))
+        low, high = (low, high) if low <= high else (0.0, 1.0)
         scaled = (
             [window / np.reshape(_ratios(noise), (-1, 1, 1)) for window in windows]
             if len(channels) > 1
@@ -122,8 +121,7 @@ def _ratios(noise: NoiseModel) -> list[float]:
 
 def _detail(windows: list[np.ndarray]) -> float:
     """Equal pixels are left out, so that padding and blank glass do not count."""
-    steps = [(w[:, ::5, DETAIL_LAG:] - w[:, ::5, :-DETAIL_LAG]).ravel() for w in windows]
-    steps += [(w[:, DETAIL_LAG:, ::5] - w[:, :-DETAIL_LAG, ::5]).ravel() for w in windows]
-    squares = np.square(np.concatenate(steps))
-    squares = squares[squares > 0]
-    return float(np.sqrt(squares.mean())) if squares.size else 0.0
+    steps = [w[:, ::5, DETAIL_LAG:] - w[:, ::5, :-DETAIL_LAG] for w in windows]
+    steps += [w[:, DETAIL_LAG:, ::5] - w[:, :-DETAIL_LAG, ::5] for w in windows]
+    squares = [np.fmax(np.square(step, out=step), 0, out=step) for step in steps]  # NaN counts as equal
+    return float(np.sqrt(sum(map(np.sum, squares)) / max(sum(map(np.count_nonzero, squares)), 1)))
