@@ -84,9 +84,9 @@ class Launched:
         return self.profile is not None and self.profile.kind != "local"
 
     def check(self, plan: Plan) -> None:
-        profile = self.profile or local_profile(affordable(plan))
-        require_memory(plan, profile.memory_bytes / profile.cores)
-        if self.queued:
+        profile = self.profile
+        require_memory(plan, profile.memory_bytes / profile.cores if profile else memory() / affordable(plan))
+        if profile and self.queued:
             batch.require_queue(profile)
 
     @contextmanager
