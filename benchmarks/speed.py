@@ -94,7 +94,7 @@ def plot(figures: dict[str, tuple[float, float]], path: str) -> None:
         )
         if "cpu" not in name or name == list(figures)[-2]:
             axes.annotate(
-                name.replace("`", "").partition(", step")[0],
+                name.replace("`", "").replace(", balanced", "").partition(", step")[0],
                 (1 / speed, decibels),
                 (6, 3),
                 textcoords="offset points",
@@ -104,7 +104,7 @@ def plot(figures: dict[str, tuple[float, float]], path: str) -> None:
         xscale="log",
         xlabel="Seconds a megapixel, one core",
         ylabel="PSNR on Set12 at σ 25, dB",
-        xlim=(0.06, 150),
+        xlim=(0.04, 150),
     )
     axes.grid(alpha=0.3)
     figure.savefig(path, dpi=110)
