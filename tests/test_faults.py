@@ -79,7 +79,7 @@ KILLED_DRIVER = """
 import os, sys
 from nltile.cli.main import run
 from nltile.engine.ledger import Ledger
-from nltile.recipes.task import Task
+from nltile.recipes.survey import Survey
 stage, count, add = sys.argv[1], int(sys.argv[2]), Ledger.add
 def dying(ledger, record):
     if ledger.name == stage and ledger.recorded.sum() >= count:
@@ -87,7 +87,7 @@ def dying(ledger, record):
     add(ledger, record)
 Ledger.add = dying
 if stage == "survey":
-    Task.survey = lambda task: os.kill(os.getpid(), 9)
+    Survey.of = lambda *given: os.kill(os.getpid(), 9)
 run(sys.argv[3:])
 """
 
