@@ -42,9 +42,7 @@ def scan(data: Path, folder: Path, side: int, mode: str) -> Path:
 
 
 def kernel_speeds(path: Path, model: str) -> list[float]:
-    """Megapixels a second of repeated calls on one tile in memory, with no halo, on an otherwise idle
-    machine.
-    """
+    """Megapixels a second of repeated calls on one tile in memory, with no halo."""
     tile = zarr.open_array(path / "0", mode="r")[..., :1024, :2048]
     call, seconds = partial(nltile.denoise, tile, sigma=25, model=model), []
     call()

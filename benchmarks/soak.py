@@ -1,6 +1,4 @@
-"""Kill the driver, the scheduler or a worker at random, over and over, and compare with an undisturbed
-run.
-"""
+"""Kill the driver, the scheduler or a worker at random, and compare with an undisturbed run."""
 
 import argparse
 import random

@@ -53,8 +53,8 @@ def _structured(image: Image, result: Box) -> Iterator[Spot]:
 
 
 def _cells(box: Box, side: int) -> Iterator[Box]:
-    for row, column in np.ndindex(*Box.of(box.shape).shrunk(side).shape):
-        yield Box(row, column, row + 1, column + 1).scaled(side).moved(box.top, box.left) & box
+    grid = Grid(1, Box.of(box.shape), side)
+    return (grid[index].core.moved(box.top, box.left) for index in range(len(grid)))
 
 
 def _apart(spots: Iterable[Spot], result: Box, count: int) -> list[tuple[int, Box]]:

@@ -34,7 +34,8 @@ def info(
         text = json.dumps(survey.noise.to_json(), indent=2).encode()
         try:
             if not noise_out.exists():
-                noise_out.write_bytes(text)
+                with noise_out.open("xb") as file:
+                    file.write(text)
             elif noise_out.stat().st_size != len(text) or noise_out.read_bytes() != text:
                 raise InputError(
                     f"{noise_out} exists and holds something else; delete it or give another name."

@@ -21,7 +21,7 @@ def before(task: Task, survey: Survey, plane: int, box: Box) -> tuple[str, np.nd
         return "input", pixels[box.within(coarse.scaled(zoom))]
     if isinstance(recipe := task.recipe(survey), Inversion):
         wider = box.grown(recipe.halo) & task.header.box
-        guess = recipe.first_guess(lambda name, part: task.images[name].read(plane, part), wider)
+        guess = recipe.first_guess(task.reader(plane), wider)
         return "first guess", guess[box.within(wider)]
     return None
 

@@ -143,10 +143,8 @@ class Inpaint(Task):
         return self.inversion(Inpainting(self.header, survey, self.holes))
 
     def holes_in(self, plane: int, box: Box) -> np.ndarray:
-        return np.asarray(self._holes(plane, box).any(axis=0))
-
-    def _holes(self, plane: int, box: Box) -> np.ndarray:
-        return self.holes(lambda name, part: self.images[name].read(plane, part), box)
+        return np.asarray(self.holes(self.reader(plane), box).any(axis=0))
 
     def _known(self, plane: int, box: Box) -> np.ndarray:
-        return np.where(self._holes(plane, box), np.nan, measurable(self.image.read(plane, box), self.header))
+        holes = self.holes(self.reader(plane), box)
+        return np.where(holes, np.nan, measurable(self.image.read(plane, box), self.header))

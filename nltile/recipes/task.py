@@ -8,7 +8,7 @@ import numpy as np
 
 from nltile.box import Box
 from nltile.engine.job import Job
-from nltile.engine.recipe import Recipe
+from nltile.engine.recipe import Reader, Recipe
 from nltile.errors import InputError
 from nltile.images.header import Header
 from nltile.images.image import Image
@@ -47,6 +47,9 @@ class Task(ABC):
     def window(self, survey: Survey) -> tuple[float, float]:
         """The range for viewers to show."""
         return survey.low, survey.high
+
+    def reader(self, plane: int) -> Reader:
+        return lambda name, box: self.images[name].read(plane, box)
 
     def holes_in(self, plane: int, box: Box) -> np.ndarray | None:
         """The (y, x) pixels to be filled, for a task that changes only some."""
