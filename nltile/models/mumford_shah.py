@@ -64,6 +64,9 @@ class MumfordShah(Variational):
         require(self, "alpha", 1e-6, 1e9)
         require(self, "epsilon", 1e-9, 2)
 
+    def bytes_per_pixel(self, channels: int) -> int:
+        return super().bytes_per_pixel(channels) + 8  # for the edge map
+
     def prox(self, graph: Graph, start: np.ndarray) -> EdgeSolver:
         return EdgeSolver(graph, self.penalty, start, self.alpha, self.epsilon)
 

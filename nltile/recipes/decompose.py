@@ -46,6 +46,10 @@ class Splitting(Problem):
     split: str
     strength: float
 
+    @property
+    def data_bytes(self) -> int:
+        return super().data_bytes + 96 * (self.split == "g")  # for a graph and a field of its own
+
     def difficulty(self) -> Difficulty:
         return Difficulty(LEVEL, LEVEL, 12, pace=3, binary=True)
 

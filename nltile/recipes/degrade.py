@@ -42,11 +42,9 @@ class Degrading(OneStep):
 
     @property
     def bytes_per_pixel(self) -> int:
-        return (
-            self.source.channels
-            * (24 + 32 * self.options["factor"] ** 2)
-            * round(1 / (self.options["sense"] or 1))
-        )
+        # A pixel of measurements stands for many of the image.
+        measured = self.source.box.area // self.header.box.area if self.measuring else 0
+        return self.source.channels * (24 + 32 * self.options["factor"] ** 2) * (1 + 2 * measured)
 
     def compute(self, read: Reader, frame: Frame) -> np.ndarray:
         box, options = frame.core, self.options

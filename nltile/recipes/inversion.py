@@ -79,9 +79,8 @@ class Inversion:
     def bytes_per_pixel(self) -> int:
         together = max(len(family.channels) for family in self.problem.families)
         padded = 1 + self.problem.padding / 256  # at most, for a tile of default size
-        return (
-            round(padded * (self.model.bytes_per_pixel(together) + 72 * together)) + 16 * self.piece_channels
-        )
+        solving = self.model.bytes_per_pixel(together) + self.problem.data_bytes * together
+        return round(padded * solving) + 16 * self.piece_channels
 
     def tune(self, last: Tuning | None, totals: Sums) -> Tuning:
         """In the constrained form, a secant step on log λ towards a residual of σ over the whole image."""

@@ -60,6 +60,11 @@ class Problem(ABC):
         return 0
 
     @property
+    def data_bytes(self) -> int:
+        """What the data and their step hold, per channel and pixel of the result."""
+        return 72
+
+    @property
     def overview(self) -> Overview | None:
         return None
 

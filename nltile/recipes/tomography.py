@@ -40,6 +40,11 @@ class Projections(Reconstruction):
         # No projector matches a real ray exactly; a grey level along a ray's length stands for that.
         return float(np.hypot(super().sigma, 1.5 * self.radon.domain.bottom**0.5))
 
+    @property
+    def data_bytes(self) -> int:
+        """A sinogram can be far larger than its slice."""
+        return super().data_bytes + 56 * self.header.box.area // self.radon.domain.area
+
     def difficulty(self) -> Difficulty:
         angles, size = len(self.radon.rays), self.radon.domain.bottom
         noise = self.sigma * np.pi / (12 * angles) ** 0.5  # that filtered back-projection leaves
