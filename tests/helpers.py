@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 import zarr
+from PIL import Image
 from skimage import data
 
 from nltile.cli.main import run
@@ -26,6 +27,27 @@ def colour(height=160, width=200):
 
 def noisy(image, sigma=20, seed=0):
     return (image + np.random.default_rng(seed).normal(0, sigma, image.shape)).astype(np.float32)
+
+
+def mosaic(image):
+    out = image[..., 1].copy()
+    out[::2, ::2], out[1::2, 1::2] = image[::2, ::2, 0], image[1::2, 1::2, 2]
+    return out
+
+
+def reduced(image, factor):
+    size = (image.shape[1] // factor, image.shape[0] // factor)
+    planes = [
+        Image.fromarray(plane).resize(size, Image.BICUBIC)
+        for plane in np.atleast_3d(image).transpose(2, 0, 1)
+    ]
+    return np.dstack(planes).reshape(size[::-1] + image.shape[2:])
+
+
+def with_impulses(image, share, *, salt=True):
+    rng = np.random.default_rng(0)
+    values = rng.integers(0, 2, image.shape) if salt else rng.random(image.shape)
+    return np.where(rng.random(image.shape) < share, 255 * values, image).astype(np.float32)
 
 
 def as_bytes(image):

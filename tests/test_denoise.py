@@ -34,6 +34,15 @@ def test_no_seams(model, picture, tile):
         assert not difference.any()
 
 
+@pytest.mark.parametrize("model", ["groups", "nlmeans"])
+@pytest.mark.parametrize("preset", ["fast", "balanced"])
+def test_the_exact_halo_needs_no_help(model, preset):
+    """Floats get a wider halo for their missing pixels, which would hide a short one."""
+    image = (noisy(grey(150, 290), 25) * 1e6).astype(np.int32)
+    whole, tiled = (nltile.denoise(image, sigma=25e6, model=model, preset=preset, tile=n) for n in (None, 70))
+    assert np.array_equal(tiled, whole)
+
+
 @every_model
 @pytest.mark.parametrize("shape", [(1, 1), (3, 500), (500, 3), (1, 9), (31, 39)])
 def test_awkward_sizes(model, shape):

@@ -112,6 +112,20 @@ def test_a_torn_record_costs_one_tile(unfinished, client):
     assert cli("verify", unfinished).code == 0
 
 
+def test_a_record_with_a_wrong_digit_is_not_believed(scan, tmp_path, monkeypatch):
+    """It still parses, and its sum would steer the next round."""
+    options, out = {"model": "nltv", "tile": 100}, tmp_path / "out.zarr"
+    with monkeypatch.context() as patch, pytest.raises(nltile.RunError):
+        patch.setattr(Shards, "write", lambda *arguments: 1 / 0)
+        nltile.denoise(scan, out=out, **options)
+    ledger = Path(f"{out}.nltile/ledger/round-1.log")
+    Path(f"{out}.nltile/ledger/round-2.log").unlink()
+    ledger.write_bytes(ledger.read_bytes().replace(b", [", b", [9", 1))
+    assert cli("status", out, "--json").json()["tiles_done"] == 11
+    nltile.denoise(scan, out=out, **options)
+    assert files(out) == files(nltile.denoise(scan, out=tmp_path / "whole.zarr", **options))
+
+
 @pytest.mark.parametrize("model", ["groups", "nltv"])
 def test_verify_finds_damage_and_resume_repairs_it(model, scan, tmp_path, client):
     out = nltile.denoise(scan, model=model, tile=64, out=tmp_path / "out.zarr")

@@ -3,40 +3,30 @@
 import numpy as np
 import pytest
 import zarr
-from PIL import Image
 from scipy import ndimage
 
 import nltile
 from nltile.models.groups import Groups
 from nltile.models.registry import MODELS
-from tests.helpers import as_bytes, colour, files, grey, level, near_borders, noisy, psnr
+from tests.helpers import (
+    as_bytes,
+    colour,
+    files,
+    grey,
+    level,
+    mosaic,
+    near_borders,
+    noisy,
+    psnr,
+    reduced,
+    with_impulses,
+)
 
 STREAK = np.eye(5)[:, :4] + np.eye(5, k=1)[:, :4] / 2
 
 
 def blurred(image, kernel):
     return ndimage.convolve(image, (kernel / kernel.sum()).reshape(kernel.shape + (1,) * (image.ndim - 2)))
-
-
-def mosaic(image):
-    out = image[..., 1].copy()
-    out[::2, ::2], out[1::2, 1::2] = image[::2, ::2, 0], image[1::2, 1::2, 2]
-    return out
-
-
-def reduced(image, factor):
-    size = (image.shape[1] // factor, image.shape[0] // factor)
-    planes = [
-        Image.fromarray(plane).resize(size, Image.BICUBIC)
-        for plane in np.atleast_3d(image).transpose(2, 0, 1)
-    ]
-    return np.dstack(planes).reshape(size[::-1] + image.shape[2:])
-
-
-def with_impulses(image, share, *, salt=True):
-    rng = np.random.default_rng(0)
-    values = rng.integers(0, 2, image.shape) if salt else rng.random(image.shape)
-    return np.where(rng.random(image.shape) < share, 255 * values, image).astype(np.float32)
 
 
 def problem(task, clean):
