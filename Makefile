@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test quick lint bench
 
 demo: $(VENV)/.demo
 	$(BIN)/nltile demo
@@ -10,6 +10,9 @@ demo: $(VENV)/.demo
 # Much of the time is spent waiting for clusters, so two files run at once.
 test: $(VENV)/.dev
 	$(BIN)/pytest --numprocesses 2 --dist loadfile $(TESTS)
+
+quick:
+	$(MAKE) test TESTS="-m 'not slow'"
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -3,6 +3,7 @@
 The names below are the public interface. Other submodules may change in any release.
 """
 
+import logging
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -38,6 +39,8 @@ __all__ = [
     "tomography",
     "upscale",
 ]
+
+logging.getLogger(__name__).addHandler(logging.NullHandler())  # the program decides what is shown
 
 
 def __getattr__(name: str) -> Any:

@@ -116,7 +116,7 @@ def deblur(
 
 def inpaint(
     image: Any,
-    mask: Any,
+    mask: Any = None,
     *,
     sigma: float | None = None,
     grow: int = 0,
@@ -141,10 +141,11 @@ def inpaint(
     client: Any = None,
     progress: bool = False,
 ) -> np.ndarray | Path:
-    """Fill missing pixels. Known ones stay as they are, unless `sigma` is above 0.
+    """Fill missing pixels. Known ones stay as they are, unless `sigma` or `noise_model` gives a noise.
 
     Args:
-        mask: An array or an image of the same size, true where pixels are missing. NaN is missing too.
+        mask: An array or an image of the same size, true where pixels are missing. NaN and the file's
+            nodata value are missing too, and need no mask.
         grow: Widen the mask by this many pixels.
 
     The other arguments and the result are as for `denoise`.
@@ -299,7 +300,7 @@ def recover(
 
     Args:
         sensing: The `Sensing` that made them, or its text.
-        sigma: The noise in the measurements. It cannot be estimated, so None means 0.
+        sigma: The noise in the measurements. It cannot be estimated, so None means 0, or `noise_model`.
 
     The other arguments and the result are as for `denoise`.
     """

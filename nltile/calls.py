@@ -1,7 +1,6 @@
 """From the arguments of a call or a command to jobs."""
 
 import json
-import os
 from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
@@ -12,8 +11,9 @@ from nltile.engine.job import EXTRAS, Job
 from nltile.engine.workspace import Workspace
 from nltile.errors import InputError, cause
 from nltile.extras import run_all
-from nltile.images.locations import is_url, normalised, place
-from nltile.images.opening import stored_location
+from nltile.images.lazy_arrays import stored_location
+from nltile.images.locations import is_location, is_url, is_web, normalised, place
+from nltile.images.storage import read_bytes
 from nltile.launch.workers import GivenClient, ThisProcess
 from nltile.noise.model import NoiseModel
 from nltile.operators.psf import FORMS, is_named
@@ -42,7 +42,7 @@ def build_job(task: str, arguments: dict[str, Any]) -> tuple[Job, dict[str, Any]
                 and not Path(value).expanduser().exists()
             ):
                 raise InputError(f"The PSF {value} does not exist as a file, and is not like {FORMS}.")
-            location = value if isinstance(value, str | os.PathLike) else stored_location(value)
+            location = value if is_location(value) else stored_location(value)
             arrays[key], places[key] = value, None if location is None else normalised(location)
     extras = {name: _path(name, given.pop(name)) for name in EXTRAS if name in given}
     readers: dict[str, Callable[[Any], Any]] = {
@@ -79,18 +79,18 @@ def run_call(task: str, arguments: dict[str, Any]) -> Any:
 
 
 def _path(name: str, value: Any) -> str:
-    if not isinstance(value, str | os.PathLike):
+    if not is_location(value):
         raise InputError(f"{name} must be a path, not {type(value).__name__}.")
     return normalised(value)
 
 
 def _noise_model(given: Any) -> dict[str, Any]:
     """From a mapping, a JSON file or an earlier output."""
-    if isinstance(given, str | os.PathLike):
+    if is_location(given):
         path = place(normalised(given))
-        earlier = Workspace.beside(str(path)).manifest()
+        earlier = None if is_web(path) else Workspace.beside(str(path)).manifest()
         try:
-            given = earlier.survey["noise"] if earlier else json.loads(path.read_bytes())
+            given = earlier.survey["noise"] if earlier else json.loads(read_bytes(path))
         except (OSError, ValueError) as error:
             raise InputError(f"Cannot read the noise model {path}: {cause(error)}.") from error
     return NoiseModel.from_json(

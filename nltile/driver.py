@@ -1,5 +1,6 @@
 """Carry out a job. The API, the command line and `resume` all come through here."""
 
+import logging
 import tempfile
 import time
 import uuid
@@ -12,12 +13,15 @@ from typing import Any
 
 import numpy as np
 
-from nltile.engine import guards, resuming
+from nltile.engine import guards, replacing, resuming
+from nltile.engine.aliases import is_within
 from nltile.engine.fingerprint import fingerprint
+from nltile.engine.job_log import logged_to
+from nltile.engine.ledger import erase_ledgers
 from nltile.engine.output import Output, output_format
 from nltile.engine.plan import Plan
 from nltile.engine.rounds import run_rounds
-from nltile.engine.stages import Runner
+from nltile.engine.stages import Outdated, Runner
 from nltile.engine.staging import staged
 from nltile.engine.stores import InMemory
 from nltile.engine.tasks import Work
@@ -33,6 +37,8 @@ from nltile.machine import memory
 from nltile.progress import Progress, in_bytes
 from nltile.recipes.request import Request
 from nltile.recipes.survey import Survey
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -58,6 +64,7 @@ def run_in_memory(request: Request, workers: Workers, progress: Progress) -> np.
             return np.asarray(Source(out).open().found.array).transpose(
                 [header.axes.index(axis) for axis in order]
             )
+    request.watch(remote=request.region is None)  # listing a whole scan could take longer than a part of it
     recipe = request.recipe(request.task.survey())
     plan = Plan.of(header, recipe, request.task.tile)
     workers.check(plan)
@@ -96,6 +103,7 @@ def run(
     with ExitStack() as stack:
         stack.enter_context(workspace.claimed(progress.cancelled))
         old = resuming.on_record(workspace, overwrite)
+        request.watch()
         inputs = {
             name: fingerprint(image, old.inputs.get(name) if old else None)
             for name, image in request.images.items()
@@ -107,7 +115,9 @@ def run(
             else None
         )
         if not kept:
-            guards.require_replaceable(workspace.out, overwrite)
+            if overwrite and not (old and resuming.same_inputs(old, inputs)):  # or else it is their result
+                guards.require_no_alias(workspace, request.locations)
+            replacing.require_replaceable(workspace, overwrite)
         survey = Survey.from_json(kept.survey) if kept else request.task.survey()
         recipe = request.recipe(survey)
         plan = Plan.of(request.header, recipe, kept.tile if kept else request.task.tile)
@@ -123,7 +133,12 @@ def run(
             executor()  # an old output is given up only once there are workers to make the new one
         if not kept:
             resuming.make_room(workspace, old)
+        elif kept.rounds != plan.rounds:
+            progress.warn("Another nltile began this job, with other rounds; all its tiles are done again.")
+            erase_ledgers(workspace.ledgers)
         workspace.save(manifest)
+        stack.enter_context(logged_to(workspace.log))
+        log.debug("%s\n%s\n%s", request.job, survey, plan)
         output = Output(workspace, manifest)
         if detach:
             with _on_record(output):
@@ -144,10 +159,12 @@ def checked_workspace(request: Request) -> Workspace:
     job = request.job
     assert job.out is not None
     workspace = Workspace.beside(job.out)
-    guards.require_apart(workspace, [source.location for source in request.sources.values()])
+    guards.require_apart(workspace, request.locations)
     output_format(workspace.out, request.header)
     guards.require_own_workspace(workspace)
     if job.work_dir:
+        if any(is_within(job.work_dir, other) for other in (job.out, *request.locations)):
+            raise InputError(f"The work directory {job.work_dir} must lie outside the input and the output.")
         guards.require_writable(place(job.work_dir), "the scratch files")
     return workspace
 
@@ -162,7 +179,8 @@ def _manifest(
 ) -> Manifest:
     job, header = request.job, request.header
     if kept:
-        return replace(kept, job=replace(job, work_dir=job.work_dir or kept.job.work_dir), inputs=inputs)
+        job = replace(job, work_dir=job.work_dir or kept.job.work_dir)
+        return replace(kept, job=job, inputs=inputs, rounds=plan.rounds)
     window = (0, 255) if header.dtype == "uint8" else request.task.window(survey)
     return Manifest(
         job,
@@ -194,7 +212,12 @@ def _carry_out(request: Request, work: Work, output: Output, runner: Runner, wor
         work = replace(
             work, inputs={name: _for_workers(request, name, workers, scratch) for name in request.images}
         )
-        output.complete(runner, run_rounds(work, runner, StoredFolder(scratch), output.shards))
+        while True:
+            try:
+                output.complete(runner, run_rounds(work, runner, StoredFolder(scratch), output.shards))
+                break
+            except Outdated as outdated:
+                runner.start_again(outdated.stage)
         workspace.set_state("done")
     workspace.tidy(output.manifest)
 
@@ -211,10 +234,14 @@ def _on_record(output: Output) -> Iterator[None]:
         workspace.set_state("cancelled" if isinstance(stop, Cancelled) else "interrupted")
         raise
     except Exception as error:
+        log.exception("The job stopped.")
         with suppress(OSError):  # the disk may be what failed
             workspace.set_state("failed", cause(error))
+        details = f"(details in {workspace.log})"
         if isinstance(error, OSError):
-            raise RunError(f"Stopped while writing {workspace.out}: {cause(error)}.") from error
+            raise RunError(f"Stopped while writing {workspace.out}: {cause(error)} {details}.") from error
+        if isinstance(error, RunError):
+            error.args = (f"{cause(error)} {details}.",)
         raise
 
 

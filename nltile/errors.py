@@ -13,10 +13,18 @@ class Cancelled(RunError):
     """Someone asked the job to stop."""
 
 
+class WorkerTraceback(Exception):
+    """The cause of a tile's failure: its traceback, as text."""
+
+
+class AbsentOrForbidden(PermissionError):
+    """A store that cannot be listed gives one answer to both."""
+
+
 # Where a library's advice is for programmers, the user gets ours.
 ADVICE = {
     "support range requests": "the server cannot send part of a file, so download it first",
-    "Install s3fs": "S3 needs nltile's extra 's3': pip install '.[s3]'",
+    "Unable to locate credentials": "no credentials were found; name a public bucket in NLTILE_ANONYMOUS",
 }
 
 

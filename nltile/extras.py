@@ -1,14 +1,16 @@
 """A job's further outputs. Each is a small job of its own, with its own ledger, that follows the main one."""
 
 from dataclasses import replace
-from pathlib import Path
+from itertools import permutations
 
 from nltile import driver
-from nltile.engine import guards, resuming
+from nltile.engine import guards, replacing, resuming
+from nltile.engine.aliases import is_within
 from nltile.engine.job import Job
 from nltile.engine.output import output_format
 from nltile.engine.workspace import Workspace
 from nltile.errors import InputError
+from nltile.images.storage import exists
 from nltile.launch.workers import Workers
 from nltile.progress import Progress
 from nltile.recipes.request import Request
@@ -35,21 +37,21 @@ def run_all(
 def check_extras(request: Request, overwrite: bool) -> None:
     """Refuse what can be refused before the main job spends its time."""
     job = request.job
-    if len({Path(str(out)).resolve() for out in (job.out, *job.extras.values())}) <= len(job.extras):
-        raise InputError("Each output needs a name of its own.")
+    if any(is_within(*pair) for pair in permutations([job.out, *job.extras.values()], 2)):
+        raise InputError("Each output needs a name of its own, outside the others.")
     for name, out in job.extras.items():
         if name in MAPS and getattr(request.task.model, "map_name", None) != name:
             raise InputError(f"The model {job.model} has no {name} map; only {MAPS[name]} can give one.")
         if job.task not in TASKS.get(name, (job.task,)):
             raise InputError(f"{job.task} has no {name} to write.")
         workspace = Workspace.beside(out)
-        guards.require_apart(workspace, [*(source.location for source in request.sources.values())])
+        guards.require_apart(workspace, request.locations)
         output_format(workspace.out, request.header.grey("uint8" if name == "mask_out" else "float32"))
         guards.require_own_workspace(workspace)
         old = resuming.on_record(workspace, overwrite)
         if old is None:
-            guards.require_replaceable(workspace.out, overwrite)
-        elif not overwrite and guards.occupied(workspace.out) and not _follows(old.job, job, name):
+            replacing.require_replaceable(workspace, overwrite)
+        elif not overwrite and replacing.occupied(workspace.out) and not _follows(old.job, job, name):
             raise InputError(f"{workspace.out} belongs to a different job; pass --overwrite to replace it.")
 
 
@@ -57,7 +59,7 @@ def _follows(old: Job, job: Job, name: str) -> bool:
     """Whether `old` can be this output of `job`. Its inputs are compared later, once they all exist."""
     new = _following(job, name, job.extras[name], old.options.get("unit", 0))
     same_source = (old.source, old.inputs) == (new.source, new.inputs)
-    begun = Workspace.beside(str(job.out)).folder.exists()  # and perhaps moved since
+    begun = exists(Workspace.beside(str(job.out)).folder)  # and perhaps moved since
     return old.settings() | {"tile": None} == new.settings() | {"tile": None} and (same_source or begun)
 
 

@@ -1,9 +1,16 @@
+import os
 import shutil
+import urllib.request
 
 import pytest
+import s3fs
 from distributed import Client, LocalCluster
 from hypothesis import settings
 from playwright.sync_api import sync_playwright
+
+from nltile.images import retries
+from nltile.images.s3 import S3
+from tests.servers import S3Server, WebServer
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
@@ -25,3 +32,48 @@ def browser():
         pytest.skip("needs Chromium")
     with sync_playwright() as playwright, playwright.chromium.launch(executable_path=chromium) as launched:
         yield launched.new_page(viewport={"width": 1100, "height": 700})
+
+
+@pytest.fixture(scope="session")
+def s3_server():
+    with S3Server().running() as server:
+        yield server
+
+
+@pytest.fixture
+def s3(s3_server, monkeypatch):
+    """Every client, in this process or one that it starts, reaches only this server."""
+    settings = {
+        "ENDPOINT_URL": s3_server.url,
+        "ACCESS_KEY_ID": "key-4711",
+        "SECRET_ACCESS_KEY": "secret-4711",
+        "DEFAULT_REGION": "us-east-1",
+        "EC2_METADATA_DISABLED": "true",
+        "SHARED_CREDENTIALS_FILE": os.devnull,
+        "CONFIG_FILE": os.devnull,
+    }
+    for name, value in settings.items():
+        monkeypatch.setenv(f"AWS_{name}", value)
+    S3.clear_instance_cache()
+    s3_server.reset()
+    urllib.request.urlopen(f"{s3_server.url}/moto-api/reset", data=b"").close()
+    return s3_server
+
+
+@pytest.fixture
+def bucket(s3):
+    """s3://scans, through a client that is not nltile's."""
+    store = s3fs.S3FileSystem(use_listings_cache=False, skip_instance_cache=True)
+    store.mkdir("scans")
+    return store
+
+
+@pytest.fixture
+def web(tmp_path):
+    with WebServer(tmp_path).running() as server:
+        yield server
+
+
+@pytest.fixture
+def impatient(monkeypatch):
+    monkeypatch.setattr(retries, "FIRST_WAIT", 1e-4)

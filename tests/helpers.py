@@ -8,6 +8,7 @@ import sys
 import time
 from pathlib import Path
 from typing import NamedTuple
+from unittest import mock
 
 import numpy as np
 import zarr
@@ -15,6 +16,7 @@ from PIL import Image
 from skimage import data
 
 from nltile.cli.main import run
+from nltile.engine.ledger import Ledger
 
 
 def grey(height=160, width=200):
@@ -122,3 +124,17 @@ def assert_refused(ran, *words):
     message = ran.err[ran.err.index("Error: ") :]
     assert message.count("\n") == 1 and not ran.out
     assert all(word in message for word in words), message
+
+
+@contextlib.contextmanager
+def meddling(stage, action, after=1):
+    """Does something once, when a stage has recorded some tiles. Threads then run one tile at a time."""
+    add = Ledger.add
+
+    def adding(ledger, record):
+        add(ledger, record)
+        if ledger.name == stage and ledger.recorded.sum() == after:
+            action()
+
+    with mock.patch.object(Ledger, "add", adding), mock.patch("nltile.launch.workers.cores", lambda: 1):
+        yield

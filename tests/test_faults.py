@@ -3,10 +3,12 @@
 import errno
 import os
 import random
+import re
 import shutil
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import psutil
@@ -14,8 +16,9 @@ import pytest
 from distributed import Client, LocalCluster, Security
 
 import nltile
-from nltile.engine import dask_executor
-from nltile.images import locations
+from nltile.engine import dask_executor, lease, output
+from nltile.engine.workspace import Workspace
+from nltile.images import retries
 from nltile.launch import preflight
 from tests.helpers import (
     as_bytes,
@@ -23,6 +26,7 @@ from tests.helpers import (
     cli,
     files,
     grey,
+    meddling,
     noisy,
     on,
     records,
@@ -31,6 +35,7 @@ from tests.helpers import (
     wait_until,
 )
 
+pytestmark = pytest.mark.slow
 OPTIONS = {"model": "nltv", "tile": 100, "preset": "fast"}
 FLAGS = [f"--{name}={value}" for name, value in OPTIONS.items()]
 
@@ -171,7 +176,7 @@ def test_a_store_that_fails_one_call_in_ten(scan, undisturbed, tmp_path, monkeyp
             raise OSError(errno.EIO, "Input/output error")
         return opened(path, *arguments, **options)
 
-    monkeypatch.setattr(locations, "FIRST_WAIT", 1e-5)
+    monkeypatch.setattr(retries, "FIRST_WAIT", 1e-5)
     with monkeypatch.context() as patch:
         patch.setattr(Path, "open", flaky)
         out = nltile.denoise(scan, out=tmp_path / "out.zarr", **OPTIONS)
@@ -253,12 +258,12 @@ def test_no_workers(scan, tmp_path):
 
 
 def test_workers_of_another_version(scan, tmp_path, client, monkeypatch):
-    monkeypatch.setattr(preflight, "__version__", "9.9")
+    monkeypatch.setattr(preflight, "build", lambda: "9.9")
     assert_refused(
         cli("denoise", scan, tmp_path / "out.zarr", *on(client)), f"version {nltile.__version__}", "9.9"
     )
     monkeypatch.undo()
-    monkeypatch.setattr(dask_executor, "__version__", "9.9")  # as if they had joined later
+    monkeypatch.setattr(dask_executor, "build", lambda: "9.9")  # as if they had joined later
     assert "the driver has 9.9" in cli("denoise", scan, tmp_path / "out.zarr", *on(client)).err
 
 
@@ -276,3 +281,66 @@ def test_workers_on_another_file_system(hidden, words, scan, tmp_path, client: C
     )
     assert_refused(cli("denoise", *paths, *on(client)), words)
     assert not list(tmp_path.glob("out*"))
+
+
+def test_the_export_needs_no_worker(scan, undisturbed, tmp_path):
+    """So it cannot outlast a worker's lifetime."""
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "processes": False, "protocol": "tcp"}
+    with LocalCluster(n_workers=1, **options) as cluster, Client(cluster, set_as_default=False) as client:
+        with meddling(
+            "level-2", lambda: cluster.scale(0) or wait_until(lambda: not client.nthreads()), after=4
+        ):
+            ran = cli("denoise", scan, tmp_path / "out.tif", *FLAGS, *on(client), "--wait", 1)
+        assert not client.nthreads()
+    assert ran.code == 0 and (tmp_path / "out.tif").read_bytes() == undisturbed["tif"].read_bytes()
+
+
+@pytest.mark.parametrize("ending", ["tif", "png"])
+def test_an_export_can_be_cancelled(ending, scan, tmp_path, monkeypatch):
+    out, write = tmp_path / f"out.{ending}", output.export
+
+    def cancelled_first(*given):
+        Workspace(out).lease.ask_to_cancel()
+        time.sleep(0.5)
+        return write(*given)
+
+    monkeypatch.setattr(lease, "BEAT_SECONDS", 0.02)
+    monkeypatch.setattr(output, "export", cancelled_first)
+    assert "cancelled" in cli("convert", scan, out).err
+    assert not records(out, "export") and cli("status", out).out.startswith("cancelled")
+
+
+def test_a_tile_that_outlasts_every_worker_fails(monkeypatch):
+    def endless(tile):
+        time.sleep(4)
+        return 0, (), 0.0
+
+    monkeypatch.setattr(dask_executor, "LONG_SECONDS", 0.05)
+    monkeypatch.setattr(dask_executor, "_unpickled", lambda pickled: endless)
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "processes": False, "protocol": "tcp"}
+    with LocalCluster(n_workers=1, **options) as cluster, Client(cluster, set_as_default=False) as client:
+        for outcome in dask_executor.DaskExecutor(client, 30).run("restore", abs, [7]):
+            if outcome:
+                break
+            # As a worker's lifetime does it, which Dask counts as nobody's failure.
+            (worker,) = cluster.workers.values()
+            cluster.sync(worker.close, executor_wait=False)
+            cluster.scale(0)
+            wait_until(lambda: not cluster.workers)
+            cluster.scale(1)
+            wait_until(client.nthreads)
+    assert outcome.tile == 7 and "longer wall time" in outcome.cause
+
+
+def test_without_the_signals_that_windows_lacks(scan, tmp_path):
+    kept = ("SIGABRT", "SIGFPE", "SIGILL", "SIGINT", "SIGSEGV", "SIGTERM", "SIG_DFL", "SIG_IGN")
+    (tmp_path / "sitecustomize.py").write_text(
+        "import signal\n"
+        f"for name in [name for name in dir(signal) if name.startswith('SIG') and name not in {kept}]:\n"
+        "    if name not in ('SIGKILL', 'SIG_BLOCK', 'SIG_UNBLOCK', 'SIG_SETMASK'): delattr(signal, name)"
+    )  # on Linux, Python's own multiprocessing needs those four
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path), *sys.path])}
+    process = spawn("convert", scan, tmp_path / "out.zarr", "--tile", 400, "--workers", 1, env=environment)
+    assert process.wait() == 0, process.stderr.read()
+    source = "".join(path.read_text() for path in Path(nltile.__file__).parent.rglob("*.py"))
+    assert set(re.findall(r"signal\.(SIG\w+)", source)) <= set(kept)

@@ -139,6 +139,7 @@ def test_blank_tiles_are_skipped(blank, monkeypatch):
     assert len(calls) == 2
 
 
+@pytest.mark.slow
 def test_a_first_run_says_that_it_is_compiling(tmp_path):
     Image.fromarray(SCAN[:50, :50, 0]).save(tmp_path / "in.png")
     command = [

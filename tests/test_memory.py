@@ -1,5 +1,6 @@
 """Measured memory stays under the projection that --dry-run prints."""
 
+import os
 import subprocess
 import sys
 import tracemalloc
@@ -13,6 +14,7 @@ from nltile.engine.stages import Runner
 from nltile.models.registry import MODELS
 from tests.helpers import as_bytes, cli, colour, grey, mosaic, noisy, save_zarr
 
+pytestmark = pytest.mark.slow
 SIDE = 384
 JOBS = [
     "denoise grey",
@@ -102,5 +104,6 @@ def test_a_whole_process_holds_no_more_than_projected(job, tmp_path, monkeypatch
         "import sys, distributed, nltile.cli.main as m; assert m.run(sys.argv[1:]) == 0;"
         "print(open('/proc/self/status').read().partition('VmHWM:')[2].split()[0])"
     )
-    ran = subprocess.run([sys.executable, "-c", script, *command], capture_output=True, text=True, check=True)
-    assert 1024 * int(ran.stdout.split()[-1]) <= cli(*command, "--dry-run", "--json").json()["worker_bytes"]
+    cold = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}  # compiling takes memory too
+    printed = subprocess.check_output([sys.executable, "-c", script, *command], text=True, env=cold)
+    assert 1024 * int(printed.split()[-1]) <= cli(*command, "--dry-run", "--json").json()["worker_bytes"]

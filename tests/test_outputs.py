@@ -14,6 +14,7 @@ from PIL import Image
 from skimage.transform import downscale_local_mean
 
 import nltile
+from nltile.images import remote
 from tests.helpers import as_bytes, colour, files, grey, level, noisy, save_zarr
 
 RGB = as_bytes(noisy(colour(70, 90)))
@@ -52,10 +53,17 @@ def test_url(shards, website, tmp_path):
     assert np.array_equal(np.asarray(Image.open(out)), nltile.denoise(RGB))
 
 
+@pytest.mark.parametrize("name", ["tiles.tif", "image.png"])
+def test_a_small_file_needs_no_ranges(name, website, tmp_path):
+    WRITERS[name](tmp_path / name)
+    assert np.array_equal(nltile.denoise(f"{website}/{name}", sigma=0), RGB)
+
+
 @pytest.mark.parametrize(
     ("name", "words"), [("absent.tif", "does not exist"), ("in.png", "download"), ("in.npy", "download")]
 )
-def test_urls_that_cannot_be_read(name, words, website, tmp_path):
+def test_urls_that_cannot_be_read(name, words, website, tmp_path, monkeypatch):
+    monkeypatch.setattr(remote, "LARGEST_WITHOUT_RANGES", 1000)
     Image.fromarray(RGB).save(tmp_path / "in.png")
     np.save(tmp_path / "in.npy", RGB)
     with pytest.raises(nltile.InputError, match=words):

@@ -9,10 +9,9 @@ import time
 from pathlib import Path
 
 import dask
+import psutil
 import pytest
-import s3fs
 import yaml
-from moto.server import ThreadedMotoServer
 
 import nltile
 from nltile.engine.lease import Lease
@@ -52,6 +51,7 @@ def state(out):
     return cli("status", out, "--json").json()["state"]
 
 
+@pytest.mark.slow
 def test_detach_cancel_resume_watch(here):
     assert cli("denoise", "in.zarr", "out.zarr", *SLOW, "--workers", 1, "--detach").code == 0
     assert state("out.zarr") == "running"
@@ -132,6 +132,7 @@ def test_refusals(command, text, words, here):
     assert "secret" not in ran.err and not list(here.glob("o.*"))
 
 
+@pytest.mark.slow
 def test_two_jobs_share_a_kept_cluster_and_its_page(here, browser):
     contact = cli("cluster", "up", "--workers", 2, "--json").json()
     try:
@@ -161,27 +162,7 @@ def test_two_jobs_share_a_kept_cluster_and_its_page(here, browser):
     assert not Path("nltile-scheduler.json").exists()
 
 
-@pytest.fixture
-def bucket(monkeypatch):
-    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
-    server.start()
-    settings = {
-        "ENDPOINT_URL": f"http://127.0.0.1:{server.get_host_and_port()[1]}",
-        "ACCESS_KEY_ID": "key-4711",
-    }
-    settings |= {
-        "SECRET_ACCESS_KEY": "secret-4711",
-        "DEFAULT_REGION": "us-east-1",
-        "EC2_METADATA_DISABLED": "true",
-    }
-    for name, value in settings.items():
-        monkeypatch.setenv(f"AWS_{name}", value)
-    store = s3fs.S3FileSystem(use_listings_cache=False, skip_instance_cache=True)
-    store.mkdir("scans")
-    yield store
-    server.stop()
-
-
+@pytest.mark.slow
 def test_s3_round_trip_with_resume(here, bucket):
     bucket.put("in.zarr", "scans/in.zarr", recursive=True)
     out, flags = "s3://scans/out.zarr", ["--model", "nltv", "--tile", 128, "--work-dir", "s3://scans/work"]
@@ -214,7 +195,7 @@ def test_profiles_make_scripts_in_which_names_stay_text(kind, here):
     )
     script = batch.driver_script(
         profile, ["-c", "import sys; print(sys.argv[1], end='')", name], {}, here / "my $log"
-    )[1]
+    )
     subprocess.run(["bash"], input=script, text=True, check=True)
     assert Path("my $log").read_text() == name and not Path("pwned").exists()
     options = batch.worker_options(profile, here, {"key": name})
@@ -260,6 +241,7 @@ def profile(here):
 
 
 @needs_slurm
+@pytest.mark.slow
 def test_detached_on_slurm_with_a_cancelled_worker(profile, here):
     out = "my $out.zarr"
     assert "batch job" in cli("denoise", "in.zarr", out, *SLOW, "--cluster", profile, "--detach").out
@@ -267,6 +249,11 @@ def test_detached_on_slurm_with_a_cancelled_worker(profile, here):
     assert state(out) == "running", Path(f"{out}.nltile/driver.log").read_text()
     victims = [number for number, name, _ in queue() if name == "nltile-worker"]
     assert len(victims) == 2
+    environments = [
+        p.environ() for p in psutil.process_iter(["cmdline"]) if "spawn_main" in str(p.info["cmdline"])
+    ]
+    working = [found for found in environments if found.get("SLURM_JOB_ID") in victims]
+    assert working and all(found["MALLOC_TRIM_THRESHOLD_"] == str(1 << 30) for found in working)
     subprocess.run(["scancel", *victims], check=True)
     assert cli("status", out, "--watch").out.splitlines()[-1].startswith("done")
     assert files(out) == files(nltile.denoise("in.zarr", tile=64, parameters={"step": 4}, out="whole.zarr"))
@@ -276,6 +263,7 @@ def test_detached_on_slurm_with_a_cancelled_worker(profile, here):
 
 
 @needs_slurm
+@pytest.mark.slow
 def test_a_killed_driver_leaves_no_batch_jobs(profile):
     process = spawn("denoise", "in.zarr", "out.zarr", *SLOW, "--cluster", profile)
     wait_until(queue)
@@ -285,6 +273,7 @@ def test_a_killed_driver_leaves_no_batch_jobs(profile):
 
 @needs_slurm
 @pytest.mark.parametrize("flags", [[], ["--detach"]])
+@pytest.mark.slow
 def test_a_queue_that_refuses(profile, flags):
     Path(profile).write_text(Path(profile).read_text() + 'queue = "nowhere"')
     assert_refused(
@@ -294,6 +283,7 @@ def test_a_queue_that_refuses(profile, flags):
 
 
 @needs_slurm
+@pytest.mark.slow
 def test_the_queue_says_why_workers_do_not_come(profile):
     Path(profile).write_text('kind = "slurm"\nshared_directory = "shared"\ndirectives = ["--hold"]')
     assert_refused(cli("denoise", "in.zarr", "out.zarr", "--cluster", profile, "--wait", 8), "JobHeld")

@@ -28,6 +28,7 @@ def info(
     from nltile.progress import Progress
 
     request = open_request("denoise", {"image": source} | asdict(reading))
+    request.watch(remote=False)
     request.warn(Progress(True))
     survey = request.task.survey()
     if noise_out:

@@ -38,7 +38,7 @@ def status(
 
 def cancel(out: JobOut) -> None:
     """Stop a job, and keep its finished tiles."""
-    from nltile.launch import batch
+    from nltile.launch import queues
 
     workspace = _workspace(out)
     facts, deadline = _status(workspace), time.monotonic() + CANCEL_SECONDS
@@ -46,7 +46,7 @@ def cancel(out: JobOut) -> None:
         print(f"{out} is not running; it is {facts['state']}.")
         return
     if "queued" in facts["driver"]:
-        batch.withdraw(facts["driver"]["kind"], facts["driver"]["queued"])
+        queues.withdraw(facts["driver"]["kind"], facts["driver"]["queued"])
         workspace.set_state("cancelled")
         workspace.lease.release()
     else:
@@ -105,7 +105,7 @@ def verify(out: JobOut, as_json: Json = False) -> None:
 def report(out: JobOut) -> None:
     """Write one HTML page about a finished job."""
     from nltile.cli.report import render
-    from nltile.images.folder import write_whole
+    from nltile.images.storage import write_whole
 
     workspace = _workspace(out)
     page = workspace.out.with_name(f"{workspace.out.name}.html")
@@ -126,10 +126,10 @@ def _status(workspace: "Workspace") -> dict[str, Any]:
 
 def _forget_lost_driver(workspace: "Workspace") -> None:
     """A driver that was taken off the queue before it started could not say so itself."""
-    from nltile.launch import batch
+    from nltile.launch import queues
 
     driver = workspace.lease.holder()
-    if driver and "queued" in driver and not batch.is_queued(driver["kind"], driver["queued"]):
+    if driver and "queued" in driver and not queues.is_queued(driver["kind"], driver["queued"]):
         with suppress(OSError):
             if workspace.lease.holder() == driver:
                 workspace.lease.release()

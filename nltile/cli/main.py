@@ -3,11 +3,13 @@
 import gc
 import signal
 import sys
+import traceback
 from typing import Annotated, NoReturn
 
 import typer
 
 from nltile.cli import demo, files, jobs, restore, service, testing
+from nltile.cli.debugging import Debug, is_debugging, quiet_log, with_debug
 from nltile.errors import InputError, RunError, cause
 from nltile.version import __version__
 
@@ -35,7 +37,7 @@ for command in (
     testing.compare,
     demo.demo,
 ):
-    app.command()(command)
+    app.command()(with_debug(command))
 app.add_typer(service.cluster, name="cluster")
 
 
@@ -50,6 +52,7 @@ def _options(
     version: Annotated[
         bool, typer.Option("--version", help="Print the version.", callback=_print_version)
     ] = False,
+    debug: Debug = False,
 ) -> None:
     """Restore scans too large for memory, tile by tile."""
 
@@ -62,16 +65,21 @@ def _stop(number: int, frame: object) -> NoReturn:
 
 def run(arguments: list[str]) -> int:
     """Carry out a command and return its exit code."""
-    try:
-        app(arguments, prog_name="nltile")
-    except SystemExit as end:
-        return int(end.code or 0)
-    except InputError as error:
-        return _fail(str(error), 2)
-    except RunError as error:
-        return _fail(str(error), 1)
-    except (OSError, MemoryError) as error:
-        return _fail(f"{getattr(error, 'filename', None) or 'Stopped'}: {cause(error)}.", 1)
+    with quiet_log():
+        try:
+            app(arguments, prog_name="nltile")
+        except SystemExit as end:
+            return int(end.code or 0)
+        except InputError as error:
+            return _fail(str(error), 2)
+        except RunError as error:
+            return _fail(str(error), 1)
+        except (OSError, MemoryError) as error:
+            return _fail(f"{getattr(error, 'filename', None) or 'Stopped'}: {cause(error)}.", 1)
+        except Exception as error:
+            return _fail(
+                f"Stopped unexpectedly ({type(error).__name__}: {cause(error)}); --debug shows where.", 1
+            )
     return 0
 
 
@@ -86,5 +94,7 @@ def main() -> None:
 
 
 def _fail(message: str, code: int) -> int:
+    if is_debugging():
+        traceback.print_exc()
     print(f"Error: {message}", file=sys.stderr)
     return code

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from nltile.cli.debugging import is_debugging
 from nltile.errors import InputError
 
 In = Annotated[str, Argument(metavar="IN", help="The image: a path or a URL.")]
@@ -115,7 +116,9 @@ class Running:
             for name, value in vars(self).items()
             if value is not None and not isinstance(value, bool)
         }
-        return [f"--{name.replace('_', '-')}={value}" for name, value in chosen.items()]
+        return [f"--{name.replace('_', '-')}={value}" for name, value in chosen.items()] + [
+            "--debug"
+        ] * is_debugging()
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:

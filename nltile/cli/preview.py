@@ -15,11 +15,14 @@ from nltile.box import Box
 from nltile.cli import pictures
 from nltile.cli.crops import informative_crops
 from nltile.engine.grid import Tile
+from nltile.engine.guards import require_apart
 from nltile.engine.plan import Plan
 from nltile.engine.sampling import sample
 from nltile.engine.tasks import Work, halved
+from nltile.engine.workspace import Workspace
 from nltile.errors import InputError
-from nltile.images.folder import MemoryFolder, StoredFolder, write_whole
+from nltile.images.folder import MemoryFolder, StoredFolder
+from nltile.images.storage import write_whole
 from nltile.images.zarr_writer import ZarrLevel
 from nltile.launch.workers import Launched, Workers, affordable
 from nltile.machine import cores
@@ -48,6 +51,8 @@ def preview(request: Request, region: Box | None, workers: Workers) -> Preview:
     if region and max(region.shape) > LARGEST_REGION:
         raise InputError(f"A region to preview can be at most {LARGEST_REGION} px wide and high.")
     summary, out = driver.rehearse(request, workers), driver.checked_workspace(request).out
+    sheet = out.with_name(f"{out.stem}.preview.png")
+    require_apart(Workspace(sheet), request.locations)
     task, survey = request.task, summary.survey
     crops = [(0, region)] if region else informative_crops(task.image, task.header.box, CROPS, task)
     rows, rates = [], []
@@ -58,7 +63,6 @@ def preview(request: Request, region: Box | None, workers: Workers) -> Preview:
             results[strength] = _restored(request, survey, strength, plane, box)
             rates.append(box.area / (time.perf_counter() - start))
         rows.append(_panels(request, survey, plane, box, results))
-    sheet = out.with_name(f"{out.stem}.preview.png")
     write_whole(sheet, _sheet(rows))
     profile = workers.profile if isinstance(workers, Launched) else None
     count = (

@@ -15,6 +15,11 @@ def start(task: str, arguments: dict[str, Any]) -> None:
     starting.start(task, **arguments)
 
 
+def _noiseless(sigma: float | None, method: Method) -> dict[str, float]:
+    """The job records σ 0 where nothing is said of the noise, as the jobs that it may resume did."""
+    return {"sigma": 0} if sigma is None and method.noise_model is None else {}
+
+
 @with_groups
 def denoise(
     source: In,
@@ -53,16 +58,23 @@ def inpaint(
     source: In,
     out: Out,
     *,
-    mask: Annotated[str, Option(help="An image of the same size, not zero where pixels are missing.")],
+    mask: Annotated[
+        str | None,
+        Option(
+            help="An image of the same size, not zero where pixels are missing. NaN and nodata need none."
+        ),
+    ] = None,
     grow: Annotated[int, Option(help="Widen the mask by this many pixels.")] = 0,
-    sigma: Annotated[float, Option(help="The noise level; at 0, known pixels stay as they are.")] = 0,
+    sigma: Annotated[
+        float | None, Option(help="The noise level. Without any, known pixels stay as they are.")
+    ] = None,
     method: Method,
     reading: Reading,
     writing: Writing,
     running: Running,
 ) -> None:
     """Fill missing pixels."""
-    start("inpaint", locals())
+    start("inpaint", locals() | _noiseless(sigma, method))
 
 
 @with_groups
@@ -147,11 +159,11 @@ def recover(
     out: Out,
     *,
     sensing: Annotated[str, Option(help="As degrade prints it, such as hadamard:256x256,0.25,0.")],
-    sigma: Annotated[float, Option(help="The noise in the measurements.")] = 0,
+    sigma: Annotated[float | None, Option(help="The noise in the measurements; none if absent.")] = None,
     method: Method,
     reading: Reading,
     writing: Writing,
     running: Running,
 ) -> None:
     """Recover an image from compressive measurements."""
-    start("recover", locals())
+    start("recover", locals() | _noiseless(sigma, method))

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
+from nltile.cli.debugging import with_debug
 from nltile.cli.options import Json, Running, with_groups
 from nltile.errors import InputError, RunError
 
@@ -77,6 +78,7 @@ def _run_many(
 
 
 @cluster.command()
+@with_debug
 def up(
     profile: Annotated[
         str | None, Argument(metavar="[PROFILE.toml]", help="Without one, the cluster is local.")
@@ -106,6 +108,7 @@ def up(
 
 
 @cluster.command()
+@with_debug
 def down(scheduler_file: SchedulerFile = SCHEDULER_FILE) -> None:
     """End a cluster, and cancel its batch jobs."""
     import time

@@ -41,6 +41,8 @@ def start(
         raise InputError("Give only one of --preview and --dry-run.")
     workers = chosen_workers(running)
     request = open_request(task, common | asdict(reading) | (method.settings() if method else {}) | own)
+    if writing.preview or writing.dry_run:
+        request.warn(Progress(command_line=True))
     if writing.preview:
         from nltile.cli.preview import preview
 

@@ -1,9 +1,12 @@
 """Run tasks on a Dask cluster, and outlast its faults."""
 
 import itertools
+import logging
 import pickle
 import queue
+import threading
 import time
+import traceback
 import uuid
 from collections import Counter, deque
 from collections.abc import Callable, Iterable
@@ -14,24 +17,35 @@ from typing import Any
 from nltile.engine.executors import TICK, Failure, Outcomes, Task, attempt
 from nltile.engine.ledger import Record
 from nltile.errors import RunError, cause
-from nltile.version import __version__
+from nltile.version import build
 
 QUEUED_PER_THREAD = 2
 # Dask spends milliseconds on a task, so quick tiles travel in batches of about this many seconds.
 BATCH_SECONDS = 0.2
 LARGEST_BATCH = 64
 TRIES = 4  # Dask blames a lost worker on every task that it held, so most lost tiles are innocent
+LONG_SECONDS = 1
 PUBLISH_SECONDS = 1
 LOST = "The connection to the scheduler was lost; 'nltile resume' carries on from here."
+OUTLASTS = "its worker was retired each time before it finished; allow a longer wall time or a smaller --tile"
+
+log = logging.getLogger(__name__)
 
 
-def run_tiles(version: str, pickled_task: bytes, tiles: list[int]) -> list[Record | Failure]:
-    if version != __version__:  # for workers that joined after the first check
+def run_tiles(version: str, topic: str, pickled_task: bytes, tiles: list[int]) -> list[Record | Failure]:
+    from distributed import get_worker
+
+    if version != build():  # for workers that joined after the first check
         return [
-            Failure(tile, f"a worker has nltile {__version__}, but the driver has {version}")
-            for tile in tiles
+            Failure(tile, f"a worker has nltile {build()}, but the driver has {version}") for tile in tiles
         ]
-    return [attempt(_unpickled(pickled_task), tile) for tile in tiles]
+    # Dask restarts a retired worker's task in silence, and would do so for ever. So long tasks own up.
+    announcing = threading.Timer(LONG_SECONDS, get_worker().log_event, (topic, tiles[0]))
+    announcing.start()
+    try:
+        return [attempt(_unpickled(pickled_task), tile) for tile in tiles]
+    finally:
+        announcing.cancel()
 
 
 @lru_cache(maxsize=2)
@@ -58,13 +72,18 @@ class DaskExecutor:
         )
         arrivals: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self.staffed_at = time.monotonic()
+        starts, topic = Counter[int](), f"nltile-{token}"
         try:
+            with suppress(Exception):  # a lost scheduler is reported below
+                self.client.subscribe_topic(topic, lambda event: arrivals.put(int(event[1])))
             while True:
                 while len(self.running) < self._window() and (
                     chosen := [again.popleft()] if again else list(itertools.islice(waiting, batch))
                 ):
                     # The dashboard groups tasks by what comes before a hyphen and a number.
-                    future = self._submit(f"{name.replace('-', '_')}-{token}", next(numbers), pickled, chosen)
+                    future = self._submit(
+                        f"{name.replace('-', '_')}-{token}", next(numbers), topic, pickled, chosen
+                    )
                     future.add_done_callback(arrivals.put)
                 if not self.running:
                     return
@@ -73,12 +92,24 @@ class DaskExecutor:
                 except queue.Empty:
                     yield None
                     continue
+                if isinstance(future, int):  # a long task, by its first tile, is under way
+                    starts[future] += 1
+                    if starts[future] > tries[future] + TRIES:
+                        yield Failure(future, OUTLASTS)
+                    continue
                 for outcome in self._outcomes(future):
                     if (
                         isinstance(outcome, Failure)
                         and not outcome.bad_input
                         and tries[outcome.tile] + 1 < TRIES
                     ):
+                        log.warning(
+                            "Tile %d of %s is tried again: %s\n%s",
+                            outcome.tile,
+                            name,
+                            outcome.cause,
+                            outcome.traceback,
+                        )
                         tries[outcome.tile] += 1
                         again.append(outcome.tile)
                         continue
@@ -91,6 +122,8 @@ class DaskExecutor:
         finally:
             while self.running:
                 self.running.popitem()[0].release()
+            with suppress(Exception):
+                self.client.unsubscribe_topic(topic)
 
     def publish(self, view: Callable[[list[int]], dict[str, Any]]) -> None:
         if time.monotonic() - self.published_at > PUBLISH_SECONDS:
@@ -105,9 +138,9 @@ class DaskExecutor:
             if self.client.status == "running":
                 self.client.set_metadata(["nltile", self.token], None)
 
-    def _submit(self, group: str, number: int, pickled: bytes, tiles: list[int]) -> Any:
+    def _submit(self, group: str, number: int, topic: str, pickled: bytes, tiles: list[int]) -> Any:
         try:
-            future = self.client.submit(run_tiles, __version__, pickled, tiles, key=(group, number))
+            future = self.client.submit(run_tiles, build(), topic, pickled, tiles, key=(group, number))
         except Exception as error:
             raise RunError(LOST) from error
         self.running[future] = tiles
@@ -121,10 +154,8 @@ class DaskExecutor:
             if self.client.status != "running":
                 raise RunError(LOST) from error
             died = type(error).__name__ == "KilledWorker"
-            return [
-                Failure(tile, "its worker died each time, perhaps out of memory" if died else cause(error))
-                for tile in tiles
-            ]
+            why = "its worker died each time, perhaps out of memory" if died else cause(error)
+            return [Failure(tile, why, traceback=traceback.format_exc()) for tile in tiles]
         finally:
             future.release()
 

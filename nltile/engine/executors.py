@@ -2,6 +2,7 @@
 
 import itertools
 import time
+import traceback
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ from typing import Any, Protocol
 from nltile.engine.ledger import Record
 from nltile.engine.tasks import Result
 from nltile.errors import InputError, cause
+from nltile.version import build
 
 Task = Callable[[int], Result]
 TICK = 0.5  # seconds
@@ -20,6 +22,7 @@ class Failure:
     tile: int
     cause: str
     bad_input: bool = False
+    traceback: str = ""  # as text, since it comes from another process
 
 
 Outcomes = Generator[Record | Failure | None, None, None]
@@ -38,8 +41,8 @@ def attempt(task: Task, tile: int) -> Record | Failure:
     try:
         checksum, sums, change = task(tile)
     except Exception as error:
-        return Failure(tile, cause(error), isinstance(error, InputError))
-    return Record(tile, checksum, round(time.perf_counter() - start, 3), sums, change)
+        return Failure(tile, cause(error), isinstance(error, InputError), traceback.format_exc())
+    return Record(tile, checksum, round(time.perf_counter() - start, 3), sums, change, build())
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,16 @@ class Threads:
                 }
                 yield from (future.result() for future in finished)
                 yield None
+
+    def publish(self, view: Callable[[list[int]], dict[str, Any]]) -> None:
+        pass
+
+
+class Driver:
+    """The calling thread itself, which Ctrl-C interrupts at once."""
+
+    def run(self, name: str, task: Task, tiles: Iterable[int]) -> Outcomes:
+        return (attempt(task, tile) for tile in tiles)
 
     def publish(self, view: Callable[[list[int]], dict[str, Any]]) -> None:
         pass

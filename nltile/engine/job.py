@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -76,6 +76,10 @@ class Job:
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+
+    def without_estimate(self) -> Job:
+        """For tasks that take the noise as none unless it is given."""
+        return self if self.noise_model else replace(self, sigma=self.sigma or 0)
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self)

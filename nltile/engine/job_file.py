@@ -8,6 +8,8 @@ from typing import Any
 from nltile.engine.job import EXTRAS, Job
 from nltile.errors import InputError
 from nltile.images.locations import is_url, place
+from nltile.images.remote import store_of
+from nltile.images.storage import exists
 from nltile.text import read_toml, require_known
 
 FORMAT = 1
@@ -78,11 +80,11 @@ def read_job_file(path: Path, own_keys: dict[str, list[str]]) -> tuple[str, list
 
 def _matches(path: Path, pattern: str) -> list[str]:
     location = _absolute(path, pattern)
-    if not any(character in pattern for character in GLOB_CHARACTERS) or place(location).exists():
+    if not any(character in pattern for character in GLOB_CHARACTERS) or exists(place(location)):
         return [location]
     if is_url(location):
-        store: Any = place(location)
-        found = [store.fs.unstrip_protocol(name) for name in store.fs.glob(store.path)]
+        store, key = store_of(location)
+        found = [store.unstrip_protocol(name) for name in store.glob(key)]
     else:
         names = glob.glob(str(Path(pattern).expanduser()), root_dir=path.parent, recursive=True)  # noqa: PTH207
         found = [_absolute(path, name) for name in names]

@@ -2,8 +2,12 @@
 
 The driver rewrites `driver.json` from a thread of its own, however slow its tiles are. So a stale file
 means a dead driver. On the driver's machine its process is looked up, which needs no wait.
+
+Drivers exclude each other by creating a file that must not yet exist. Disks and object stores can all do
+that, whereas many cluster file systems have no locks.
 """
 
+import hashlib
 import json
 import os
 import socket
@@ -11,116 +15,125 @@ import threading
 import time
 import uuid
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import psutil
-from filelock import FileLock, Timeout
 
 from nltile.errors import InputError
-from nltile.images.folder import write_whole
-from nltile.images.locations import is_url, remove, retrying
+from nltile.images.locations import is_url
+from nltile.images.storage import create, discard, exists, read_bytes, remove, write_whole
 
 BEAT_SECONDS = 1
 STALE_SECONDS = 90  # generous, because clocks differ and shared file systems cache
+SETTLING_SECONDS = 0.3  # for another driver's write to land
 HANDOVER = "NLTILE_HANDOVER"  # gives a detached driver the token of the lease that was kept for it
 _REWRITING = threading.RLock()  # so that a beat cannot undo a handover
+
+Driver = dict[str, Any]
 
 
 @dataclass(frozen=True)
 class Lease:
     folder: Path
 
-    def holder(self) -> dict[str, Any] | None:
+    def holder(self) -> Driver | None:
         """The live driver, or the queued one."""
-        held = self._read()
-        if held is None or "queued" in held:
-            return held
-        if held["host"] == socket.gethostname():
-            return held if _started(held["pid"]) == held["started"] else None
-        return held if time.time() - held["beat"] < STALE_SECONDS else None
+        driver = self._read()
+        return driver if _is_alive(driver) else None
 
     @contextmanager
     def held(self, cancelled: threading.Event) -> Iterator[None]:
         """Sets `cancelled` when someone asks for that, or takes the job over."""
         handed, token, done = os.environ.pop(HANDOVER, None), uuid.uuid4().hex, threading.Event()
-        with ExitStack() as stack:
-            self._exclude_others(stack, wait=30 if handed else 0)
-            other = self.holder()
-            for _ in range(50 if handed else 0):  # the process that detached may not have written it yet
-                if other is None or other["token"] == handed:
-                    break
-                time.sleep(0.2)
-                other = self.holder()
-            if handed and (other or {}).get("token") != handed:
-                raise InputError("This job was cancelled before its driver started.")
-            if other and not handed:
-                raise self._busy(other)
+        if handed:
+            self._accept(handed, token)
+        else:
+            self._take(token)
+        beating = threading.Thread(target=self._beat, args=(token, done, cancelled), daemon=True)
+        try:
             if not handed:
                 remove(self.folder / "cancel")
-            self.write(token, os.getpid())
-            if is_url(self.folder):  # with no lock, of two that start together the later write wins
-                time.sleep(0.3)
-                if (other := self._read()) and other["token"] != token:
-                    raise self._busy(other)
-            beating = threading.Thread(target=self._beat, args=(token, done, cancelled), daemon=True)
             beating.start()
-            try:
-                yield
-            finally:
-                done.set()
-                beating.join()
-                with suppress(OSError):
-                    if (self._read() or {}).get("token") == token:
-                        self.release()
+            yield
+        finally:
+            done.set()
+            with suppress(OSError), _REWRITING:
+                if (self._read() or {}).get("token") == token:
+                    self.release()
 
     def write(self, token: str, pid: int, **more: Any) -> None:
-        held = {
-            "token": token,
-            "host": socket.gethostname(),
-            "pid": pid,
-            "started": _started(pid),
-            "beat": time.time(),
-        }
         with _REWRITING:
-            write_whole(self.folder / "driver.json", json.dumps(held | more).encode())
+            write_whole(self._file, _described(token, pid, **more))
 
     def ask_to_cancel(self) -> None:
         write_whole(self.folder / "cancel", b"cancel")
 
     def release(self) -> None:
-        remove(self.folder / "cancel")
-        remove(self.folder / "driver.json")
+        discard(self.folder / "cancel")
+        try:
+            remove(self._file)
+        except PermissionError:  # keys that may not delete
+            self.write(uuid.uuid4().hex, 0, host="", beat=0)
 
-    def _exclude_others(self, stack: ExitStack, wait: float) -> None:
-        if not is_url(self.folder):
-            self.folder.mkdir(parents=True, exist_ok=True)
-            try:
-                stack.enter_context(FileLock(self.folder / "lock").acquire(timeout=wait))
-            except Timeout:
-                raise self._busy(self._read()) from None
-            except NotImplementedError:  # some cluster file systems have no locks
-                pass
+    @property
+    def _file(self) -> Path:
+        return self.folder / "driver.json"
+
+    def _take(self, token: str) -> None:
+        """To follow a dead driver, one must be first to create a claim that is named after its record.
+
+        A claimant that dies is followed in the same way.
+        """
+        own, claims, dead = _described(token, os.getpid()), [self._file], []
+        while not create(claims[-1], own):
+            record = _settled(claims[-1])
+            if record == own:  # the store took it, but its answer was lost
+                break
+            if record is None or _is_alive(_parsed(record)):
+                raise self._busy(_parsed(record))
+            dead.append(record)
+            digest = hashlib.sha256(claims[-1].name.encode() + record).hexdigest()[:32]
+            claims.append(self.folder / f"driver.{digest}.claim")
+        if dead:
+            if _content(self._file) == dead[0]:  # or else another has followed it, and removed its claim
+                write_whole(self._file, own)
+            for claim in claims[1:]:
+                discard(claim)
+        if is_url(self.folder):  # some stores ignore the condition; then the later write wins
+            time.sleep(SETTLING_SECONDS)
+        if (record := _content(self._file)) != own:
+            raise self._busy(_parsed(record))
+
+    def _accept(self, handed: str, token: str) -> None:
+        other = self.holder()
+        for _ in range(150):  # the process that detached may not have written it yet
+            if other is None or other["token"] == handed:
+                break
+            time.sleep(0.2)
+            other = self.holder()
+        if (other or {}).get("token") != handed:
+            raise InputError("This job was cancelled before its driver started.")
+        self.write(token, os.getpid())
 
     def _beat(self, token: str, done: threading.Event, cancelled: threading.Event) -> None:
         while not done.wait(BEAT_SECONDS):
             with suppress(Exception), _REWRITING:  # a store that is down must not end the thread
+                if done.is_set():
+                    return
                 if (self._read() or {"token": token})["token"] != token:
                     cancelled.set()
                     return
-                if (self.folder / "cancel").exists():
+                if exists(self.folder / "cancel"):
                     cancelled.set()
                 self.write(token, os.getpid())
 
-    def _read(self) -> dict[str, Any] | None:
-        try:
-            return json.loads(retrying((self.folder / "driver.json").read_bytes))
-        except (FileNotFoundError, NotADirectoryError, ValueError):
-            return None
+    def _read(self) -> Driver | None:
+        return _parsed(_content(self._file))
 
-    def _busy(self, other: dict[str, Any] | None) -> InputError:
+    def _busy(self, other: Driver | None) -> InputError:
         who = (
             ""
             if not other
@@ -131,6 +144,57 @@ class Lease:
         return InputError(
             f"Another nltile{who} is already writing {self.folder.stem}; wait, or use 'nltile cancel'."
         )
+
+
+def _described(token: str, pid: int, **more: Any) -> bytes:
+    driver = {
+        "token": token,
+        "host": socket.gethostname(),
+        "namespace": _namespace(),
+        "pid": pid,
+        "started": _started(pid),
+        "beat": time.time(),
+    }
+    return json.dumps(driver | more).encode()
+
+
+def _content(path: Path) -> bytes | None:
+    try:
+        return read_bytes(path)
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+
+
+def _settled(path: Path) -> bytes | None:
+    """On a disk, a file is empty for a moment after it is created. After a power cut it can stay so."""
+    for _ in range(10):
+        if (record := _content(path)) is None or _parsed(record):
+            break
+        time.sleep(SETTLING_SECONDS)
+    return record
+
+
+def _parsed(record: bytes | None) -> Driver | None:
+    try:
+        return json.loads(record) if record else None
+    except ValueError:
+        return None
+
+
+def _is_alive(driver: Driver | None) -> bool:
+    if driver is None or "queued" in driver:
+        return driver is not None
+    if driver["host"] == socket.gethostname() and driver.get("namespace", _namespace()) == _namespace():
+        return driver["started"] is not None and _started(driver["pid"]) == driver["started"]
+    return time.time() - driver["beat"] < STALE_SECONDS
+
+
+def _namespace() -> int:
+    """Containers can share a host's name, yet not see each other's processes."""
+    try:
+        return Path("/proc/self/ns/pid").stat().st_ino
+    except OSError:
+        return 0
 
 
 def _started(pid: int) -> int | None:

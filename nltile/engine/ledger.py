@@ -3,15 +3,17 @@
 import json
 import time
 import zlib
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from nltile.images.locations import is_url, open_bytes, retrying
+from nltile.images.locations import is_url
+from nltile.images.retries import retrying
+from nltile.images.storage import names_in, read_bytes, remove, write_whole
 from nltile.models.protocol import Sums
+from nltile.version import build
 
 SEGMENT_SECONDS = 2  # an object store cannot append, so it gets a new segment at most this often
 
@@ -22,6 +24,7 @@ class Record(NamedTuple):
     seconds: float
     sums: Sums
     change: float = 0.0  # the mean squared difference from the round before, in the model's units
+    maker: str = "0.1.0"  # the build of nltile that ran it; format 1 did not say
 
 
 class Ledger:
@@ -32,6 +35,8 @@ class Ledger:
         self.recorded, self.checksums = np.zeros(tiles, bool), np.zeros(tiles, np.uint32)
         self.seconds, self.changes = np.zeros(tiles, np.float32), np.zeros(tiles, np.float32)
         self.sums = np.zeros((tiles, 0))
+        self.foreign = np.zeros(tiles, bool)  # made by another build
+        self.other_maker = ""
         self.unwritten, self.written_at = b"", 0.0
         for record in _read(folder, name) if folder else ():
             self._hold(record)
@@ -50,6 +55,13 @@ class Ledger:
             retrying(self._write)
             self.unwritten, self.written_at = b"", time.monotonic()
 
+    def contradicts(self, record: Record) -> bool:
+        """Whether another build made something else of the same tile."""
+        tile = record.tile
+        sums = self.sums[tile].tolist() if self.sums[tile].any() else []
+        same_sums = np.array_equal(sums, record.sums if any(record.sums) else [], equal_nan=True)
+        return bool(self.foreign[tile]) and not (self.checksums[tile] == record.checksum and same_sums)
+
     def totals(self) -> Sums:
         """Added in tile order, whatever the order in which tiles finished."""
         return tuple(self.sums.sum(axis=0).tolist())
@@ -61,7 +73,7 @@ class Ledger:
     def _write(self) -> None:
         assert self.folder is not None
         if is_url(self.folder):
-            (self.folder / f"{self.name}.{time.time_ns()}.log").write_bytes(self.unwritten)
+            write_whole(self.folder / f"{self.name}.{time.time_ns()}.log", self.unwritten)
         else:
             self.folder.mkdir(exist_ok=True)
             with (self.folder / f"{self.name}.log").open("ab") as file:
@@ -73,15 +85,27 @@ class Ledger:
         tile = record.tile
         self.recorded[tile], self.checksums[tile] = True, record.checksum
         self.seconds[tile], self.changes[tile] = record.seconds, record.change
+        self.foreign[tile] = record.maker != build()
+        if self.foreign[tile]:
+            self.other_maker = record.maker
         if record.sums:
             self.sums[tile] = record.sums
 
 
 def _read(folder: Path, name: str) -> Iterator[Record]:
     """A damaged line is skipped, which only means that its tile is done again."""
-    for path in retrying(lambda: sorted(folder.glob(f"{name}.*"))):
-        with retrying(partial(open_bytes, path)) as file:
-            for line in file:
-                text = line[9:].rstrip()
-                if line[:9] == b"%08x " % zlib.crc32(text) and text:
-                    yield Record(*json.loads(text))
+    for file in names_in(folder):
+        for line in read_bytes(folder / file).split(b"\n") if _stage_of(file) == name else ():
+            text = line[9:].rstrip()
+            if line[:9] == b"%08x " % zlib.crc32(text) and text:
+                yield Record(*json.loads(text))
+
+
+def erase_ledgers(folder: Path, kept: Collection[str] = ()) -> None:
+    for file in names_in(folder):
+        if _stage_of(file) not in kept:
+            remove(folder / file)
+
+
+def _stage_of(file: str) -> str:
+    return file.partition(".")[0]

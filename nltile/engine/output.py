@@ -9,7 +9,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -23,8 +22,9 @@ from nltile.engine.workspace import Manifest, Workspace
 from nltile.errors import InputError
 from nltile.images.folder import PARTIAL, StoredFolder, checksum
 from nltile.images.header import Header
-from nltile.images.locations import is_url, retrying
+from nltile.images.locations import is_url
 from nltile.images.png_writer import require_png, write_png
+from nltile.images.storage import move
 from nltile.images.tiff_writer import write_tiff
 from nltile.images.zarr_writer import Pyramid
 
@@ -81,7 +81,14 @@ class Output:
             finer, coarser = Shards(self.pyramid.levels[len(levels) - 1]), Shards(level)
             reads = partial(_finer_tiles, coarser.grid, finer.grid)
             levels.append(
-                Stage(f"level-{level.path}", coarser, partial(reduce_tile, finer, coarser), levels[-1], reads)
+                Stage(
+                    f"level-{level.path}",
+                    coarser,
+                    partial(reduce_tile, finer, coarser),
+                    levels[-1],
+                    reads,
+                    copies=True,
+                )
             )
         if self.format == "zarr":
             for stage in levels:
@@ -90,17 +97,20 @@ class Output:
             self.pyramid.folder.remove(PARTIAL)
             return
         staged = self._file(self.workspace.folder / "export")
-        task = partial(export, EXPORTERS[self.format], self.pyramid, staged.path, self.workspace.out.name)
-        stage = Stage("export", staged, task)
+        write = partial(
+            EXPORTERS[self.format], self.pyramid, name=self.workspace.out.name, check=runner.progress.check
+        )
+        # It is one task of any length, which a worker with a wall time might never finish.
+        stage = Stage(
+            "export", staged, partial(export, write, staged.path), levels[-1], copies=True, on_driver=True
+        )
         ledger = runner.ledger(stage)
         if ledger.recorded.all() and not find_damage(self._file(self.workspace.out), ledger, ledger.recorded):
             return
         for level_stage in levels:
             runner.ensure(level_stage)
         runner.ensure(stage)
-        retrying(
-            lambda: (staged.path.rename if is_url(staged.path) else staged.path.replace)(self.workspace.out)
-        )
+        move(staged.path, self.workspace.out)
 
     def faults(self) -> list[tuple[str, str]]:
         """Each part of the output that is not as it was written: its name, and what is wrong."""
@@ -146,18 +156,16 @@ class Output:
             self.pyramid.folder.put(key, data)
 
 
-def export(write: Callable[..., None], pyramid: Pyramid, path: Any, name: str, index: int) -> Result:
-    """The writers need to seek, so a file bound for an object store is made on this worker's disk first."""
+def export(write: Callable[..., None], path: Path, index: int) -> Result:
+    """The writers need to seek, so a file bound for an object store is made on this machine's disk first."""
     unfinished = Path(
         tempfile.gettempdir() if is_url(path) else path.parent, f"{path.name}-{uuid.uuid4().hex}"
     )
     try:
-        write(pyramid, unfinished, name)
+        write(unfinished)
         with unfinished.open("rb") as file:
             value = checksum(iter(partial(file.read, 1 << 24), b""))
-        retrying(
-            lambda: path.fs.put_file(str(unfinished), path.path) if is_url(path) else unfinished.replace(path)
-        )
+        move(unfinished, path)
     finally:
         unfinished.unlink(missing_ok=True)
     return Result(value)

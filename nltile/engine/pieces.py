@@ -52,7 +52,11 @@ class Pieces:
             data = self.folder.get(
                 self._key(tile), (part.top - held.top) * row_bytes, (part.bottom - held.top) * row_bytes
             )
-            rows = np.frombuffer(data, STORED).reshape(part.shape[0], self.channels, -1).transpose(1, 0, 2)
+            rows = (
+                np.frombuffer(data, STORED)
+                .reshape(part.shape[0], self.channels, held.shape[1])
+                .transpose(1, 0, 2)
+            )
             down = blending_window(
                 core.top, core.bottom, image.bottom, self.feather, np.arange(part.top, part.bottom)
             )

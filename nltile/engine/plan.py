@@ -12,7 +12,7 @@ from nltile.models.protocol import Frame
 
 DEFAULT_TILES = (2048, 1024, 512, 256, 128)  # larger ones would save little halo, and lose more on a kill
 TILE_BUDGET = 900_000_000  # bytes, for the default tile
-PROCESS_BYTES = 350_000_000  # a worker's interpreter, libraries and compiler
+PROCESS_BYTES = 450_000_000  # a worker's interpreter, libraries and compiler, and the allocator's slack
 FEATHER = 8
 MOST_TILES = 50_000_000  # the driver keeps a few bytes for each
 

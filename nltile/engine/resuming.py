@@ -1,13 +1,16 @@
 """Decide whether a request continues the job on record, starts afresh, or is refused."""
 
+import math
 from typing import Any
 
-from nltile.engine import guards
+from nltile.engine import replacing
 from nltile.engine.job import Job
 from nltile.engine.output import Output
 from nltile.engine.workspace import Manifest, Workspace
-from nltile.errors import InputError
-from nltile.images.locations import is_url, remove
+from nltile.errors import InputError, cause
+from nltile.images.folder import StoredFolder
+from nltile.images.storage import names_in
+from nltile.images.zarr_writer import root_attributes
 
 Fingerprints = dict[str, dict[str, Any]]
 
@@ -25,13 +28,25 @@ def continues(
     workspace: Workspace, old: Manifest, job: Job, inputs: Fingerprints, *, overwrite: bool, repair: bool
 ) -> bool:
     out, output, finished = workspace.out, Output(workspace, old), workspace.state().name == "done"
-    if not repair and not guards.occupied(out) and (finished or output.format == "zarr"):
+    if not repair and not replacing.occupied(out) and (finished or output.format == "zarr"):
         return False  # the user deleted the output
     if difference := _difference(old, job, inputs):
+        # --overwrite may be left over from the command that began the job.
+        if not finished and not _difference(old, job, {}) and (lost := _lost_chunks(old, inputs)):
+            raise InputError(
+                f"{lost} since this job began; put them back, "
+                f"or delete {workspace.folder} and pass --overwrite."
+            )
         if overwrite:
             return False
         raise InputError(f"{out} belongs to a different job ({difference}); pass --overwrite to start again.")
+    attributes = root_attributes(StoredFolder(out)) if output.format == "zarr" else {}
+    made_by_it = attributes.get("nltile", {}).get("survey") == old.survey
     if repair:
+        if not made_by_it and replacing.is_image(out):
+            raise InputError(
+                f"{out} is no longer this job's output, so it will not be written to; move it away."
+            )
         return True
     if finished:
         if not overwrite and output.faults():
@@ -39,20 +54,24 @@ def continues(
         return not overwrite
     # Going on must replace nothing that was put there since.
     if output.format == "zarr":
-        return guards.made_by(out, old)
-    exported = any(workspace.ledgers.glob("export.*")) and not output.faults()
-    return old.replaces or overwrite or exported or not guards.occupied(out)
+        return made_by_it
+    exported = any(name.startswith("export.") for name in names_in(workspace.ledgers)) and not output.faults()
+    return old.replaces or overwrite or exported or not replacing.occupied(out)
+
+
+def same_inputs(old: Manifest, inputs: Fingerprints) -> bool:
+    return _difference(old, old.job, inputs) is None
 
 
 def make_room(workspace: Workspace, old: Manifest | None) -> None:
-    """A TIFF or PNG stays until its replacement is whole; a Zarr is written in place."""
+    """The old job goes after its output, so that it is still whole if that cannot be deleted."""
+    replacing.remove_output(workspace)
     if old is not None:
         workspace.tidy(old)
-    workspace.clear()
-    out = workspace.out
-    if out.suffix.lower() == ".zarr" and guards.occupied(out):
-        # On a disk it is moved first, so that a kill leaves no half-deleted output.
-        remove(out if is_url(out) else out.rename(workspace.folder / "scratch"))
+    try:
+        workspace.clear()
+    except OSError as error:
+        raise InputError(f"Cannot clear {workspace.folder}: {cause(error)}.") from error
 
 
 def _difference(manifest: Manifest, job: Job, inputs: Fingerprints) -> str | None:
@@ -69,9 +88,22 @@ def _difference(manifest: Manifest, job: Job, inputs: Fingerprints) -> str | Non
         then = manifest.inputs.get(name, now)
         if then["image"] != now["image"]:
             changes.append(f"the {name} changed from {then['image']} to {now['image']}")
-        elif then["content"] != now["content"]:
+        elif any(
+            then[key] != now[key] for key in ("content", "chunks", "tags") if key in then and key in now
+        ):
             changes.append(f"the {name} has changed")
     return "; ".join(changes) or None
+
+
+def _lost_chunks(manifest: Manifest, inputs: Fingerprints) -> str | None:
+    for name, now in inputs.items():
+        then = manifest.inputs.get(name, now)
+        if (
+            then["image"] == now["image"]
+            and (lost := now.get("absent", 0) - then.get("absent", math.inf)) > 0
+        ):
+            return f"The {name} has lost {lost:,} of its chunks"
+    return None
 
 
 def _flat(job: Job) -> dict[str, Any]:

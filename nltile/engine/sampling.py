@@ -6,9 +6,8 @@ import numpy as np
 
 from nltile.box import Box
 from nltile.images.image import Image
+from nltile.images.limits import SAMPLE_SIDE, SAMPLE_WINDOWS
 
-WINDOW = 128
-WINDOWS = 64
 MOST_VALUES = 1 << 22  # pixels × channels
 
 
@@ -20,10 +19,10 @@ def sample_boxes(image: Image) -> list[tuple[int, Box]]:
     """Windows spread evenly over the planes and the field; all of a small image."""
     header = image.header
     height, width = header.box.shape
-    count = max(min(WINDOWS, MOST_VALUES // (WINDOW**2 * header.channels)), 4)
-    if header.planes <= count and header.planes * header.box.area <= count * WINDOW**2:
+    count = max(min(SAMPLE_WINDOWS, MOST_VALUES // (SAMPLE_SIDE**2 * header.channels)), 4)
+    if header.planes <= count and header.planes * header.box.area <= count * SAMPLE_SIDE**2:
         return [(plane, header.box) for plane in range(header.planes)]
-    rows, columns = min(WINDOW, height), min(WINDOW, width)
+    rows, columns = min(SAMPLE_SIDE, height), min(SAMPLE_SIDE, width)
     boxes = []
     for n in range(count):
         # A golden-ratio lattice, which lines up with no mosaic's period.

@@ -3,10 +3,14 @@
 A stage gives each tile of a grid one task. Asked for some tiles, the runner skips those that are recorded
 and intact, and first asks the stage before for whatever the rest will read. A first run, a resume and a
 repair are therefore the same call.
+
+Before it adds to the work of another build of nltile, the runner redoes a few of that build's tiles. If one
+comes out differently, that stage and those after it start again.
 """
 
 from __future__ import annotations
 
+import logging
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -18,14 +22,18 @@ from typing import Any
 
 import numpy as np
 
-from nltile.engine.executors import Executor, Failure, Task
-from nltile.engine.ledger import Ledger
+from nltile.engine.executors import Driver, Executor, Failure, Task
+from nltile.engine.ledger import Ledger, erase_ledgers
 from nltile.engine.stores import Checked
 from nltile.engine.view import state_map
-from nltile.errors import InputError, RunError
+from nltile.errors import InputError, RunError, WorkerTraceback
 from nltile.progress import Pace, Progress
+from nltile.version import build
 
 CHECKS_AT_ONCE = 256
+COMPARED_TILES = 3  # of the slowest, which are not blank, and as many again from all over the image
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -37,6 +45,19 @@ class Stage:
     # From flags on our tiles to flags on those that they read; without it, they read all.
     reads: Callable[[np.ndarray], np.ndarray] | None = None
     later: int = 0  # stages of like cost that follow, for the estimate of the time left
+    copies: bool = False  # it only reduces or exports a result, so any build may have made that
+    on_driver: bool = False
+
+    def earlier(self) -> list[Stage]:
+        """First to last."""
+        return [*self.before.earlier(), self.before] if self.before else []
+
+
+class Outdated(Exception):
+    """This build does a stage differently from the one that began it."""
+
+    def __init__(self, stage: Stage) -> None:
+        self.stage = stage
 
 
 class Runner:
@@ -46,6 +67,7 @@ class Runner:
         self.folder, self.executor, self.progress, self.title = ledgers, executor, progress, title
         self.ledgers: dict[str, Ledger] = {}
         self.intact: dict[str, np.ndarray] = {}
+        self.compared: set[str] = set()
         self.tasks_run = 0
 
     def ledger(self, stage: Stage) -> Ledger:
@@ -67,26 +89,63 @@ class Runner:
         missing = wanted & ~intact
         if not missing.any():
             return
+        for begun in [stage] if stage.copies else [*stage.earlier(), stage]:
+            self._compare(begun, missing if begun is stage else None)
+        self._do(stage, missing)
+
+    def start_again(self, stage: Stage) -> None:
+        """Forget a stage and those after it."""
+        assert self.folder is not None
+        self.progress.warn(
+            f"nltile {self.ledger(stage).other_maker} began this job, and this one, {build()}, gives other "
+            f"results in {stage.name}; its tiles from there on are done again."
+        )
+        erase_ledgers(self.folder, [earlier.name for earlier in stage.earlier()])
+        self.ledgers.clear()
+        self.intact.clear()
+
+    def _compare(self, stage: Stage, missing: np.ndarray | None) -> None:
+        """Redo a sample of another build's tiles, besides any that are to be redone anyway."""
+        if stage.name in self.compared:
+            return
+        self.compared.add(stage.name)
+        ledger = self.ledger(stage)
+        tiles = np.flatnonzero(ledger.foreign if missing is None else ledger.foreign & ~missing)
+        if len(tiles):
+            self.progress.note(f"Comparing {stage.name} with nltile {ledger.other_maker}, which began it.")
+            sample = np.zeros(len(ledger.foreign), bool)
+            sample[tiles[np.argsort(ledger.seconds[tiles])[-COMPARED_TILES:]]] = True
+            sample[tiles[np.linspace(0, len(tiles) - 1, COMPARED_TILES).astype(int)]] = True
+            self._do(stage, sample)
+
+    def _do(self, stage: Stage, tiles: np.ndarray) -> None:
         if stage.before is not None:
-            self.ensure(stage.before, stage.reads(missing) if stage.reads else None)
+            self.ensure(stage.before, stage.reads(tiles) if stage.reads else None)
         try:
-            self._run(stage, missing)
+            self._run(stage, tiles)
         finally:
-            ledger.flush()
+            self.ledger(stage).flush()
 
     def _run(self, stage: Stage, missing: np.ndarray) -> None:
-        ledger, grid, executor = self.ledger(stage), stage.store.grid, self.executor()
+        ledger, grid = self.ledger(stage), stage.store.grid
+        executor = Driver() if stage.on_driver else self.executor()
+        intact = self.intact.setdefault(stage.name, np.zeros(len(grid), bool))
+        log.debug("%s: %d of %d tiles to do", stage.name, missing.sum(), len(grid))
         pace = Pace(len(grid) - int(missing.sum()), len(grid), stage.later * len(grid))
         outcomes = executor.run(stage.name, stage.task, map(int, np.flatnonzero(missing)))
         with closing(outcomes), self.progress.stage(stage.name, pace) as show:
             for outcome in outcomes:
-                if isinstance(outcome, Failure) and outcome.bad_input:
-                    raise InputError(f"{outcome.cause}.")
                 if isinstance(outcome, Failure):
-                    raise RunError(f"Stopped in {stage.name} at {grid[outcome.tile]}: {outcome.cause}.")
+                    self.progress.check()  # a task on the driver fails when it is cancelled
+                    raise _error(stage, outcome) from WorkerTraceback(
+                        f"\n{outcome.traceback or outcome.cause}"
+                    )
                 if outcome is not None:
+                    # A copy in one tile leaves nothing of the old build's beside or after it.
+                    if ledger.contradicts(outcome) and not (stage.copies and len(grid) == 1):
+                        raise Outdated(stage)
                     ledger.add(outcome)
-                    self.intact[stage.name][outcome.tile], missing[outcome.tile] = True, False
+                    intact[outcome.tile], missing[outcome.tile] = True, False
                     self.tasks_run += 1
                     pace.advance(grid[outcome.tile].core.area)
                     show()
@@ -106,6 +165,12 @@ class Runner:
                 if name.startswith("round") and ledger.recorded.any()
             ],
         }
+
+
+def _error(stage: Stage, failure: Failure) -> Exception:
+    if failure.bad_input:
+        return InputError(f"{failure.cause}.")
+    return RunError(f"Stopped in {stage.name} at {stage.store.grid[failure.tile]}: {failure.cause}.")
 
 
 def find_damage(store: Checked, ledger: Ledger, among: np.ndarray) -> dict[int, str]:

@@ -1,43 +1,65 @@
 """Copy an input that workers cannot read by tiles into scratch, once."""
 
+import itertools
 from pathlib import Path
 
 import zarr
+from zarr.codecs import ZstdCodec
 
 from nltile.box import Box
+from nltile.images.folder import StoredFolder, damage, stored_checksum
 from nltile.images.image import Image
+from nltile.images.inventory import Inventory
 from nltile.images.opening import Source
+from nltile.images.storage import read_bytes, remove, write_whole
+from nltile.images.zarr_stores import zarr_store
 
 BAND_BYTES = 1 << 26
 CHUNK = 512
 
 
 def staged(image: Image, location: Path) -> Source:
-    """The copy is marked complete last, so an interrupted one is made again."""
-    header, marker = image.header, location / "complete"
-    if not marker.exists():
-        rows = max(min(CHUNK, BAND_BYTES * header.planes * image.stored.box.shape[0] // header.nbytes), 1)
-        # Bands follow the file's own rows, which are columns if it is stored on its side.
-        upright = image.orientation < 5
-        extents = dict(zip("yx" if upright else "xy", (rows, CHUNK * CHUNK // rows), strict=True)) | {
-            "c": header.channels
-        }
-        chunks = tuple(
-            min(extents.get(axis, 1), size) for axis, size in zip(header.axes, header.shape, strict=True)
-        )
+    """The copy's checksum is written last, so one that is unfinished or damaged is made again."""
+    header, marker, folder = image.header, location / "complete", StoredFolder(location)
+    rows = max(min(CHUNK, BAND_BYTES * header.planes * image.stored.box.shape[0] // header.nbytes), 1)
+    # Bands follow the file's own rows, which are columns if it is stored on its side.
+    upright = image.orientation < 5
+    extents = dict(zip("yx" if upright else "xy", (rows, CHUNK * CHUNK // rows), strict=True))
+    extents["c"] = header.channels
+    chunks = tuple(min(extents.get(axis, 1), header.sizes[axis]) for axis in header.axes)
+    positions = itertools.product(
+        *(range(-(-n // step)) for n, step in zip(header.shape, chunks, strict=True))
+    )
+    keys = ["/".join(["c", *map(str, position)]) for position in positions]
+    if (expected := _recorded(marker)) is None or damage(folder, ["zarr.json", *keys], expected):
+        remove(location)
         array = zarr.create_array(
-            str(location), shape=header.shape, dtype=header.dtype, chunks=chunks, overwrite=True
+            zarr_store(str(location), read_only=False),
+            shape=header.shape,
+            dtype=header.dtype,
+            chunks=chunks,
+            compressors=ZstdCodec(level=1, checksum=True),
+            config={"write_empty_chunks": True},  # so that an absent chunk always means damage
         )
-        height, width = header.box.shape
-        bands = [
-            Box(n, 0, n + rows, width) if upright else Box(0, n, height, n + rows)
-            for n in range(0, height if upright else width, rows)
-        ]
-        for plane in range(header.planes):
-            for band in sorted(
-                (band & header.box for band in bands), key=lambda band: image.stored_box(band).top
-            ):
-                pixels = image.read(plane, band)
-                array[header.index(plane, band, header.axes)] = pixels if "c" in header.axes else pixels[0]
-        marker.write_bytes(b"complete")
-    return Source(str(location), header.axes)
+        _copy(image, array, rows, upright)
+        write_whole(marker, b"%d" % stored_checksum(folder, ["zarr.json", *keys]))
+    return Source(str(location), header.axes, inventory=Inventory.of_copy(len(keys)))
+
+
+def _recorded(marker: Path) -> int | None:
+    try:
+        return int(read_bytes(marker))
+    except (FileNotFoundError, ValueError):  # format 1 had a word there, and left blank chunks out
+        return None
+
+
+def _copy(image: Image, array: zarr.Array, rows: int, upright: bool) -> None:
+    header, (height, width) = image.header, image.header.box.shape
+    bands = [
+        (Box(n, 0, n + rows, width) if upright else Box(0, n, height, n + rows)) & header.box
+        for n in range(0, height if upright else width, rows)
+    ]
+    for plane in range(header.planes):
+        for band in sorted(bands, key=lambda band: image.stored_box(band).top):
+            pixels = image.read(plane, band)
+            array[header.index(plane, band, header.axes)] = pixels if "c" in header.axes else pixels[0]

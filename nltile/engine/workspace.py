@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -17,11 +18,18 @@ from nltile.engine.lease import Lease
 from nltile.engine.ledger import Ledger
 from nltile.engine.rounds import round_names
 from nltile.errors import InputError, cause
-from nltile.images.folder import write_whole
 from nltile.images.header import Header
-from nltile.images.locations import is_url, normalised, place, remove, retrying
+from nltile.images.locations import is_url, is_web, normalised, place
+from nltile.images.storage import discard, names_in, read_bytes, remove, write_whole
 
-FORMAT = 1  # of everything in the folder, and of the `nltile` attribute of an output
+FORMAT = 2  # of everything in the folder; format 1 lacks only fields that have defaults
+OUTPUT_FORMAT = 1  # of the `nltile` attribute of an output
+UNFINISHED = r"([.-][0-9a-f]{32})?"  # ends the name of a file while it is written
+TEMPORARY = re.compile(rf"(export|probe){UNFINISHED}")
+OWN_ENTRY = re.compile(
+    rf"{TEMPORARY.pattern}|(manifest\.json|state\.json|job\.toml|job\.log|cancel){UNFINISHED}"
+    r"|ledger|scratch|replaced|lock|driver\..*"
+)
 
 
 @dataclass(frozen=True)
@@ -44,7 +52,7 @@ class Manifest:
 
     def provenance(self) -> dict[str, Any]:
         """What the output says of its making. It names no path."""
-        return {"format": FORMAT, "job": self.job.settings(), "survey": self.survey}
+        return {"format": OUTPUT_FORMAT, "job": self.job.settings(), "survey": self.survey}
 
 
 class State(NamedTuple):
@@ -59,11 +67,7 @@ class Workspace:
     @staticmethod
     def beside(out: str) -> Workspace:
         location = normalised(out).removesuffix(".nltile")
-        if (
-            location.startswith("http")
-            or (is_url(location) and location.count("/") < 3)
-            or not place(location).name
-        ):
+        if is_web(location) or (is_url(location) and location.count("/") < 3) or not place(location).name:
             raise InputError(f"{out!r} cannot be an output: it must be a named path, or a key in a bucket.")
         return Workspace(place(location))
 
@@ -76,6 +80,10 @@ class Workspace:
         return self.folder / "ledger"
 
     @property
+    def log(self) -> Path:
+        return self.folder / "job.log"
+
+    @property
     def lease(self) -> Lease:
         return Lease(self.folder)
 
@@ -86,7 +94,7 @@ class Workspace:
     def manifest(self) -> Manifest | None:
         path = self.folder / "manifest.json"
         try:
-            stored = json.loads(retrying(path.read_bytes))
+            stored = json.loads(read_bytes(path))
             if stored.pop("format") <= FORMAT:
                 typed = {
                     "job": Job(**stored["job"]),
@@ -113,7 +121,7 @@ class Workspace:
     def state(self) -> State:
         """As last recorded; a driver that was killed recorded nothing."""
         try:
-            return State(**json.loads(retrying((self.folder / "state.json").read_bytes)))
+            return State(**json.loads(read_bytes(self.folder / "state.json")))
         except (FileNotFoundError, ValueError, TypeError):
             return State("interrupted")
 
@@ -164,19 +172,18 @@ class Workspace:
 
     def clear(self) -> None:
         """Forget the job. The manifest goes first, so that no ledger outlives it in use."""
-        for name in ("manifest.json", "state.json", "ledger", "scratch"):
+        for name in ("manifest.json", "state.json", "ledger", "scratch", "job.log"):
             remove(self.folder / name)
 
     def tidy(self, manifest: Manifest) -> None:
-        for path in (self.scratch(manifest), *self.folder.glob("export*"), *self.folder.glob("probe-*")):
-            remove(path)
+        discard(self.scratch(manifest))
+        for name in filter(TEMPORARY.fullmatch, names_in(self.folder)):
+            discard(self.folder / name)
 
     def _remove_unused(self, made: list[Path]) -> None:
         with suppress(OSError):
-            if made and {path.name for path in self.folder.iterdir()} <= {"lock"}:
-                remove(self.folder / "lock")
-                for path in made:
-                    path.rmdir()
+            for path in made:
+                path.rmdir()  # which fails unless it is empty
 
     def _write(self, name: str, content: dict[str, Any]) -> None:
         write_whole(self.folder / name, json.dumps(content, indent=2).encode(), durable=True)

@@ -11,8 +11,9 @@ from nltile.box import Box
 from nltile.errors import InputError, RunError, cause
 from nltile.images import appearance
 from nltile.images.header import AXES, Header
+from nltile.images.inventory import Inventory
 from nltile.images.limits import MOST_VALUES
-from nltile.images.locations import is_transient, retrying
+from nltile.images.retries import is_transient, retrying
 
 MOST_GUESSED_CHANNELS = 4
 
@@ -38,6 +39,8 @@ class Image:
 
     def __init__(self, name: str, found: Found, order: str, *, keep_inks: bool = False) -> None:
         self.name, self.found, self.order = name, found, order
+        self.array = found.array
+        self.inventory: Inventory | None = None
         self.stored = Header(
             dict(zip(order, map(int, found.array.shape), strict=True)), np.dtype(found.array.dtype).name
         )
@@ -59,26 +62,29 @@ class Image:
             transposed=appearance.ORIENTATIONS[self.orientation][2]
         )
 
+    def watch(self, inventory: Inventory) -> None:
+        """From now on, a read fails if it finds the files otherwise."""
+        self.inventory = inventory
+        self.array = inventory.watching(self.name, self.found.array, self.found.files)
+
     def read(self, plane: int, box: Box) -> np.ndarray:
         """The pixels of a box, as (channel, y, x). An image of one plane, such as a mask, serves for all."""
         try:
             index = self.stored.index(plane % self.header.planes, self.stored_box(box), self.order)
-            # Zarr tries each chunk again by itself.
-            pixels = (
-                self.found.array[index]
-                if hasattr(self.found.array, "shards")
-                else retrying(lambda: self.found.array[index])
-            )
+            pixels = retrying(lambda: self.array[index])
             # A Dask array is computed here, since this call may itself be a task.
             pixels = np.asarray(
                 pixels.compute(scheduler="synchronous") if hasattr(pixels, "dask") else pixels
             )
-        except (InputError, MemoryError):
+        except (InputError, RunError, MemoryError):
             raise
         except Exception as error:  # every codec has its own
             raise (RunError if is_transient(error) else InputError)(
                 f"Cannot read {self.name} at {box}: {cause(error)}."
             ) from error
+        finally:
+            if self.inventory:
+                self.inventory.check_files()
         pixels = channels_first(pixels, self.order).astype(self.stored.dtype, copy=False)
         return appearance.upright(self._shown(pixels), self.orientation)
 

@@ -5,6 +5,8 @@ from nltile.machine import memory
 from nltile.progress import in_bytes
 
 MOST_VALUES = 10**14  # a hundred terapixels
+SAMPLE_SIDE = 128  # of the windows in which an image is surveyed
+SAMPLE_WINDOWS = 64
 
 
 def require_decodable(name: str, size: int, what: str) -> None:

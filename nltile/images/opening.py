@@ -7,9 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from nltile.errors import InputError, cause
+from nltile.errors import AbsentOrForbidden, InputError, cause
 from nltile.images.image import Found, Image, axes_from_names, name_axes, pick
-from nltile.images.locations import is_url, open_binary, retrying, unknown_format
+from nltile.images.inventory import Inventory
+from nltile.images.locations import is_url, unknown_format
+from nltile.images.retries import retrying
+from nltile.images.storage import open_bytes
 
 SIGNATURES = {
     b"II*\0": "tiff",
@@ -35,14 +38,18 @@ class Source:
     level: int = 0
     likely_axes: str | None = None  # for a file that names none
     keep_inks: bool = False  # CMYK stays CMYK, for an output that can hold it
+    inventory: Inventory | None = None  # for a running job
 
     def open(self) -> Image:
         try:
-            return self._image(self.location, retrying(self._find))
+            image = self._image(self.location, retrying(self._find))
         except (InputError, MemoryError):
             raise
         except Exception as error:  # every parser has its own
             raise InputError(f"Cannot open {self.location}: {cause(error)}.") from error
+        if self.inventory:
+            image.watch(self.inventory)
+        return image
 
     def wrap(self, name: str, array: Any) -> Image:
         """An array in this process, in place of the stored image."""
@@ -92,15 +99,9 @@ def format_of(location: str) -> str | None:
         if Path(location).is_dir():
             return "zarr"
     try:
-        with open_binary(location) as file:
+        with open_bytes(location) as file:
             start = file.read(16)
-    except (FileNotFoundError, IsADirectoryError):
+    except (FileNotFoundError, IsADirectoryError, AbsentOrForbidden):
         return "zarr"
     known = (kind for signature, kind in SIGNATURES.items() if start.startswith(signature))
     return next(known, "zarr" if is_url(location) else None)
-
-
-def stored_location(array: Any) -> str | None:
-    """Where a Zarr array lies on disk, so that workers can open it themselves."""
-    root = getattr(getattr(array, "store", None), "root", None)
-    return str(root / array.path) if isinstance(root, Path) else None

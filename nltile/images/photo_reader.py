@@ -11,13 +11,13 @@ from PIL import Image, Jpeg2KImagePlugin, JpegImagePlugin
 from nltile.images.image import Found
 from nltile.images.lengths import dots_per_inch
 from nltile.images.limits import require_decodable, require_plausible
-from nltile.images.locations import open_binary
+from nltile.images.storage import open_bytes
 
 ORIENTATION_TAG = 274
 
 
 def find_jpeg(location: str) -> Found:
-    with open_binary(location) as file:
+    with open_bytes(location) as file:
         data = file.read()
     picture = JpegImagePlugin.JpegImageFile(io.BytesIO(data))  # not Image.open, which refuses large images
     require_plausible(location, picture.width * picture.height, len(data), 2048)
@@ -29,7 +29,7 @@ def find_jpeg(location: str) -> Found:
 
 
 def find_jpeg2000(location: str) -> Found:
-    with open_binary(location) as file:
+    with open_bytes(location) as file:
         data = file.read()
     picture = Jpeg2KImagePlugin.Jpeg2KImageFile(io.BytesIO(data))
     # The decoder holds 32 bits a sample.

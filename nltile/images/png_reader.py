@@ -1,7 +1,6 @@
 """PNG. Its rows form one compressed stream, which a large file gives up band by band."""
 
 import io
-import logging
 import struct
 import zlib
 from collections.abc import Iterator
@@ -13,19 +12,17 @@ from PIL import PngImagePlugin
 
 from nltile.images.image import Found
 from nltile.images.limits import require_decodable, require_plausible
-from nltile.images.locations import open_binary
 from nltile.images.photo_reader import described
 from nltile.images.png_writer import COLOUR_TYPES, SIGNATURE, write_chunk
+from nltile.images.storage import open_bytes
 
 BAND_BYTES = 1 << 24
 SAMPLES = {0: 1, 2: 3, 3: 1, 4: 2, 6: 4}  # by colour type
 BEST_DEFLATE = 1032
 
-logging.getLogger("imagecodecs").setLevel(logging.ERROR)  # libpng's remarks on harmless quirks
-
 
 def find_png(location: str) -> Found:
-    with open_binary(location) as file:
+    with open_bytes(location) as file:
         info = PngImagePlugin.PngImageFile(file).info  # not Image.open, which refuses large images
         size = file.seek(0, io.SEEK_END)
         file.seek(max(size - 4096, 0))
@@ -36,7 +33,7 @@ def find_png(location: str) -> Found:
     if not rows.interlaced:
         return described(location, rows, info)
     require_decodable(location, rows.height * max(rows.row_bytes, rows.width), "an interlaced PNG")
-    with open_binary(location) as file:
+    with open_bytes(location) as file:
         return described(location, imagecodecs.png_decode(file.read()), info)
 
 
@@ -104,7 +101,7 @@ class PngRows:
 
     def _chunks(self) -> Iterator[tuple[bytes, bytes]]:
         """A long chunk comes in several parts."""
-        with open_binary(self.location) as file:
+        with open_bytes(self.location) as file:
             file.seek(len(SIGNATURE))
             while len(head := file.read(8)) == 8 and head[4:] != b"IEND":
                 size, check = int.from_bytes(head[:4]), zlib.crc32(head[4:])

@@ -3,6 +3,7 @@
 import base64
 import struct
 import zlib
+from collections.abc import Callable
 from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
@@ -30,7 +31,7 @@ def require_png(header: Header) -> None:
         )
 
 
-def write_png(pyramid: "Pyramid", path: Path, name: str) -> None:
+def write_png(pyramid: "Pyramid", path: Path, name: str, check: Callable[[], None]) -> None:
     level = pyramid.levels[0]
     header, (height, width) = level.header, level.header.box.shape
     stored = np.dtype(header.dtype).newbyteorder(">")
@@ -48,6 +49,7 @@ def write_png(pyramid: "Pyramid", path: Path, name: str) -> None:
         if (dots := dots_per_metre(header.scale, header.units)) and all(1 <= value < 2**31 for value in dots):
             write_chunk(file, b"pHYs", struct.pack(">IIB", *map(round, dots), 1))
         for top in range(0, height, rows):
+            check()
             pixels = level.read(0, Box(top, 0, top + rows, width) & header.box).transpose(1, 2, 0)
             band = np.ascontiguousarray(pixels, stored).view(np.uint8).reshape(len(pixels), -1)
             filtered = np.insert(np.diff(band, axis=0, prepend=above), 0, FILTER_UP, axis=1)

@@ -3,17 +3,26 @@
 import itertools
 import math
 import threading
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from nltile.box import Box
+from nltile.images.byte_ranges import ByteRanges, Range
+from nltile.images.limits import SAMPLE_SIDE, SAMPLE_WINDOWS
+
+# For a file behind a URL:
+KEPT_BYTES = 1 << 25  # of the latest segments
+MOST_KEPT_BYTES = 400_000_000  # where the driver alone reads it
+WIDEST_SHARED = 2048  # a wider strip would be fetched by several tiles
+LARGEST_SAMPLE = 1 / 3  # the share of the file that the survey may fetch, besides the tiles
 
 
 class TiffArray:
     """Some axes count pages, and the rest lie within a page."""
 
-    def __init__(self, series: Any) -> None:
+    def __init__(self, series: Any, *, remote: bool = False) -> None:
         self.series, self.key = series, series.keyframe
         self.shape, self.dtype = tuple(series.shape), series.dtype
         self.lock = threading.Lock()
@@ -33,6 +42,9 @@ class TiffArray:
         self.latest: dict[
             int, tuple[Any, np.ndarray]
         ] = {}  # the last segment of each channel; it may be all of it
+        self.remote = remote
+        self.fetched_once = remote and self._would_be_fetched_again()
+        self.ranges = ByteRanges(MOST_KEPT_BYTES if self.fetched_once else KEPT_BYTES * remote)
 
     @property
     def segment_bytes(self) -> int:
@@ -65,38 +77,69 @@ class TiffArray:
             range(box.top // rows, -(-box.bottom // rows)),
             range(box.left // columns, -(-box.right // columns)),
         )
+        stored: dict[int, Box] = {}  # the segments to read, by number
         for row, column in itertools.product(downs, acrosses) if page is not None else ():
             number = (sample * self.counts[0] + row) * self.counts[1] + column
-            offset, size = page.dataoffsets[number] + skipped, page.databytecounts[number]
             held = Box(row * rows, column * columns, (row + 1) * rows, (column + 1) * columns)
-            part = held & box
-            if not size:
-                out[part.within(box)[1:]] = key.nodata
-            elif self.plain:  # an uncompressed strip may be the whole image, so read only the pixels wanted
-                pixel, stored = out[0, 0].nbytes, self.dtype.newbyteorder(page.parent.byteorder)
-                for y in range(part.top, part.bottom):
-                    data = self._bytes(
-                        page, offset + ((y - held.top) * columns + part.left) * pixel, part.shape[1] * pixel
-                    )
-                    out[y - box.top] = np.frombuffer(data, stored).reshape(out.shape[1:])
+            if page.databytecounts[number]:
+                stored[number] = held
             else:
-                name, segment = self.latest.get(channel, (None, out))
-                if name != (layer, number):
-                    data = self._bytes(page, offset, size)
-                    segment = key.decode(data, number, jpegtables=page.jpegtables, jpegheader=key.jpegheader)[
-                        0
-                    ][0]
-                    self.latest[channel] = (layer, number), segment
-                out[part.within(box)[1:]] = segment[part.within(held)[1:]]
+                out[(held & box).within(box)[1:]] = key.nodata
+        if self.plain:
+            self._copy_rows(page, skipped, stored, box, out)
+            return out
+        name, segment = self.latest.get(channel, (None, out))
+        new = [number for number in stored if (layer, number) != name]
+        fetched = self._fetch(page, [(page.dataoffsets[n] + skipped, page.databytecounts[n]) for n in new])
+        data = dict(zip(new, fetched, strict=True))
+        for number, held in stored.items():
+            pixels = segment
+            if number in data:
+                tables = {"jpegtables": page.jpegtables, "jpegheader": key.jpegheader}
+                pixels = key.decode(data.pop(number), number, **tables)[0][0]
+                self.latest[channel] = (layer, number), pixels
+            out[(held & box).within(box)[1:]] = pixels[(held & box).within(held)[1:]]
         return out
 
-    def _bytes(self, page: Any, offset: int, size: int) -> bytes:
+    def _copy_rows(self, page: Any, skipped: int, strips: dict[int, Box], box: Box, out: np.ndarray) -> None:
+        """An uncompressed strip may be the whole image, so only the rows that are wanted are read.
+
+        From a disk, only their wanted part; from a store all of them, which then come in one call.
+        """
+        pixel, width = out[0, 0].nbytes, self.segment[1]
+        left, right = (0, width) if self.remote else (box.left, box.right)
+        starts = {
+            y: page.dataoffsets[number] + skipped + ((y - held.top) * width + left) * pixel
+            for number, held in strips.items()
+            for y in range(max(held.top, box.top), min(held.bottom, box.bottom))
+        }
+        rows = self._fetch(page, [(start, (right - left) * pixel) for start in starts.values()])
+        dtype = self.dtype.newbyteorder(page.parent.byteorder)
+        for y, data in zip(starts, rows, strict=True):
+            out[y - box.top] = np.frombuffer(data, dtype).reshape(right - left, -1)[
+                box.left - left : box.right - left
+            ]
+
+    def _fetch(self, page: Any, ranges: list[Range]) -> list[bytes]:
         with self.lock:
-            file = page.parent.filehandle
-            if file.closed:  # one of the other files of an OME-TIFF
-                file.open()
-            file.seek(offset)
-            data = file.read(size)
-        if len(data) < size:
-            raise OSError("the file is truncated")
-        return data
+            return list(self.ranges.read(page.parent, partial(_bytes, page), ranges)) if ranges else []
+
+    def _would_be_fetched_again(self) -> bool:
+        """Whether the survey and the tiles would each fetch much of it. It is better copied, then."""
+        (rows, columns), width = self.segment, self.shape[self.x]
+        area = self.series.size // self.key.samplesperpixel
+        sampled = (
+            SAMPLE_WINDOWS * (SAMPLE_SIDE + (0 if self.plain else rows)) * min(SAMPLE_SIDE + columns, width)
+        )
+        return sampled > LARGEST_SAMPLE * area or columns > WIDEST_SHARED
+
+
+def _bytes(page: Any, offset: int, size: int) -> bytes:
+    file = page.parent.filehandle
+    if file.closed:  # one of the other files of an OME-TIFF
+        file.open()
+    file.seek(offset)
+    data = file.read(size)
+    if len(data) < size:
+        raise OSError("the file is truncated")
+    return data

@@ -19,7 +19,8 @@ from nltile.errors import InputError
 from nltile.images import appearance
 from nltile.images.image import Found, axes_from_names, pick
 from nltile.images.limits import require_decodable, require_plausible
-from nltile.images.locations import is_url, open_binary
+from nltile.images.locations import is_url
+from nltile.images.storage import open_bytes
 from nltile.images.tiff_array import TiffArray
 from nltile.images.tiff_metadata import read_details
 
@@ -30,7 +31,7 @@ LARGEST_STRIP = 1 << 24
 
 def find_tiff(location: str, series_number: int, level: int) -> Found:
     with _complaints() as warnings:
-        file = tifffile.TiffFile(open_binary(location) if is_url(location) else location)
+        file = tifffile.TiffFile(open_bytes(location) if is_url(location) else location)
         try:
             if not file.series:
                 raise InputError(f"{location} is truncated or damaged: it holds no image.")
@@ -40,7 +41,7 @@ def find_tiff(location: str, series_number: int, level: int) -> Found:
         except BaseException:
             file.close()
             raise
-    array, key = TiffArray(series), series.keyframe
+    array, key = TiffArray(series, remote=is_url(location)), series.keyframe
     weakref.finalize(array, file.close)
     _check(location, array, pages)
     details = read_details(file, everything, series, series_number)
@@ -65,7 +66,7 @@ def find_tiff(location: str, series_number: int, level: int) -> Found:
         array,
         order,
         details,
-        random_access=array.plain or narrow,
+        random_access=(array.plain or narrow) and not array.fetched_once,
         display=display,
         orientation=int(orientation),
         **common,
@@ -99,7 +100,7 @@ def _decoded_whole(
     require_decodable(location, 4 * math.prod(series.shape), "this kind of TIFF")
     if series.keyframe.imagedepth > 1:
         return Found(series.asarray(), order, details, random_access=False, **common)
-    with open_binary(location) as file:
+    with open_bytes(location) as file:
         pixels = imagecodecs.tiff_decode(file.read(), index=series.keyframe.index, asrgb=True)
     return Found(
         pixels[..., :3], "yxc", details | {"rgb": True, "alpha": False}, random_access=False, **common
@@ -148,6 +149,3 @@ def _complaints() -> Iterator[list[str]]:
         logger.removeHandler(handler)
         if errors:
             raise OSError(f"the file is truncated or corrupt ({errors[0]})")
-
-
-logging.getLogger("tifffile").addHandler(logging.NullHandler())  # or Python would print what it logs

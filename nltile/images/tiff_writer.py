@@ -3,7 +3,7 @@
 import base64
 import hashlib
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -21,8 +21,8 @@ TILES_PER_READ = 8
 OME_DTYPES = ("uint8", "uint16", "uint32", "int8", "int16", "int32", "float32", "float64")
 
 
-def write_tiff(pyramid: Pyramid, path: Path, name: str) -> None:
-    """It is OME-TIFF if its `name` says so, or if only OME can describe it."""
+def write_tiff(pyramid: Pyramid, path: Path, name: str, check: Callable[[], None]) -> None:
+    """It is OME-TIFF if its `name` says so, or if only OME can describe it. `check` may raise, to stop."""
     header = pyramid.levels[0].header
     interleaved = header.channels > 1 and (header.rgb or header.alpha or header.cmyk or bool(header.geo))
     axes = header.axes.replace("c", "") + "c" if interleaved else header.axes
@@ -38,7 +38,7 @@ def write_tiff(pyramid: Pyramid, path: Path, name: str) -> None:
     with tifffile.TiffWriter(path, bigtiff=True, ome=ome) as file:
         for number, level in enumerate(pyramid.levels):
             file.write(
-                _tiles(level, interleaved),
+                _tiles(level, interleaved, check),
                 shape=tuple(level.header.sizes[axis] for axis in axes),
                 dtype=header.dtype,
                 tile=(TILE, TILE),
@@ -100,12 +100,13 @@ def _ome_fields(header: Header, interleaved: bool) -> dict[str, Any]:
     )
 
 
-def _tiles(level: ZarrLevel, interleaved: bool) -> Iterator[np.ndarray]:
+def _tiles(level: ZarrLevel, interleaved: bool, check: Callable[[], None]) -> Iterator[np.ndarray]:
     header = level.header
     depth, (height, width) = header.sizes.get("z", 1), header.box.shape
     for t, channel, z in np.ndindex(header.sizes.get("t", 1), 1 if interleaved else header.channels, depth):
         for top in range(0, height, TILE):
             for left in range(0, width, TILE * TILES_PER_READ):
+                check()
                 box = Box(top, left, top + TILE, left + TILE * TILES_PER_READ) & header.box
                 band = level.read(
                     t * depth + z, box, slice(None) if interleaved else slice(channel, channel + 1)

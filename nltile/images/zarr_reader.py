@@ -1,7 +1,6 @@
 """Plain Zarr v2 and v3 arrays, and OME-Zarr."""
 
 import math
-import os
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -59,21 +58,6 @@ def find_zarr(location: str, series: int, level: int) -> Found:
         inside = f"; name one of its members: {', '.join(names[:8])}" if names else ""
         raise InputError(f"{location} is a Zarr group, not an image{inside}.")
     return find_zarr(f"{location}/{names[0]}", series, level)
-
-
-def absent_chunks(found: Found) -> tuple[int, int]:
-    """How many of a local array's chunks or shards are not stored, and how many it has."""
-    if not isinstance(found.array, zarr.Array) or not found.files or is_url(found.files[0]):
-        return 0, 0
-    sizes = found.array.shards or found.array.chunks
-    total = math.prod(-(-size // step) for size, step in zip(found.array.shape, sizes, strict=True))
-    paths = (
-        Path(folder, name)
-        for folder, _, names in os.walk(found.files[0])
-        for name in names
-        if name[-1].isdigit()
-    )
-    return max(total - sum(path.stat().st_size > 0 for path in paths), 0), total
 
 
 def _found(location: str, array: zarr.Array, order: str | None, details: dict[str, Any]) -> Found:

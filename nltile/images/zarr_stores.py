@@ -1,25 +1,69 @@
-"""Open Zarr for reading, with each chunk tried again on its own if the store stumbles."""
+"""Open Zarr for reading. Each chunk is tried again on its own, and one that is absent can be an error."""
 
 import asyncio
+import itertools
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
 from typing import Any
 
 import zarr
-from zarr.abc.store import RangeByteRequest, SuffixByteRequest
-from zarr.storage import FsspecStore, LocalStore, WrapperStore
+from zarr.abc.store import RangeByteRequest, Store, SuffixByteRequest
+from zarr.storage import FsspecStore, LocalStore, StorePath
 
-from nltile.images import locations
+from nltile.errors import AbsentOrForbidden, RunError
+from nltile.images.locations import is_s3, is_url, is_web
+from nltile.images.remote import store_of
+from nltile.images.retries import wait_after
+
+Check = Callable[[str, bool], Awaitable[None]]  # hears each key that was read, and whether it held anything
 
 
-class RetryingStore(WrapperStore):
+class CarefulStore(Store):
+    """Not a WrapperStore: those hand newer kinds of read straight to the inner store, past `get`."""
+
+    supports_writes = supports_deletes = False
+    supports_listing = True
+
+    def __init__(self, inner: Store, check: Check | None = None) -> None:
+        super().__init__(read_only=True)
+        self.inner, self.check = inner, check
+
+    def __eq__(self, other: object) -> bool:
+        return self is other
+
     async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
-        for wait in locations.waits():
+        for attempt in itertools.count():
             try:
-                return _cut(await self._store.get(key, prototype, byte_range), byte_range)
+                data = _cut(await self.inner.get(key, prototype, byte_range), byte_range)
+                break
+            except AbsentOrForbidden:
+                data = None
+                break
             except Exception as error:
-                if not locations.is_transient(error):
-                    raise
-            await asyncio.sleep(wait)
-        return _cut(await self._store.get(key, prototype, byte_range), byte_range)
+                await asyncio.sleep(wait_after(error, attempt))
+        if self.check:
+            await self.check(key, bool(data))
+        return data
+
+    async def get_partial_values(self, prototype: Any, key_ranges: Iterable[tuple[str, Any]]) -> list[Any]:
+        return [await self.get(key, prototype, part) for key, part in key_ranges]
+
+    async def exists(self, key: str) -> bool:
+        return await self.inner.exists(key)
+
+    async def set(self, key: str, value: Any) -> None:
+        self._check_writable()
+
+    async def delete(self, key: str) -> None:
+        self._check_writable()
+
+    def list_prefix(self, prefix: str) -> AsyncIterator[str]:
+        return self.inner.list_prefix(prefix)
+
+    def list_dir(self, prefix: str) -> AsyncIterator[str]:
+        return self.inner.list_dir(prefix)
+
+    def list(self) -> AsyncIterator[str]:
+        return self.inner.list()
 
 
 def _cut(data: Any, wanted: Any) -> Any:
@@ -31,11 +75,29 @@ def _cut(data: Any, wanted: Any) -> Any:
     return data
 
 
+def zarr_store(location: str, *, read_only: bool = True) -> Store:
+    if is_s3(location) or is_web(location):
+        system, path = store_of(location, asynchronous=True)
+        return FsspecStore(system, read_only=read_only, path=path)
+    return (FsspecStore.from_url if is_url(location) else LocalStore)(location, read_only=read_only)
+
+
 def open_read_only(location: str) -> Any:
     """Any other mode would create a mistyped path."""
-    store = (
-        FsspecStore.from_url(location, read_only=True)
-        if locations.is_url(location)
-        else LocalStore(location, read_only=True)
-    )
-    return zarr.open(RetryingStore(store), mode="r")
+    return zarr.open(CarefulStore(zarr_store(location)), mode="r")
+
+
+def checked(array: zarr.Array, check: Check) -> zarr.Array:
+    """The same array, with `check` told of every chunk or shard that is read."""
+    store = array.store.inner if isinstance(array.store, CarefulStore) else array.store
+    return zarr.Array(zarr.AsyncArray(array.metadata, StorePath(CarefulStore(store, check), array.path)))
+
+
+def open_complete(location: str) -> zarr.Array:
+    """An array that was written with all its chunks, even blank ones. Zarr would read a lost one as zeros."""
+
+    async def check(key: str, present: bool) -> None:
+        if not present:
+            raise RunError(f"{location}/{key} is gone; 'nltile resume' makes it again.")
+
+    return checked(open_read_only(location), check)

@@ -7,6 +7,7 @@ yields a checksum of exactly what was stored.
 import itertools
 import json
 import threading
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -21,10 +22,11 @@ from nltile.images import ome
 from nltile.images.folder import StoredFolder, checksum
 from nltile.images.header import Header
 from nltile.images.image import channels_first
-from nltile.images.zarr_stores import open_read_only
+from nltile.images.zarr_stores import open_complete
 
 LARGEST_CHUNK = 512
 SMALLEST_LEVEL = 256  # the pyramid ends with the first level whose sides are at most this
+OWN_ATTRIBUTES = ("nltile", "ome", "multiscales", "omero")
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,7 @@ class ZarrLevel:
 
     @cached_property
     def _stored(self) -> zarr.Array:
-        return open_read_only(str(self.folder.root / self.path))
+        return open_complete(str(self.folder.root / self.path))
 
     @cached_property
     def _encoders(self) -> threading.local:
@@ -136,7 +138,8 @@ class Pyramid:
         Without a window the image is unfinished, and no viewer will take it for one.
         """
         first = self.levels[0]
-        attributes: dict[str, Any] = {"nltile": provenance | {"image": ome.own_fields(first.header)}}
+        attributes = users_attributes(root_attributes(self.folder))
+        attributes["nltile"] = provenance | {"image": ome.own_fields(first.header)}
         if window is not None:
             attributes |= ome.write_metadata([level.header for level in self.levels], window, first.version)
         root = {"zarr.json": {"zarr_format": 3, "node_type": "group", "attributes": attributes}}
@@ -146,3 +149,18 @@ class Pyramid:
         }
         objects = {key: data for level in self.levels for key, data in level.metadata().items()}
         return top | objects if window is None else objects | top
+
+
+def root_attributes(folder: StoredFolder) -> dict[str, Any]:
+    """Of a Zarr of either version; none if they are absent or damaged."""
+    for key in ("zarr.json", ".zattrs"):
+        with suppress(FileNotFoundError, NotADirectoryError, ValueError, TypeError, KeyError):
+            document = json.loads(folder.get(key))
+            return dict(document["attributes"] if key == "zarr.json" else document)
+    return {}
+
+
+def users_attributes(attributes: dict[str, Any]) -> dict[str, Any]:
+    """Those that were added to an output of nltile."""
+    added = {name: value for name, value in attributes.items() if name not in OWN_ATTRIBUTES}
+    return added if "nltile" in attributes else {}

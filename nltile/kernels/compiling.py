@@ -3,13 +3,14 @@
 import hashlib
 import os
 import socket
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-from filelock import FileLock
+from filelock import FileLock, SoftFileLock, Timeout
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -17,6 +18,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # depend on where it falls in a vector, or a tile would differ from the whole image.
 # No reference counting: kernels allocate nothing, and the counts would be atomic operations in inner loops.
 OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
+LONGEST_WAIT = 120  # seconds, for another process's compiling
 
 
 @cache
@@ -62,8 +64,33 @@ def kernel(function: Function) -> Function:
 
     def one_process_at_a_time(signature: Any) -> Any:
         # Numba's cache index has no lock. With one, a worker compiles and the others load its result.
-        with FileLock(folder / f"{function.__name__}.lock"):
+        with _locked(folder, function.__name__):
             return compile_or_load(signature)
 
     dispatcher.compile = one_process_at_a_time
     return dispatcher
+
+
+@contextmanager
+def _locked(folder: Path, name: str) -> Iterator[None]:
+    """Without `flock`, the lock is a file that exists or not, which a holder that dies leaves behind."""
+    lock = FileLock(folder / f"{name}.lock") if _has_flock(folder) else SoftFileLock(folder / f"{name}.held")
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(lock.acquire(timeout=LONGEST_WAIT))
+        except Timeout:
+            Path(lock.lock_file).unlink(missing_ok=True)
+        yield
+
+
+@cache
+def _has_flock(folder: Path) -> bool:
+    """Lustre and NFS often refuse it, with an error that filelock can take for a lock that is held."""
+    try:
+        import fcntl
+
+        with (folder / "flock").open("a+") as file:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except (ImportError, OSError):
+        return False
+    return True

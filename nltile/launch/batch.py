@@ -3,16 +3,15 @@
 import os
 import shlex
 import shutil
-import subprocess
 import sys
 from pathlib import Path
 from typing import Any
 
 from nltile.errors import InputError
+from nltile.launch import queues, settings
 from nltile.launch.profile import Profile, seconds
 
 LOOPBACK = "127.0.0.1"
-LISTING = {"slurm": ["squeue", "-h", "-j"], "pbs": ["qstat"], "sge": ["qstat", "-j"], "lsf": ["bjobs"]}
 DRIVER_MEMORY = "4GB"
 
 
@@ -26,7 +25,8 @@ def cluster_class(kind: str) -> Any:
 
 
 def require_queue(profile: Profile) -> None:
-    command = cluster_class(profile.kind).job_cls.submit_command.split()[0]
+    cluster_class(profile.kind)
+    command = queues.QUEUES[profile.kind].submit
     if shutil.which(command) is None:
         raise InputError(f"The profile asks for {profile.kind}, but this machine has no {command}.")
 
@@ -37,6 +37,9 @@ def job_options(profile: Profile, walltime: str) -> dict[str, Any]:
     account = {"project" if profile.kind in ("sge", "lsf") else "account": profile.account or None}
     # Left to itself, LSF's class would run a command to find out.
     lsf = {"use_stdin": True, "lsf_units": "mb"} if profile.kind == "lsf" else {}
+    # SGE ignores a script's first line, and often runs it in csh.
+    has_shell = any("-S" in directive.split() for directive in profile.directives)
+    shell = ["-S /bin/bash"] if profile.kind == "sge" and not has_shell else []
     return (
         account
         | lsf
@@ -44,8 +47,7 @@ def job_options(profile: Profile, walltime: str) -> dict[str, Any]:
             "queue": profile.queue or None,
             "walltime": clock,
             "python": shlex.quote(profile.python or sys.executable),
-            "job_extra_directives": list(profile.directives),
-            "job_script_prologue": list(profile.prologue),
+            "job_extra_directives": [*shell, *profile.directives],
         }
     )
 
@@ -61,7 +63,9 @@ def worker_options(profile: Profile, folder: Path, tls: dict[str, str]) -> dict[
     ]
     arguments += ["--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
     arguments += [part for name, path in tls.items() for part in (f"--tls-{name.replace('_', '-')}", path)]
+    exports = [f"export {name}={shlex.quote(value)}" for name, value in settings.worker_environment().items()]
     return job_options(profile, profile.walltime) | {
+        "job_script_prologue": [*exports, *profile.prologue],
         "cores": profile.cores,
         "processes": profile.cores,
         "memory": f"{profile.memory_bytes}B",
@@ -73,10 +77,7 @@ def worker_options(profile: Profile, folder: Path, tls: dict[str, str]) -> dict[
     }
 
 
-def driver_script(
-    profile: Profile, command: list[str], environment: dict[str, str], log: Path
-) -> tuple[Any, str]:
-    """A job for the driver, and its script."""
+def driver_script(profile: Profile, command: list[str], environment: dict[str, str], log: Path) -> str:
     options = job_options(profile, profile.driver_walltime)
     shared = Path(profile.shared_directory).expanduser().absolute()
     job = cluster_class(profile.kind).job_cls(
@@ -91,7 +92,7 @@ def driver_script(
     words = [
         "exec",
         "env",
-        *(f"{name}={value}" for name, value in environment.items()),
+        *(f"{name}={value}" for name, value in (settings.passed_on() | environment).items()),
         profile.python or sys.executable,
         *command,
     ]
@@ -102,49 +103,15 @@ def driver_script(
         f"cd {shlex.quote(str(Path.cwd()))}",
         f"{shlex.join(words)} >> {shlex.quote(str(log))} 2>&1",
     ]
-    return job, "\n".join(lines) + "\n"
+    return "\n".join(lines) + "\n"
 
 
 def submit_driver(profile: Profile, command: list[str], environment: dict[str, str], log: Path) -> str:
     """Returns the batch job's id."""
-    job, script = driver_script(profile, command, environment, log)
-    submitted = subprocess.run(
-        shlex.split(job.submit_command), input=script, capture_output=True, text=True, check=False
-    )
-    if submitted.returncode:
-        raise InputError(
-            f"The queue refused the driver's job: {' '.join(submitted.stderr.split()).rstrip('.')}."
-        )
-    return job._job_id_from_submit_output(submitted.stdout)
-
-
-def is_queued(kind: str, job_id: str) -> bool:
-    """True also where this machine cannot ask the queue."""
-    if kind not in LISTING or shutil.which(LISTING[kind][0]) is None:
-        return True
-    listed = subprocess.run([*LISTING[kind], job_id], capture_output=True, text=True, check=False)
-    return (
-        job_id in listed.stdout
-        if listed.returncode == 0
-        else not any(
-            word in listed.stderr.lower() for word in ("invalid job", "unknown job", "not exist", "not found")
-        )
-    )
-
-
-def why_waiting(kind: str, job_id: str) -> str | None:
-    """SLURM's word for why a job has not started. The other queues have no such short answer."""
-    if kind != "slurm" or shutil.which("squeue") is None:
-        return None
-    command = [*LISTING[kind], job_id, "--states", "PENDING", "--format", "%r"]
-    reason = subprocess.run(command, capture_output=True, text=True, check=False).stdout.strip()
-    return None if reason in ("", "None") else reason
-
-
-def withdraw(kind: str, job_id: str) -> None:
-    command = {"slurm": "scancel", "pbs": "qdel", "sge": "qdel", "lsf": "bkill"}.get(kind, "")
-    if job_id.isdigit() and shutil.which(command):
-        subprocess.run([command, job_id], capture_output=True, check=False)
+    try:
+        return queues.submit(profile.kind, driver_script(profile, command, environment, log))
+    except queues.Refused as refusal:
+        raise InputError(f"The queue refused the driver's job: {refusal}.") from refusal
 
 
 def forget_own_job() -> None:

@@ -1,5 +1,6 @@
 """The process behind a cluster that nltile launches; see `hosting`."""
 
+import asyncio
 import json
 import os
 import shutil
@@ -9,6 +10,7 @@ import sys
 import tempfile
 import threading
 import time
+import traceback
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
@@ -18,7 +20,7 @@ import psutil
 from distributed import LocalCluster, Security
 
 from nltile.errors import cause
-from nltile.launch import batch, dashboard
+from nltile.launch import batch, dashboard, queues, settings
 from nltile.launch.batch import LOOPBACK
 from nltile.launch.profile import Profile
 
@@ -29,29 +31,13 @@ GONE_SECONDS = 3  # without its workers, before a batch job is replaced
 CHECK_SECONDS = 60  # between asking the queue about jobs that have not connected
 REFUSALS: list[str] = []  # what the queue said to jobs that it would not take
 
-SETTINGS = {
-    # Dask's own profiler, clock and gauges would take several per cent of a small machine.
-    "distributed.worker.profile.enabled": False,
-    "distributed.worker.memory.monitor-interval": "1s",
-    "distributed.admin.tick.interval": "500ms",
-    "distributed.admin.system-monitor.interval": "2s",
-    "distributed.admin.system-monitor.disk": False,
-    "distributed.admin.system-monitor.gil.enabled": False,
-    # Results are a few numbers, so there is nothing to spill, and a paused worker would never recover.
-    "distributed.worker.memory.target": False,
-    "distributed.worker.memory.spill": False,
-    "distributed.worker.memory.pause": False,
-}
-# Each tile reuses the memory of the one before. Handed back to the system, it would be faulted in again.
-KEEP_MEMORY = {"MALLOC_TRIM_THRESHOLD_": 1 << 30, "MALLOC_MMAP_MAX_": 0, "MALLOC_ARENA_MAX": 1}
-
 
 def local_cluster(profile: Profile, stack: ExitStack) -> tuple[Any, dict[str, str]]:
     folder = tempfile.mkdtemp(prefix="nltile-dask-")
     stack.callback(shutil.rmtree, folder, ignore_errors=True)
     stack.callback(_kill_workers)
     before_spawn = "distributed.nanny.pre-spawn-environ"
-    dask.config.set({before_spawn: dask.config.get(before_spawn) | KEEP_MEMORY})
+    dask.config.set({before_spawn: dask.config.get(before_spawn) | settings.KEEP_MEMORY})
     cluster = LocalCluster(
         n_workers=profile.cores,
         threads_per_worker=1,
@@ -81,13 +67,19 @@ def batch_cluster(profile: Profile, stack: ExitStack) -> tuple[Any, dict[str, st
     submitted: list[str] = []
 
     class Job(batch.cluster_class(profile.kind).job_cls):  # type: ignore[misc]
-        async def start(self) -> None:
+        async def _submit_job(self, script_filename: str) -> str:
             try:
-                await super().start()
-                submitted.append(self.job_id)
-            except RuntimeError as error:  # Dask would only log it
-                REFUSALS.append(" ".join(str(error).rpartition("stderr:")[2].split()))
+                job_id = await asyncio.to_thread(
+                    queues.submit, profile.kind, Path(script_filename).read_text()
+                )
+            except queues.Refused as refusal:  # Dask would only log it
+                REFUSALS.append(str(refusal))
                 raise
+            submitted.append(job_id)
+            return job_id
+
+        def _job_id_from_submit_output(self, out: str) -> str:
+            return out
 
     class Cluster(batch.cluster_class(profile.kind)):  # type: ignore[misc]
         job_cls = Job
@@ -106,7 +98,7 @@ def batch_cluster(profile: Profile, stack: ExitStack) -> tuple[Any, dict[str, st
         with suppress(Exception):
             cluster.close(timeout=CLOSE_SECONDS)
         for job_id in submitted:
-            batch.withdraw(profile.kind, job_id)
+            queues.withdraw(profile.kind, job_id)
 
     stack.callback(cancel_all)
     return cluster, tls
@@ -138,7 +130,7 @@ class Staffing:
             if any(worker == name or worker.startswith(f"{name}-") for worker in connected):
                 self.seen[name] = now
             elif now - self.seen.get(name, now) > GONE_SECONDS or (
-                ask_queue and not (job.job_id and batch.is_queued(self.profile.kind, job.job_id))
+                ask_queue and not (job.job_id and queues.is_queued(self.profile.kind, job.job_id))
             ):
                 cluster.worker_spec.pop(name, None)
                 self.seen.pop(name, None)
@@ -153,7 +145,7 @@ class Staffing:
     def _explain_wait(self) -> None:
         first = next((job.job_id for job in list(self.cluster.workers.values()) if job.job_id), None)
         self.cluster.scheduler.set_metadata(
-            ["nltile-waiting"], first and batch.why_waiting(self.profile.kind, first)
+            ["nltile-waiting"], first and queues.why_waiting(self.profile.kind, first)
         )
 
 
@@ -171,11 +163,12 @@ def _await_end_of_input(ended: threading.Event) -> None:
 
 
 def main() -> None:
-    settings, scheduler_file = json.loads(sys.stdin.readline())
-    profile, ended = Profile(**settings), threading.Event()
-    dask.config.set(SETTINGS)
-    for number in (signal.SIGTERM, signal.SIGHUP, signal.SIGINT):
-        signal.signal(number, lambda *_: ended.set())
+    fields, scheduler_file = json.loads(sys.stdin.readline())
+    profile, ended = Profile(**fields), threading.Event()
+    dask.config.set(settings.DASK)
+    for name in ("SIGTERM", "SIGINT", "SIGHUP"):
+        if hasattr(signal, name):  # Windows has no SIGHUP
+            signal.signal(getattr(signal, name), lambda *_: ended.set())
     with ExitStack() as stack:
         if scheduler_file:
             stack.callback(Path(scheduler_file).unlink, missing_ok=True)
@@ -206,5 +199,6 @@ if __name__ == "__main__":
     try:
         main()
     except Exception as error:
+        traceback.print_exc()
         print(json.dumps({"error": cause(error)}), flush=True)
     os._exit(0)  # Dask's own exit handlers would wait for the workers

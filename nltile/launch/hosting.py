@@ -6,6 +6,7 @@ standard input closes, however the driver ends.
 """
 
 import json
+import logging
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -28,8 +29,11 @@ def hosted(profile: Profile) -> Iterator[dict[str, Any]]:
 def start_host(profile: Profile, scheduler_file: str | None) -> tuple[subprocess.Popen[str], dict[str, Any]]:
     """With a `scheduler_file`, the cluster stays until it is shut down."""
     command, pipe = [sys.executable, "-P", "-m", "nltile.launch.host"], subprocess.PIPE
+    # A host that stays must not hold on to the terminal.
+    shown = scheduler_file is None and logging.getLogger(__name__).isEnabledFor(logging.DEBUG)
+    errors = None if shown else subprocess.DEVNULL
     host = subprocess.Popen(
-        command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, text=True, start_new_session=True
+        command, stdin=pipe, stdout=pipe, stderr=errors, text=True, start_new_session=True
     )
     assert host.stdin is not None and host.stdout is not None
     print(json.dumps([asdict(profile), scheduler_file]), file=host.stdin, flush=True)

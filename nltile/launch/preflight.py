@@ -5,11 +5,11 @@ import uuid
 from typing import Any
 
 from nltile.engine.plan import PROCESS_BYTES, Plan
-from nltile.errors import InputError
-from nltile.images.folder import write_whole
-from nltile.images.locations import place, remove
+from nltile.errors import AbsentOrForbidden, InputError
+from nltile.images.locations import is_web, place
+from nltile.images.storage import discard, exists, write_whole
 from nltile.progress import Progress, in_bytes
-from nltile.version import __version__
+from nltile.version import build
 
 SHARING_SECONDS = 5  # a network file system may take a moment to show a new file
 
@@ -49,14 +49,15 @@ def check_workers(client: Any, inputs: list[str], folders: list[str]) -> None:
 
     def version() -> str:  # local, so that it travels by value to a worker without nltile
         try:
-            return __import__("nltile").__version__
+            module = __import__("nltile.version").version
         except ImportError:
             return "none"
+        return module.build() if hasattr(module, "build") else module.__version__
 
     for worker, found in client.run(version, on_error="ignore").items():
-        if found != __version__:
+        if found != build():
             raise InputError(
-                f"The worker {worker} has nltile version {found}, but this is {__version__}; they must agree."
+                f"The worker {worker} has nltile version {found}, but this is {build()}; they must agree."
             )
     probes = [f"{folder}/probe-{uuid.uuid4().hex}" for folder in folders]
     try:
@@ -67,12 +68,12 @@ def check_workers(client: Any, inputs: list[str], folders: list[str]) -> None:
                 raise InputError(f"The worker {worker} {problem}.")
     finally:
         for probe in probes:
-            remove(place(probe))
+            discard(place(probe))
 
 
 def _look(inputs: list[str], probes: list[str]) -> str | None:
     for location in inputs:
-        if not location.startswith("http") and not _appears(location):
+        if not is_web(location) and not _appears(location):
             return f"cannot see the input {location}"
     for probe in probes:
         if not _appears(probe):
@@ -83,8 +84,10 @@ def _look(inputs: list[str], probes: list[str]) -> str | None:
 def _appears(location: str) -> bool:
     for _ in range(4 * SHARING_SECONDS):
         try:
-            if place(location).exists():
+            if exists(place(location)):
                 return True
+        except AbsentOrForbidden:  # a bucket that cannot be listed shows no folders
+            return True
         except (OSError, InputError):
             return False
         time.sleep(0.25)

@@ -1,7 +1,6 @@
 """The places where tiles can run."""
 
 import json
-import logging
 import socket
 import time
 from collections.abc import Iterator
@@ -134,8 +133,6 @@ class Scheduler:
         """Without keys of its own, a client takes those of Dask's configuration."""
         from distributed import Client, Security
 
-        for name in ("distributed", "distributed.client", "tornado.application", "asyncio"):
-            logging.getLogger(name).setLevel(logging.CRITICAL)  # failures reach the user as one sentence
         tls, address = self.contact.get("tls"), self.contact["address"]
         try:
             keys = (

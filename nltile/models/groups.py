@@ -125,7 +125,7 @@ class Groups:
 
     def invert(self, data: Data, estimate: np.ndarray | None, frame: Frame, number: int) -> np.ndarray:
         # With this many passes, the others make up for what one with a sparser grid misses.
-        tile = _Tile(replace(self, step=self.step + 1), frame.read)
+        tile = _Tile(replace(self, step=min(self.step + 1, self.patch)), frame.read)
 
         # In gaps the data step adds nothing to match on, and the model must push harder. Elsewhere it
         # brings back detail that the last pass removed.

@@ -1,7 +1,8 @@
 """What the models with an energy on a graph share: build the graph from a guide, then minimise."""
 
+import copy
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
@@ -91,10 +92,9 @@ class Variational(ABC):
         )
 
     def invert(self, data: Data, estimate: np.ndarray | None, frame: Frame, number: int) -> np.ndarray:
-        scaled: dict[str, Any] = {
-            name: getattr(self, name) * factor for name, factor in self.inverse_factors.items()
-        }
-        return replace(self, **scaled)._invert(data, estimate, number)
+        scaled = copy.copy(self)  # not `replace`, which would hold the products to the limits for users
+        vars(scaled).update({name: getattr(self, name) * by for name, by in self.inverse_factors.items()})
+        return scaled._invert(data, estimate, number)
 
     def _invert(self, data: Data, estimate: np.ndarray | None, number: int) -> np.ndarray:
         """h falls from round to round as the guide improves (Jung et al., 2011)."""

@@ -35,7 +35,7 @@ class NoiseModel:
     def fit(windows: list[np.ndarray], kind: str, sigma: float | None) -> NoiseModel:
         """From (channel, y, x) windows in which missing pixels are NaN."""
         channels = range(len(windows[0]))
-        white = kind == "gaussian" or (sigma is not None and kind != "poisson")
+        white = kind == "gaussian" or sigma == 0 or (sigma is not None and kind != "poisson")
         if white and sigma is not None:
             fits = [(Curve(sigma, _middle(windows, c)), Correlation()) for c in channels]
         else:

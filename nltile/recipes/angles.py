@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from nltile.errors import InputError, cause
-from nltile.text import decoded
+from nltile.errors import InputError
+from nltile.recipes.angle_files import read_angles
 
 NUMBER = r"\s*([-+]?[0-9.]+(?:e[-+]?[0-9]+)?)\s*"
 RANGE = re.compile(f"{NUMBER}:{NUMBER}(?::{NUMBER})?")
@@ -19,7 +19,7 @@ def listed(given: Any) -> str | list[float]:
     if isinstance(given, str) and RANGE.fullmatch(given):
         return given
     if isinstance(given, str | os.PathLike):
-        return _from_file(Path(given))
+        return read_angles(Path(given))
     try:
         return np.asarray(given, np.float64).tolist()
     except (TypeError, ValueError):
@@ -45,26 +45,3 @@ def degrees(angles: str | list[float], rows: int | None) -> np.ndarray:
             f"There are {len(values)} angles, but the sinogram has {rows} rows; it must be (angle, detector)."
         )
     return values
-
-
-def _from_file(path: Path) -> list[float]:
-    try:
-        lines = [line.partition("#")[0] for line in decoded(path.read_bytes()).splitlines()]
-    except (OSError, UnicodeError) as error:
-        raise InputError(f"Cannot read the angles {path}: {cause(error)}.") from error
-    rows = [(n, re.findall(r"[^\s,;\"'°]+", line.replace("−", "-"))) for n, line in enumerate(lines, 1)]
-    rows = [(n, words) for n, words in rows if words]
-    while rows and not any(re.fullmatch(NUMBER, word.lower()) for word in rows[0][1]):  # a title
-        del rows[0]
-    for n, words in rows:
-        if len(words) > 1 and len(rows) > 1:
-            raise InputError(
-                f"Line {n} of {path} has several values; give one angle a line, with a decimal point."
-            )
-        if wrong := [
-            word
-            for word in words
-            if not re.fullmatch(NUMBER, word.lower()) or word.count(".") > 1 or word == "."
-        ]:
-            raise InputError(f"Line {n} of {path} has {wrong[0]!r}, which is not an angle.")
-    return [float(word) for _, words in rows for word in words]

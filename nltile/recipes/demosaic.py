@@ -58,14 +58,9 @@ class Demosaic(Task):
             raise InputError(f"{self.image.name} is smaller than one 2 × 2 cell of the pattern.")
         self.header = replace(self.header, sizes=self.header.sizes | {"c": 3}, rgb=True)
 
-    def survey(self) -> Survey:
+    def noise_sample(self) -> list[np.ndarray]:
         # Each position in the cell is an image of its own; between them, colour would look like noise.
-        windows = sampled(self.image)
-        return Survey.of(
-            [window[:, y::2, x::2] for window in windows for y in (0, 1) for x in (0, 1)],
-            self.job,
-            self.model,
-        )
+        return [window[:, y::2, x::2] for window in sampled(self.image) for y in (0, 1) for x in (0, 1)]
 
     def recipe(self, survey: Survey) -> Recipe:
         return self.inversion(Demosaicing(self.image.header, survey, self.pattern))

@@ -76,7 +76,7 @@ def _same_size(operator: Operator, box: Box, image: np.ndarray) -> np.ndarray:
 def survey_impulses(image: Image, job: Job, model: object, psf: np.ndarray) -> Survey:
     """All but the range is measured after a median filter. There is no other noise unless σ is given."""
     windows = sampled(image)
-    job = replace(job, sigma=job.sigma or 0)
+    job = job.without_estimate()
     raw, share = Survey.of(windows, job), impulses.impulse_share(windows)
     size = impulses.median_size(share)
     survey = Survey.of([impulses.median(np.nan_to_num(window), size) for window in windows], job, model)

@@ -1,6 +1,6 @@
 """Inpainting."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -30,17 +30,22 @@ WIDEST_GROWTH = 256
 
 @dataclass(frozen=True)
 class Holes:
-    """Where a mask is not zero, widened by a disc."""
+    """Where a mask is not zero, or else where the image lacks a value; widened by a disc."""
 
-    mask: Header
+    image: Header
+    mask: Header | None
     grow: int
     by_channel: bool
     lossy: bool  # JPEG rings around every stroke
 
     def __call__(self, read: Reader, box: Box) -> np.ndarray:
-        wider = box.grown(self.grow) & self.mask.box
-        painted = read("mask", wider) > 127 if self.lossy else read("mask", wider) != 0
-        holes: np.ndarray = painted[: self.mask.colours] & (painted[-1] if self.mask.alpha else True)
+        wider = box.grown(self.grow) & self.image.box
+        if self.mask is None:
+            pixels = read("input", wider)[: self.image.colours]
+            holes = ~np.isfinite(pixels) | self.image.is_nodata(pixels)
+        else:
+            painted = read("mask", wider) > 127 if self.lossy else read("mask", wider) != 0
+            holes = painted[: self.mask.colours] & (painted[-1] if self.mask.alpha else True)
         holes = holes if self.by_channel else np.any(holes, axis=0)[None]
         if self.grow:
             holes = np.stack(
@@ -117,27 +122,51 @@ class Inpaint(Task):
 
     def __init__(self, job: Job, images: dict[str, Image]) -> None:
         super().__init__(job, images)
-        if "mask" not in images:
-            raise InputError("inpaint needs a mask: an image that is not zero where pixels are missing.")
-        image, mask, grow = self.header, images["mask"].header, whole("grow", self.options["grow"], 0)
-        if mask.box != image.box or mask.planes not in (1, image.planes):
-            raise InputError(f"The mask is {mask}, which does not fit the image's {image}.")
+        image, grow = self.header, whole("grow", self.options["grow"], 0)
         if grow > WIDEST_GROWTH:
             raise InputError(f"grow must be at most {WIDEST_GROWTH}, not {grow}.")
+        if "mask" not in images:
+            if not image.may_lack_pixels:
+                raise InputError(
+                    "inpaint needs a mask that is not zero where pixels are missing, "
+                    "since this image can hold no NaN and has no nodata value."
+                )
+            self.holes = Holes(image, None, grow, by_channel=True, lossy=False)
+            return
+        mask = images["mask"].header
+        if mask.box != image.box or mask.planes not in (1, image.planes):
+            raise InputError(f"The mask is {mask}, which does not fit the image's {image}.")
         # A picture is one mask, painted in any colour; an array with the image's channels has one for each.
         painted = mask.rgb and images["mask"].found.order is not None
         lossy = any(format_of(path) == "jpeg" for path in images["mask"].found.files[:1])
-        self.holes = Holes(mask, grow, by_channel=mask.colours == image.colours and not painted, lossy=lossy)
+        by_channel = mask.colours == image.colours and not painted
+        self.holes = Holes(image, mask, grow, by_channel, lossy)
 
     def survey(self) -> Survey:
+        return Survey.of(self.noise_sample(), self.job.without_estimate(), self.model)
+
+    def noise_sample(self) -> list[np.ndarray]:
         windows = [self._known(plane, box) for plane, box in sample_boxes(self.image)]
         grid = Grid(self.header.planes, self.header.box, 1024)
         if all(np.isnan(window).all() for window in windows):
             tiles = (self._known(grid[n].plane, grid[n].core) for n in range(len(grid)))
             windows = [next((window for window in tiles if not np.isnan(window).all()), np.empty(0))]
+            if not windows[0].size and self.holes.mask is None:
+                raise InputError(
+                    f"Every pixel of {self.image.name} is missing, so there is nothing to go by."
+                )
             if not windows[0].size:
                 raise InputError("The mask hides every pixel; it must be zero where the image is good.")
-        return Survey.of(windows, replace(self.job, sigma=self.job.sigma or 0), self.model)
+        return windows
+
+    def doubts(self) -> list[str]:
+        boxes = sample_boxes(self.image) if self.holes.mask is None else []
+        if boxes and not any(self.holes_in(plane, box).any() for plane, box in boxes):
+            return [
+                *super().doubts(),
+                "there is no mask, and a sample of the image has no NaN or nodata to fill",
+            ]
+        return super().doubts()
 
     def recipe(self, survey: Survey) -> Recipe:
         return self.inversion(Inpainting(self.header, survey, self.holes))

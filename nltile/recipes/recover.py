@@ -1,6 +1,6 @@
 """Recovery from compressive measurements."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -53,6 +53,7 @@ class Recovering(Reconstruction):
 
 class Recover(Task):
     input_is_image = False
+    noise_is_measurable = False
     defaults: ClassVar[dict[str, Any]] = {"sensing": ""}
 
     def __init__(self, job: Job, images: dict[str, Image]) -> None:
@@ -69,6 +70,9 @@ class Recover(Task):
 
     def survey(self) -> Survey:
         """Measurements look like noise themselves, so σ cannot be estimated: it is 0 unless given."""
+        return Survey.of(self.noise_sample(), self.job.without_estimate(), self.model)
+
+    def noise_sample(self) -> list[np.ndarray]:
         guesses, boxes = [], sample_boxes(self.image)
         height, width = self.sensing.shape
         for plane, box in boxes[:: -(-len(boxes) // 8)]:
@@ -76,7 +80,7 @@ class Recover(Task):
             operator = Hadamard(self.sensing, Box(y, x, y + 1, x + 1))
             data = np.nan_to_num(measurable(self.image.read(plane, operator.data), self.image.header))
             guesses.append(operator.first_guess(data.astype(np.float32)).astype(np.float64))
-        return Survey.of(guesses, replace(self.job, sigma=self.job.sigma or 0), self.model)
+        return guesses
 
     def recipe(self, survey: Survey) -> Recipe:
         return self.inversion(Recovering(self.image.header, survey, self.sensing))

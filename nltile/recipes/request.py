@@ -10,6 +10,8 @@ from nltile.engine.recipe import Recipe
 from nltile.errors import InputError
 from nltile.images.header import Header
 from nltile.images.image import Image
+from nltile.images.inventory import Inventory
+from nltile.images.lazy_arrays import locations_behind
 from nltile.images.opening import Source
 from nltile.progress import Progress
 from nltile.recipes.region import Regional, parse_region
@@ -77,16 +79,32 @@ class Request:
         recipe = self.task.recipe(survey)
         return Regional(recipe, self.task.header.box, self.region) if self.region else recipe
 
+    @property
+    def locations(self) -> list[str]:
+        """Of all that the inputs are read from."""
+        found = [source.location for source in self.sources.values()]
+        for name, image in self.images.items():
+            found += image.found.files if name in self.sources else locations_behind(image.found.array)
+        return list(dict.fromkeys(found))
+
+    def watch(self, *, remote: bool = True) -> None:
+        """Note what the inputs hold now, so that neither this process nor a worker reads anything else."""
+        for name, image in self.images.items():
+            image.watch(Inventory.of(image.name, image.found.array, image.found.files, remote=remote))
+            if name in self.sources:
+                self.sources[name] = replace(self.sources[name], inventory=image.inventory)
+
     def warn(self, progress: Progress) -> None:
         for image in self.images.values():
             for text in image.found.warnings:
                 progress.warn(f"{image.name}: {text}.")
-            if image.found.files and hasattr(image.found.array, "shards"):
-                from nltile.images.zarr_reader import absent_chunks
+            if image.found.files and (inventory := image.inventory) and inventory.absent:
+                progress.warn(
+                    f"{image.name}: {inventory.absent:,} of {inventory.total:,} chunks are absent, so blank."
+                )
 
-                absent, total = absent_chunks(image.found)
-                if absent:
-                    progress.warn(f"{image.name}: {absent:,} of {total:,} chunks are absent, so blank.")
+        for doubt in self.task.doubts():
+            progress.warn(f"{self.images['input'].name}: {doubt}.")
 
     def copied_bytes(self) -> int:
         """Scratch, before compression, for staged inputs and for the pyramid behind a TIFF or PNG."""

@@ -14,6 +14,8 @@ from nltile.images.header import Header
 from nltile.images.image import Image
 from nltile.models.protocol import Model
 from nltile.models.registry import build_model
+from nltile.noise.model import NoiseModel
+from nltile.noise.suiting import scale_against
 from nltile.recipes.inversion import Inversion
 from nltile.recipes.problem import Problem
 from nltile.recipes.survey import Survey, sampled
@@ -26,6 +28,7 @@ class Task(ABC):
     likely_axes: ClassVar[str | None] = None  # for an input that names none
 
     uses_noise: ClassVar[bool] = True
+    noise_is_measurable: ClassVar[bool] = True
     input_is_image: ClassVar[bool] = True  # like the result, so that it can be shown beside it
 
     def __init__(self, job: Job, images: dict[str, Image]) -> None:
@@ -39,7 +42,22 @@ class Task(ABC):
         self.notes: dict[str, str] = {}  # to tell the user with the result
 
     def survey(self) -> Survey:
-        return Survey.of(sampled(self.image), self.job, self.model)
+        return Survey.of(self.noise_sample(), self.job, self.model)
+
+    def noise_sample(self) -> list[np.ndarray]:
+        """Windows in the units that a noise model describes."""
+        return sampled(self.image)
+
+    def doubts(self) -> list[str]:
+        """What to warn of before the work starts."""
+        if not self.job.noise_model:
+            return []
+        model = NoiseModel.from_json(self.job.noise_model)
+        scale = scale_against(model, self.noise_sample(), measurable=self.noise_is_measurable)
+        if scale is None:
+            return []
+        how = f"{scale:.0f} times larger" if scale > 1 else f"{1 / scale:.0f} times smaller"
+        return [f"the noise model seems to be for another scale; this image's values are about {how}"]
 
     @abstractmethod
     def recipe(self, survey: Survey) -> Recipe: ...

@@ -98,11 +98,14 @@ class Tomography(Task):
         self.header = Header(given.sizes | {"y": size, "x": size}, "float32", scale=scale, units=units)
         self.tile = max(size, 8)
 
+    def noise_sample(self) -> list[np.ndarray]:
+        windows = sampled(self.image)
+        flat = self._open_beam(windows)
+        return [attenuation(window, flat) for window in windows]
+
     def survey(self) -> Survey:
         header, windows = self.image.header, sampled(self.image)
-        values = np.concatenate([window.ravel() for window in windows])
-        brightest = float(np.nanpercentile(values, 99)) if np.isfinite(values).any() else 1.0
-        flat = 0.0 if not self.options["transmission"] else 1.0 if brightest < 2 else brightest
+        flat = self._open_beam(windows)
         noise = (
             self.job.noise_model
             or NoiseModel.fit([attenuation(w, flat) for w in windows], "gaussian", self.job.sigma).to_json()
@@ -118,3 +121,8 @@ class Tomography(Task):
 
     def recipe(self, survey: Survey) -> Recipe:
         return self.inversion(Projections(self.image.header, survey, self.radon))
+
+    def _open_beam(self, windows: list[np.ndarray]) -> float:
+        values = np.concatenate([window.ravel() for window in windows])
+        brightest = float(np.nanpercentile(values, 99)) if np.isfinite(values).any() else 1.0
+        return 0.0 if not self.options["transmission"] else 1.0 if brightest < 2 else brightest

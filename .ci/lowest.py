@@ -1,0 +1,10 @@
+"""Print pip constraints that hold each of users' dependencies at the lowest version allowed."""
+
+import tomllib
+from pathlib import Path
+
+project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
+extras = project["optional-dependencies"]
+for requirement in project["dependencies"] + extras["cluster"] + extras["s3"] + extras["demo"]:
+    name, lowest = requirement.split(">=")
+    print(f"{name.partition('[')[0]}=={lowest}")

@@ -1,0 +1,49 @@
+"""A job's log: what went wrong, with its tracebacks, kept beside the ledger."""
+
+import logging
+import socket
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from nltile.images.locations import is_url
+from nltile.images.storage import exists, read_bytes, write_whole
+from nltile.version import build
+
+
+class JobLog(logging.Handler):
+    def __init__(self, path: Path) -> None:
+        super().__init__(logging.WARNING)
+        self.path, self.thread, self.unwritten = path, threading.get_ident(), b""
+        origin = {"origin": f"nltile {build()} on {socket.gethostname()}"}
+        self.setFormatter(
+            logging.Formatter("%(asctime)s %(levelname)s (%(origin)s) %(message)s", defaults=origin)
+        )
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.thread == self.thread:  # other threads may drive other jobs
+            self.unwritten += f"{self.format(record)}\n".encode(errors="backslashreplace")
+            if not is_url(self.path):  # a store cannot append, so it gets everything at the end
+                self.flush()
+
+    def flush(self) -> None:
+        with suppress(Exception):  # the disk or the store may be what failed
+            if self.unwritten and is_url(self.path):
+                write_whole(self.path, (read_bytes(self.path) if exists(self.path) else b"") + self.unwritten)
+            elif self.unwritten:
+                with self.path.open("ab") as file:
+                    file.write(self.unwritten)
+            self.unwritten = b""
+
+
+@contextmanager
+def logged_to(path: Path) -> Iterator[None]:
+    handler, logger = JobLog(path), logging.getLogger("nltile")
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        handler.flush()
+        handler.close()

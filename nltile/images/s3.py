@@ -1,0 +1,43 @@
+"""S3, where s3fs's own ways would hide a failure."""
+
+import errno
+from typing import Any
+
+from s3fs import S3FileSystem
+
+from nltile.errors import AbsentOrForbidden
+
+DELETED_AT_ONCE = 1000  # S3's limit
+
+
+class S3(S3FileSystem):
+    def remove_keys(self, paths: list[str]) -> None:
+        """S3 answers a bulk delete with success, and lists what it refused inside the answer."""
+        for start in range(0, len(paths), DELETED_AT_ONCE):
+            places = [path.split("/", 1) for path in paths[start : start + DELETED_AT_ONCE]]
+            objects = {"Objects": [{"Key": key} for _, key in places], "Quiet": True}
+            for refusal in self.call_s3("delete_objects", Bucket=places[0][0], Delete=objects).get(
+                "Errors", ()
+            ):
+                number = (
+                    errno.EAGAIN if refusal.get("Code") in ("InternalError", "SlowDown") else errno.EACCES
+                )
+                why = refusal.get("Message") or refusal.get("Code")
+                raise OSError(number, f"the store refused to delete {refusal.get('Key')} ({why})")
+
+    async def _call_s3(self, method: str, *arguments: Any, **options: Any) -> Any:
+        """Keys that may not list a whole bucket can be told 'forbidden' of an object that is only absent."""
+        try:
+            return await super()._call_s3(method, *arguments, **options)
+        except PermissionError as error:
+            if method not in ("get_object", "head_object") or await self._is_listed(options, error):
+                raise
+            raise FileNotFoundError(errno.ENOENT, "No such object", options["Key"]) from error
+
+    async def _is_listed(self, request: dict[str, Any], refusal: PermissionError) -> bool:
+        bucket, key = request["Bucket"], request["Key"]
+        try:
+            listing = await super()._call_s3("list_objects_v2", Bucket=bucket, Prefix=key, MaxKeys=1)
+        except PermissionError:
+            raise AbsentOrForbidden(str(refusal)) from refusal
+        return any(entry["Key"] == key for entry in listing.get("Contents", ()))

@@ -1,0 +1,202 @@
+"""Files on a disk and objects in a store, through the same few calls. Every name is taken literally."""
+
+import errno
+import io
+import logging
+import os
+import shutil
+import uuid
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from operator import attrgetter
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from nltile.images.locations import is_s3, is_url
+from nltile.images.remote import open_remote, store_of
+from nltile.images.retries import retrying
+
+CALLS_AT_ONCE = 16
+
+log = logging.getLogger(__name__)
+
+
+class Entry(NamedTuple):
+    name: str  # below the folder that was walked, with / between its parts
+    size: int
+    modified: int = 0  # in nanoseconds, on a disk
+
+
+def exists(path: Path) -> bool:
+    return _kind(path) is not None if is_url(path) else os.path.lexists(path)
+
+
+def is_folder(path: Path) -> bool:
+    return _kind(path) == "directory" if is_url(path) else path.is_dir()
+
+
+def open_bytes(path: Path | str) -> io.BufferedReader:
+    return open_remote(path) if is_url(path) else retrying(lambda: Path(path).open("rb"))
+
+
+def read_bytes(path: Path, start: int = 0, stop: int | None = None) -> bytes:
+    def read() -> bytes:
+        with open_bytes(path) as file:
+            if start:
+                file.seek(start)
+            return file.read(-1 if stop is None else stop - start)
+
+    return retrying(read)
+
+
+def size_of(location: Path | str) -> int | None:
+    """None if a web server does not say. Raises FileNotFoundError for what is absent."""
+    if not is_url(location):
+        return Path(location).stat().st_size
+    store, key = store_of(location)
+    return retrying(lambda: store.info(key))["size"]
+
+
+def names_in(folder: Path) -> list[str]:
+    """Of its files and folders, in order; none if it is absent."""
+    try:
+        if not is_url(folder):
+            return sorted(retrying(lambda: [path.name for path in folder.iterdir()]))
+        store, key = store_of(folder)
+        paths = {path.rstrip("/") for path in retrying(lambda: store.ls(key, detail=False))}
+        return sorted(path.rpartition("/")[2] for path in paths - {key})
+    except (FileNotFoundError, NotADirectoryError):
+        return []
+
+
+def listing(location: Path | str) -> dict[str, dict[str, Any]]:
+    """What a store says of an object, or of all below a prefix, by the rest of each key."""
+    store, key = store_of(location)
+    found = retrying(lambda: store.find(key, detail=True))
+    return {name.removeprefix(key): facts for name, facts in sorted(found.items())}
+
+
+def walk(folder: Path, *, follow_links: bool = True) -> Iterator[Entry]:
+    """Every file below a folder. A link that is not followed counts as a file."""
+    if is_url(folder):
+        objects = listing(folder).items()
+        yield from (Entry(name[1:], facts["size"]) for name, facts in objects if not name.endswith("/"))
+        return
+    for entry in retrying(lambda: sorted(os.scandir(folder), key=attrgetter("name"))):
+        if entry.is_dir(follow_symlinks=follow_links):
+            inside = walk(folder / entry.name, follow_links=follow_links)
+            yield from (found._replace(name=f"{entry.name}/{found.name}") for found in inside)
+        else:
+            facts = entry.stat(follow_symlinks=follow_links)
+            yield Entry(entry.name, facts.st_size, facts.st_mtime_ns)
+
+
+def write_whole(
+    path: Path, data: bytes | memoryview, *, durable: bool = False, staging: Path | None = None
+) -> None:
+    """Readers see all of the data or none. An object store does that itself; on a disk it takes a rename."""
+
+    def write() -> None:
+        if is_url(path):
+            store, key = store_of(path)
+            store.pipe_file(key, bytes(data))
+            return
+        partial = staging / uuid.uuid4().hex if staging else path.with_name(f"{path.name}.{uuid.uuid4().hex}")
+        for folder in {partial.parent, path.parent}:
+            folder.mkdir(parents=True, exist_ok=True)
+        try:
+            with partial.open("wb") as file:
+                file.write(data)
+                if durable:
+                    file.flush()
+                    os.fsync(file.fileno())
+            partial.replace(path)
+        except BaseException:
+            partial.unlink(missing_ok=True)
+            raise
+
+    retrying(write)
+
+
+def create(path: Path, data: bytes) -> bool:
+    """Write only if nothing has the name. Of several that try at once, one succeeds."""
+    if is_url(path):
+        return _create_object(path, data)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        file = retrying(lambda: path.open("xb"))
+    except FileExistsError:
+        return False
+    try:
+        with file:
+            file.write(data)
+    except BaseException:
+        path.unlink(missing_ok=True)
+        raise
+    return True
+
+
+def move(source: Path, target: Path) -> None:
+    """A file, in place of any that has the name. It may go from a disk to a store."""
+    if not is_url(target):
+        retrying(lambda: source.replace(target))
+        return
+    store, key = store_of(target)
+    retrying(
+        lambda: (
+            store.cp_file(store_of(source)[1], key) if is_url(source) else store.put_file(str(source), key)
+        )
+    )
+    discard(source)
+
+
+def remove(path: Path) -> None:
+    """A file, a link or a whole folder, if it is there. Raises OSError if any of it stays."""
+    if is_url(path):
+        _remove_objects(path)
+    elif path.is_dir() and not path.is_symlink():
+        retrying(lambda: shutil.rmtree(path))
+    else:
+        path.unlink(missing_ok=True)
+
+
+def discard(path: Path) -> None:
+    """Remove what nothing will read again, so that a failure costs only space."""
+    try:
+        remove(path)
+    except OSError as error:
+        log.warning("%s is no longer needed, but stays: %s", path, error)
+
+
+def _create_object(path: Path, data: bytes) -> bool:
+    store, key = store_of(path)
+    try:
+        retrying(lambda: store.pipe_file(key, data, mode="create"))
+    except OSError as error:
+        if isinstance(error, FileExistsError) or exists(path):  # stores word a failed condition in many ways
+            return False
+        if error.errno != errno.ENOSYS:
+            raise
+        write_whole(path, data)  # a store without conditional writes
+    return True
+
+
+def _remove_objects(path: Path) -> None:
+    store, prefix = store_of(path)
+    if not (keys := [prefix + name for name in listing(path)]):
+        return
+    if is_s3(path):
+        retrying(lambda: store.remove_keys(keys))
+    else:
+        with ThreadPoolExecutor(CALLS_AT_ONCE) as pool:
+            list(pool.map(lambda key: retrying(lambda: store.rm_file(key)), keys))
+    if left := listing(path):
+        raise PermissionError(f"the store did not delete {prefix}{next(iter(left))}")
+
+
+def _kind(location: Path) -> str | None:
+    store, key = store_of(location)
+    try:
+        return retrying(lambda: store.info(key))["type"]
+    except FileNotFoundError:
+        return None

@@ -1,0 +1,89 @@
+"""Failures are one sentence. Their tracebacks are in the job's log, and shown by --debug."""
+
+import subprocess
+import sys
+import traceback
+from pathlib import Path
+
+import pytest
+
+import nltile
+from nltile.cli import files as file_commands
+from nltile.models.groups import Groups
+from tests.helpers import as_bytes, cli, grey, meddling, noisy, on, save_zarr
+from tests.released import record
+
+
+@pytest.fixture(autouse=True)
+def here(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    save_zarr("in.zarr", as_bytes(noisy(grey(60, 70))))
+
+
+@pytest.fixture
+def broken(monkeypatch):
+    def a_faulty_model(*given):
+        raise ArithmeticError("no luck")
+
+    monkeypatch.setattr(Groups, "denoise", a_faulty_model)
+
+
+def test_the_log_keeps_the_traceback(broken):
+    for _ in range(2):
+        ran = cli("denoise", "in.zarr", "out.zarr")
+    assert ran.code == 1 and "no luck" in ran.err and "Traceback" not in ran.err
+    assert "out.zarr.nltile/job.log" in ran.err
+    assert Path("out.zarr.nltile/job.log").read_text().count("in a_faulty_model") == 2
+
+
+def test_the_log_on_s3(broken, bucket):
+    for _ in range(2):
+        assert cli("denoise", "in.zarr", "s3://scans/out.zarr").code == 1
+    assert bucket.cat_file("scans/out.zarr.nltile/job.log").count(b"in a_faulty_model") == 2
+
+
+def test_a_workers_traceback_reaches_the_log(client):
+    with meddling("restore", lambda: Path("out.zarr/0/c/7").write_text("in the way")):
+        assert cli("convert", "in.zarr", "out.zarr", "--tile", 8, *on(client)).code == 1
+    log = Path("out.zarr.nltile/job.log").read_text()
+    assert "is tried again" in log and "in restore_tile" in log and "FileExistsError" in log
+
+
+def test_python_sees_the_traceback_as_the_cause(broken):
+    with pytest.raises(nltile.RunError) as caught:
+        nltile.denoise("in.zarr")
+    assert "in a_faulty_model" in "".join(traceback.format_exception(caught.value))
+
+
+@pytest.mark.parametrize("words", ["denoise in.zarr out.zarr --debug", "--debug denoise in.zarr out.zarr"])
+def test_debug_shows_the_log_and_the_traceback(words, broken):
+    ran = cli(*words.split())
+    assert ran.code == 1 and "in a_faulty_model" in ran.err and "DEBUG nltile" in ran.err
+    assert "DEBUG" not in cli("denoise", "in.zarr", "out.zarr").err
+
+
+def test_every_command_has_debug():
+    commands = record.commands()
+    del commands["nltile cluster"]
+    assert all(["--debug"] in [flag["names"] for flag in flags] for flags in commands.values())
+
+
+def test_a_fault_of_our_own_is_one_sentence_too(monkeypatch):
+    monkeypatch.setattr(file_commands, "asdict", lambda given: {}["key"])
+    ran = cli("info", "in.zarr")
+    assert ran.code == 1 and ran.err.count("\n") == 1 and "KeyError" in ran.err and "--debug" in ran.err
+
+
+def test_other_libraries_keep_their_levels(client):
+    script = """
+import logging, sys, distributed, imagecodecs, tifffile
+def state():
+    names = ("", "distributed", "distributed.client", "imagecodecs", "tifffile", "asyncio")
+    return [(logger.level, list(logger.handlers)) for logger in map(logging.getLogger, names)]
+before = state()
+from nltile.cli.main import run
+for words in ("in.zarr a.tif", "a.tif a.png", f"a.png a.zarr --scheduler {sys.argv[1]}"):
+    assert run(["convert", *words.split()]) == 0
+assert state() == before, (before, state())
+"""
+    subprocess.run([sys.executable, "-c", script, client.scheduler.address], check=True)

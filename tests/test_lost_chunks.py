@@ -1,0 +1,161 @@
+"""A chunk that goes missing must stop the job, and never become zeros."""
+
+import os
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+import zarr
+from PIL import Image
+from werkzeug.wrappers import Response
+
+import nltile
+from nltile.images import inventory
+from tests.helpers import as_bytes, cli, files, grey, level, meddling, noisy, on, records, save_zarr
+from tests.servers import put
+
+IMAGE = as_bytes(noisy(grey(100, 600)))
+OPTIONS = {"sigma": 0, "tile": 50}
+LAYOUTS = {
+    "v3": ({"chunks": (50, 50)}, "c/1/9"),
+    "v2": ({"chunks": (50, 50), "zarr_format": 2}, "1.9"),
+    "sharded": ({"chunks": (25, 25), "shards": (50, 100)}, "c/1/4"),
+}
+
+
+@pytest.fixture(autouse=True)
+def here(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def stops_and_resumes(source, damage, mend, words="is gone", stage="restore", out="out.zarr"):
+    with meddling(stage, damage), pytest.raises(nltile.RunError, match=words):
+        nltile.denoise(source, out=out, **OPTIONS)
+    done = records(out, "restore")
+    assert done >= 1 and cli("verify", out).code == 1
+    mend()
+    nltile.denoise(source, out=out, **OPTIONS)
+    assert np.array_equal(nltile.denoise(out, sigma=0), IMAGE) and cli("verify", out).code == 0
+    return records(out, "restore")
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_a_renamed_input(layout):
+    source = save_zarr(Path("in.zarr"), IMAGE, **LAYOUTS[layout][0])
+    assert stops_and_resumes(source, lambda: source.rename("away"), lambda: Path("away").rename(source)) == 24
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_one_deleted_chunk(layout):
+    chunk = save_zarr(Path("in.zarr"), IMAGE, **LAYOUTS[layout][0]) / LAYOUTS[layout][1]
+    data = chunk.read_bytes()
+    stops_and_resumes(
+        "in.zarr", chunk.unlink, lambda: chunk.write_bytes(data), f"chunk {LAYOUTS[layout][1]} "
+    )
+
+
+@pytest.mark.parametrize(("content", "words"), [(b"", "is gone"), (None, "has changed")])
+def test_a_shard_that_is_emptied_or_rewritten(content, words):
+    shard = save_zarr(Path("in.zarr"), IMAGE, **LAYOUTS["sharded"][0]) / "c/1/4"
+    data, other = shard.read_bytes(), shard.with_name("3").read_bytes()
+    content = other if content is None else content
+    stops_and_resumes("in.zarr", lambda: shard.write_bytes(content), lambda: shard.write_bytes(data), words)
+
+
+def test_a_tiff_that_is_rewritten():
+    tifffile.imwrite("in.tif", IMAGE)
+    os.utime("in.tif", (1, 1))
+
+    def rewrite(image):
+        tifffile.memmap("in.tif")[...] = image
+        os.utime("in.tif")
+
+    stops_and_resumes("in.tif", lambda: rewrite(0), lambda: rewrite(IMAGE), "has changed")
+
+
+def test_on_workers(client):
+    source = save_zarr(Path("in.zarr"), IMAGE)
+    with meddling("restore", lambda: shutil.move("in.zarr/c", "away")):
+        ran = cli("convert", source, "out.zarr", "--tile", 20, *on(client))
+    assert ran.code == 1 and "is gone" in ran.err
+    shutil.move("away", "in.zarr/c")
+    assert cli("resume", "out.zarr", *on(client)).code == 0 and np.array_equal(level("out.zarr"), IMAGE)
+
+
+def test_an_array_in_the_callers_own_store():
+    chunks = {}
+    array = zarr.create_array(chunks, data=IMAGE, chunks=(50, 50))
+    with meddling("restore", lambda: chunks.pop("c/1/9")), pytest.raises(nltile.RunError, match="is gone"):
+        nltile.denoise(array, **OPTIONS)
+
+
+def test_on_s3(bucket):
+    put(bucket, save_zarr("in.zarr", IMAGE), "scans/in.zarr")
+    key = "scans/in.zarr/c/1/9"
+    stops_and_resumes(
+        "s3://scans/in.zarr", lambda: bucket.rm_file(key), lambda: put(bucket, "in.zarr/c/1/9", key)
+    )
+
+
+@pytest.mark.parametrize("status", [404, 403])
+@pytest.mark.parametrize("probed", [True, False])
+def test_on_the_web(status, probed, web, monkeypatch):
+    """Of an array too large to ask for each chunk, only the loss of all can be told."""
+    save_zarr("in.zarr", IMAGE)
+    monkeypatch.setattr(inventory, "MOST_PROBED", 100 * probed)
+
+    def withdraw():
+        web.rule = lambda request, usual: (
+            Response(status=status) if not probed or "c/1/9" in request.path else None
+        )
+
+    stops_and_resumes(f"{web.url}/in.zarr", withdraw, web.reset)
+
+
+def test_overwrite_does_not_restart_on_what_is_left():
+    source = save_zarr(Path("in.zarr"), IMAGE)
+    with meddling("restore", (source / "c/1/9").unlink), pytest.raises(nltile.RunError):
+        nltile.denoise(source, out="out.zarr", overwrite=True, **OPTIONS)
+    before = files("out.zarr")
+    with pytest.raises(nltile.InputError, match="has lost 1 of its chunks"):
+        nltile.denoise(source, out="out.zarr", overwrite=True, **OPTIONS)
+    assert files("out.zarr") == before
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_a_sparse_input_stays_legal(layout, client):
+    sparse = np.where(np.arange(600) // 100 % 2, IMAGE, 0)
+    save_zarr("in.zarr", sparse, **LAYOUTS[layout][0])
+    with pytest.warns(UserWarning, match="(12 of 24|6 of 12) chunks are absent"):
+        nltile.denoise("in.zarr", out="out.zarr", client=client, **OPTIONS)
+    assert np.array_equal(level("out.zarr"), sparse)
+
+
+def test_a_staged_copy():
+    Image.fromarray(IMAGE).save("in.png")
+    chunk = Path("out.zarr.nltile/scratch/input.zarr/c/0/0")
+    assert stops_and_resumes("in.png", chunk.unlink, lambda: None) == 24
+
+
+def test_a_staged_copy_that_was_damaged_between_runs():
+    Image.fromarray(IMAGE).save("in.png")
+    with meddling("restore", lambda: 1 / 0), pytest.raises(ZeroDivisionError):
+        nltile.denoise("in.png", out="out.zarr", **OPTIONS)
+    Path("out.zarr.nltile/scratch/input.zarr/c/0/0").write_bytes(b"\0" * 500)
+    assert np.array_equal(level(nltile.denoise("in.png", out="out.zarr", **OPTIONS)), IMAGE)
+
+
+@pytest.mark.parametrize(
+    ("out", "stage", "shard"),
+    [
+        ("out.zarr", "level-1", "out.zarr/0/c/1/11"),
+        ("out.tif", "level-2", "out.tif.nltile/scratch/image.zarr/0/c/1/11"),
+    ],
+)
+def test_a_level_that_the_pyramid_or_the_export_reads(out, stage, shard):
+    source = save_zarr("in.zarr", IMAGE)
+    assert stops_and_resumes(source, Path(shard).unlink, lambda: None, stage=stage, out=out) == 25
+    whole = nltile.denoise(source, out=f"whole-{out}", **OPTIONS)
+    assert (files(out) or Path(out).read_bytes()) == (files(whole) or whole.read_bytes())
