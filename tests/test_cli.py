@@ -15,6 +15,7 @@ import nltile
 from nltile.engine.workspace import Workspace
 from nltile.launch import workers
 from tests.helpers import as_bytes, assert_refused, cli, files, grey, noisy, on, save_zarr
+from tests.released import record
 
 
 @pytest.fixture
@@ -37,6 +38,10 @@ def here(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("command", "words"),
     [
+        ("denoise in.zarr", "Missing argument"),
+        ("upscale in.zarr out.zarr", "Missing option '--factor'"),
+        ("status", "Missing argument"),
+        ("denoise in.zarr out.zarr --sigam 3", "No such option"),
         ("denoise nothing.tif out.zarr", "does not exist"),
         ("denoise in.zar out.zarr", "does not exist"),
         ("denoise in.zarr/c out.zarr", "not a Zarr"),
@@ -113,6 +118,13 @@ def test_dry_run_of_a_terapixel(here):
     assert plan["tiles"] == (-(-(10**6) // plan["tile"])) ** 2 and plan["rounds"] == 2
     assert plan["worker_bytes"] < 1.5e9 and 8e12 < plan["scratch_bytes"] < 9e12
     assert not list(here.glob("out*"))
+
+
+def test_every_command_has_help():
+    for command in record.commands():
+        ran = cli(*command.split()[1:], "--help")
+        assert ran.code == 0 and ran.out.startswith(f"Usage: {command}")
+    assert "Commands:" in "".join(cli()[1:]) and cli("--version").out == f"nltile {nltile.__version__}\n"
 
 
 def test_help_loads_no_heavy_library():

@@ -138,6 +138,8 @@ def angles_in(text):
         (",0", "{n},{a}"),
         (",value", "{n},{a:.0f}"),
         ('"frame";"Angle (deg)";"exposure"', "{m};{a};0.2"),
+        ("file,angle,note", "p{n}.tif,{a},checked"),
+        ("n;Winkel (deg)", "{n};{a:.0f},0"),
         ("theta,time", "{a},{n}"),
         ("2026-12-20", "{a}"),
         ("2theta", "{a}°"),
@@ -159,6 +161,7 @@ def test_angles_in_a_table(title, row):
         ("angle\n0,000\n1,006\n2,011", "decimal point"),
         ("0 0.2\n15 0.2\n30 0.2", "several values"),
         ("0,O.0\n1,15.0", "Line 1"),
+        ("index,angle\n0,\n1,", "Line 2"),
         ("angles", "no angles"),
     ],
 )

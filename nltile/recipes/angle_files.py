@@ -26,18 +26,15 @@ def read_angles(path: Path) -> list[float]:
         title = lines.pop(min(lines))
     if not lines:
         raise InputError(f"{path} holds no angles.")
-    rows = {n: WORD.findall(line) for n, line in lines.items()}
-    width = len(rows[min(rows)])
+    rows = _titled_column(title, lines) or {n: WORD.findall(line) for n, line in lines.items()}
     for n, words in rows.items():
         if wrong := [word for word in words if not NUMBER.fullmatch(word)]:
             raise InputError(f"Line {n} of {path} has {wrong[0]!r}, which is not an angle.")
     several = next((n for n, words in rows.items() if len(words) > 1), None)
     if len(rows) == 1 or several is None:
         return [float(word) for words in rows.values() for word in words]
-    if all(len(words) == width for words in rows.values()):
-        table = np.array(list(rows.values()), np.float64)
-        if (column := _angle_column(table, title, list(lines.values()))) is not None:
-            return table[:, column].tolist()
+    if _are_numbered(list(rows.values())) and ("," in title or not _has_decimal_commas(list(lines.values()))):
+        return [float(angle) for _, angle in rows.values()]
     raise InputError(
         f"Line {several} of {path} has several values; give one angle a line, with a decimal point, "
         "or title its column 'angle'."
@@ -58,17 +55,25 @@ def _is_mistyped(word: str, count: int) -> bool:
     return count == 1 and not DATE.fullmatch(word) and bool(looks_numeric or re.match(r"[-+]?\d+\.\d", word))
 
 
-def _angle_column(table: np.ndarray, title: str, lines: list[str]) -> int | None:
-    """The one that its title names, or else the one beside the rows' numbers."""
-    names = re.split("[,;\t]", title) if re.search("[,;\t]", title) else title.split()
-    if len(names) == table.shape[1]:
-        named = [column for column, name in enumerate(names) if ANGLE_TITLE.search(name)]
-        if len(named) == 1:
-            return named[0]
-    elif _has_decimal_commas(lines):
+def _titled_column(title: str, lines: dict[int, str]) -> dict[int, list[str]] | None:
+    """The cells under the one title that speaks of angles."""
+    separator = next((mark for mark in "\t;," if mark in title), None)
+    names, rows = title.split(separator), {n: line.split(separator) for n, line in lines.items()}
+    named = [column for column, name in enumerate(names) if ANGLE_TITLE.search(name)]
+    if (
+        len(names) < 2
+        or len(named) != 1
+        or len(rows) < 2
+        or any(len(row) != len(names) for row in rows.values())
+    ):
         return None
-    numbered = table[0, 0] in (0, 1) and (np.diff(table[:, 0]) == 1).all()
-    return 1 if table.shape[1] == 2 and numbered else None
+    return {n: [row[named[0]].strip(" \"'°").replace(",", ".")] for n, row in rows.items()}
+
+
+def _are_numbered(rows: list[list[str]]) -> bool:
+    """Whether each is its number, from 0 or 1, and one value."""
+    numbers = [float(row[0]) for row in rows]
+    return all(len(row) == 2 for row in rows) and numbers[0] in (0, 1) and set(np.diff(numbers)) == {1}
 
 
 def _has_decimal_commas(lines: list[str]) -> bool:
