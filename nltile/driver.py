@@ -115,7 +115,9 @@ def run(
             else None
         )
         if not kept:
-            if overwrite and not (old and resuming.same_inputs(old, inputs)):  # or else it is their result
+            if overwrite and not (
+                old and resuming.was_made_from(old, request.job, inputs)
+            ):  # or else it is their result
                 guards.require_no_alias(workspace, request.locations)
             replacing.require_replaceable(workspace, overwrite)
         survey = Survey.from_json(kept.survey) if kept else request.task.survey()
@@ -210,7 +212,11 @@ def _carry_out(request: Request, work: Work, output: Output, runner: Runner, wor
     workspace, scratch = output.workspace, output.workspace.scratch(output.manifest)
     with _on_record(output):
         work = replace(
-            work, inputs={name: _for_workers(request, name, workers, scratch) for name in request.images}
+            work,
+            inputs={
+                name: _for_workers(request, name, workers, scratch, runner.progress)
+                for name in request.images
+            },
         )
         while True:
             try:
@@ -245,10 +251,12 @@ def _on_record(output: Output) -> Iterator[None]:
         raise
 
 
-def _for_workers(request: Request, name: str, workers: Workers, scratch: Path) -> Source | Image:
+def _for_workers(
+    request: Request, name: str, workers: Workers, scratch: Path, progress: Progress
+) -> Source | Image:
     image, source = request.images[name], request.sources.get(name)
     if workers.in_process and (source is None or isinstance(image.found.array, np.ndarray)):
         return image
     if source and image.found.random_access:
         return source
-    return staged(image, scratch / f"{name}.zarr")
+    return staged(image, scratch / f"{name}.zarr", progress.check)

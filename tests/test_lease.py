@@ -84,6 +84,29 @@ def test_a_store_without_conditional_writes(s3, bucket):
         shared.held(threading.Event()).__enter__()
 
 
+def test_a_heartbeat_between_two_calls_does_not_fail_a_reader(s3, bucket):
+    shared, beats = Lease(place("s3://scans/out.zarr.nltile")), []
+    shared.write("token", os.getpid())
+
+    def rule(request, usual):
+        if request.method == "GET" and not beats:
+            beats.append(bucket.pipe_file("scans/out.zarr.nltile/driver.json", DEAD))
+
+    s3.rule = rule
+    assert shared.holder() is None and beats
+
+
+def test_keys_that_may_not_delete_get_past_an_old_cancel(s3, bucket, monkeypatch):
+    monkeypatch.setattr(lease, "BEAT_SECONDS", 0.02)
+    s3.rule = lambda request, usual: s3_error("AccessDenied", 403) if "delete" in request.args else None
+    shared, first, second = Lease(place("s3://scans/out.zarr.nltile")), threading.Event(), threading.Event()
+    with shared.held(first):
+        shared.ask_to_cancel()
+        assert first.wait(30)
+    with shared.held(second):
+        assert not second.wait(0.5)
+
+
 def test_a_driver_in_another_container_of_this_host_is_alive(tmp_path):
     Lease(tmp_path).write("token", 2**22 + 1, namespace=1)
     assert Lease(tmp_path).holder()

@@ -3,6 +3,7 @@
 import os
 import shutil
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from PIL import Image
 from werkzeug.wrappers import Response
 
 import nltile
+from nltile.engine.output import Output
 from nltile.images import inventory
 from tests.helpers import as_bytes, cli, files, grey, level, meddling, noisy, on, records, save_zarr
 from tests.servers import put
@@ -159,3 +161,42 @@ def test_a_level_that_the_pyramid_or_the_export_reads(out, stage, shard):
     assert stops_and_resumes(source, Path(shard).unlink, lambda: None, stage=stage, out=out) == 25
     whole = nltile.denoise(source, out=f"whole-{out}", **OPTIONS)
     assert (files(out) or Path(out).read_bytes()) == (files(whole) or whole.read_bytes())
+
+
+@pytest.mark.parametrize("whole", [True, False])
+def test_older_data_that_takes_the_inputs_place(whole):
+    save_zarr("other.zarr", IMAGE // 2)
+    shutil.copytree(save_zarr("in.zarr", IMAGE), "kept.zarr")
+    os.utime("other.zarr/zarr.json", (1, 1))
+
+    def swap():
+        if whole:
+            Path("in.zarr").rename("away"), Path("other.zarr").rename("in.zarr")
+        else:
+            shutil.copy2("other.zarr/c/1/9", "in.zarr/c/1/9")
+
+    def mend():
+        shutil.copytree("kept.zarr", "in.zarr", dirs_exist_ok=True)
+
+    stops_and_resumes("in.zarr", swap, mend, "has changed")
+
+
+def test_a_member_of_a_set_of_tiffs():
+    """Tasks open their input anew, as a worker that joins late does."""
+    members = [(n, f"urn:uuid:00000000-0000-0000-0000-00000000000{n}") for n in range(2)]
+    data = "".join(
+        f'<TiffData FirstZ="{n}" PlaneCount="1"><UUID FileName="z{n}.ome.tif">{uuid}</UUID></TiffData>'
+        for n, uuid in members
+    )
+    sizes = 'SizeX="600" SizeY="100" SizeZ="2" SizeC="1" SizeT="1"'
+    for n, uuid in members:
+        xml = (
+            f'<OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06" UUID="{uuid}">'
+            '<Image ID="Image:0">'
+            f'<Pixels ID="Pixels:0" DimensionOrder="XYZCT" Type="uint8" {sizes}>{data}</Pixels></Image></OME>'
+        )
+        tifffile.imwrite(f"z{n}.ome.tif", IMAGE, description=xml, metadata=None, ome=False)
+    assert np.array_equal(nltile.denoise("z0.ome.tif", sigma=0), [IMAGE, IMAGE])
+    with mock.patch.object(Output, "begin", lambda _: Path("z1.ome.tif").rename("away")):  # noqa: SIM117
+        with pytest.raises(nltile.RunError, match=r"z1\.ome\.tif was there"):
+            nltile.denoise("z0.ome.tif", out="out.zarr", **OPTIONS)

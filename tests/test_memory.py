@@ -88,9 +88,11 @@ def test_a_tile_allocates_no_more_than_projected(job, inputs, tmp_path, monkeypa
             tracemalloc.stop()
 
     projected = cli(*command, "--dry-run", "--json").json()["worker_bytes"] - PROCESS_BYTES
-    assert cli(*command).code == 0  # loads the kernels, which count as the process's own memory
     monkeypatch.setattr(Runner, "_run", traced)
-    assert cli(*command, "--overwrite").code == 0
+    assert cli(*command).code == 0
+    if max(peaks) > projected:  # it may have loaded kernels, which count as the process's own memory
+        peaks.clear()
+        assert cli(*command, "--overwrite").code == 0
     assert 0 < max(peaks) <= projected
 
 

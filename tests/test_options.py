@@ -155,10 +155,12 @@ def test_angles_in_a_table(title, row):
     [
         *[
             (f"angle\n{first}\n15\n30", f"Line 2 .*'{first}'")
-            for first in ("O.0", "O", "l.5", "0.0deg", "0..5", "0x")
+            for first in ("O.0", "O", "l.5", "0.0deg", "0..5", "0x", "0deg", "nan")
         ],
         ("0,5\n1,5\n2,5", "decimal point"),
         ("angle\n0,000\n1,006\n2,011", "decimal point"),
+        ("0,0\n1,1\n2,0\n3,1\n4,2", "decimal point"),
+        ("O,O\n1,15.0\n2,30.0", "Line 1"),
         ("0 0.2\n15 0.2\n30 0.2", "several values"),
         ("0,O.0\n1,15.0", "Line 1"),
         ("index,angle\n0,\n1,", "Line 2"),

@@ -58,6 +58,7 @@ def test_lsf_refuses(stream, code, flags, answer):
     ("kind", "command", "said", "queued"),
     [
         ("slurm", "squeue", ("   4711 main nltile me R 0:05 1 node\n",), True),
+        ("slurm", "squeue", ("4711 main nltile me PD\n", "module gcc/9 is not found"), True),
         ("slurm", "squeue", ("Your quota is 14711 hours\n",), False),
         ("slurm", "squeue", ("", "slurm_load_jobs error: Invalid job id specified", 1), False),
         ("slurm", "squeue", ("", "slurm_load_jobs error: Unable to contact slurm controller", 1), True),

@@ -176,6 +176,29 @@ def test_a_folder_that_is_also_on_the_web(web):
     assert files("in.zarr") == before
 
 
+def test_a_result_that_is_then_read_from_the_web(web):
+    before = files(convert(f"{web.url}/in.zarr", "scan.zarr"))
+    assert_refused(
+        cli("denoise", f"{web.url}/scan.zarr", "scan.zarr", "--overwrite"), "probably is the input"
+    )
+    assert files("scan.zarr") == before
+
+
+@pytest.mark.parametrize("scheme", ["file", "local"])
+def test_a_url_of_the_disk(scheme, tmp_path):
+    assert_refused(cli("denoise", f"{scheme}://{tmp_path}/in.zarr", "in.zarr", "--overwrite"), "is the input")
+
+
+def test_an_output_whose_metadata_is_torn_can_be_replaced():
+    (convert("in.zarr", "out.zarr") / "zarr.json").write_bytes(b"")
+    assert cli("denoise", "in.zarr", "out.zarr", "--overwrite").code == 0
+
+
+def test_an_attribute_on_a_level_stops_an_overwrite():
+    zarr.open_array(convert("in.zarr", "out.zarr") / "0").attrs["note"] = "mine"
+    assert_refused(cli("denoise", "in.zarr", "out.zarr", "--overwrite"), "'note'")
+
+
 def test_a_copy_that_nltile_made_from_the_web_can_be_replaced(web):
     convert("in.zarr", "served.zarr")
     for _ in range(2):

@@ -10,7 +10,7 @@ from werkzeug.wrappers import Response
 
 import nltile
 from nltile.engine import fingerprint
-from nltile.images import tiff_array
+from nltile.images import inventory, tiff_array
 from nltile.images.opening import Source
 from nltile.images.s3 import S3
 from tests.helpers import as_bytes, assert_refused, cli, grey, level, noisy, save_zarr
@@ -106,6 +106,30 @@ def test_a_web_server_that_forbids_what_is_absent(web):
     assert "2 of 6 chunks are absent" in ran.err and np.array_equal(level("out.zarr"), SPARSE)
     web.rule = lambda request, usual: Response(status=403) if "/c/" in request.path else None
     assert_refused(cli("convert", f"{web.url}/sparse.zarr", "black.zarr"), "forbids every chunk")
+
+
+def test_forbidden_chunks_are_noticed_in_a_sample_too(web, monkeypatch):
+    monkeypatch.setattr(inventory, "MOST_PROBED", 0)
+    source = f"{web.url}/sparse.zarr"
+    web.rule = lambda request, usual: forbidding_the_absent(usual)
+    assert "forbids some chunks" in cli("convert", source, "out.zarr").err
+    web.rule = lambda request, usual: Response(status=403) if "/c/" in request.path else None
+    for command in (
+        ["convert", source, "black.zarr"],
+        ["denoise", source, "o.zarr", "--preview"],
+        ["info", source],
+    ):
+        assert_refused(cli(*command), "forbids every chunk")
+
+
+def test_keys_that_are_good_only_inside_the_output(s3, bucket):
+    def rule(request, usual):
+        key = request.args.get("prefix") or request.path.removeprefix("/scans/")
+        allowed = key.startswith(("out.zarr/", "out.zarr.nltile/")) or "delete" in request.args
+        return None if allowed else s3_error("AccessDenied", 403)
+
+    s3.rule = rule
+    assert [cli("convert", "in.tif", "s3://scans/out.zarr", "--overwrite").code for _ in range(2)] == [0, 0]
 
 
 @pytest.mark.parametrize("tag", ["ETag", "etag", "md5Hash"])

@@ -1,6 +1,7 @@
 """The `nltile` command: its subcommands and its exit codes."""
 
 import gc
+import logging
 import signal
 import sys
 import traceback
@@ -88,6 +89,7 @@ def main() -> None:
         signal.signal(number, _stop)
     # The libraries make a million lasting objects; sweeping them again and again would take a second.
     gc.set_threshold(200_000)
+    logging.root.addHandler(logging.NullHandler())  # libraries also log while the process ends
     code = run(sys.argv[1:])
     gc.freeze()
     sys.exit(code)

@@ -42,6 +42,7 @@ def start(
     workers = chosen_workers(running)
     request = open_request(task, common | asdict(reading) | (method.settings() if method else {}) | own)
     if writing.preview or writing.dry_run:
+        request.watch(remote=False)
         request.warn(Progress(command_line=True))
     if writing.preview:
         from nltile.cli.preview import preview

@@ -12,9 +12,10 @@ from nltile.engine.replacing import METADATA, arrays_in
 from nltile.engine.workspace import Workspace
 from nltile.images import storage
 from nltile.images.inventory import CHUNK_KEY
-from nltile.images.locations import is_url, is_web
+from nltile.images.locations import is_url
 
 SYNONYMS = {"s3a": "s3", "gs": "gcs", "az": "abfs", "abfss": "abfs"}
+BUCKETS = ("s3://", "gcs://", "abfs://")  # in which one object has one name
 COMPARED_BYTES = 1 << 20  # of two files of one size
 COMPARED_CHUNKS = 4
 
@@ -34,7 +35,8 @@ def is_within(inner: object, outer: object) -> bool:
 def may_be_output(source: str, workspace: Workspace) -> bool:
     """A web address or a mounted bucket can stand for any other place. There, only the bytes can tell."""
     out = workspace.out
-    opaque = is_web(source) or (is_url(source) != is_url(out) and (_is_mounted(source) or _is_mounted(out)))
+    unknown = any(is_url(name) and not _plain(name).startswith(BUCKETS) for name in (source, out))
+    opaque = unknown or (is_url(source) != is_url(out) and (_is_mounted(source) or _is_mounted(out)))
     if not opaque or not storage.exists(out):
         return False
     if not storage.is_folder(out):

@@ -24,7 +24,7 @@ import psutil
 
 from nltile.errors import InputError
 from nltile.images.locations import is_url
-from nltile.images.storage import create, discard, exists, read_bytes, remove, write_whole
+from nltile.images.storage import create, discard, read_bytes, remove, write_whole
 
 BEAT_SECONDS = 1
 STALE_SECONDS = 90  # generous, because clocks differ and shared file systems cache
@@ -55,7 +55,7 @@ class Lease:
         beating = threading.Thread(target=self._beat, args=(token, done, cancelled), daemon=True)
         try:
             if not handed:
-                remove(self.folder / "cancel")
+                self._clear(self.folder / "cancel")
             beating.start()
             yield
         finally:
@@ -72,11 +72,15 @@ class Lease:
         write_whole(self.folder / "cancel", b"cancel")
 
     def release(self) -> None:
-        discard(self.folder / "cancel")
+        self._clear(self.folder / "cancel")
+        self._clear(self._file, _described(uuid.uuid4().hex, 0, host="", beat=0))
+
+    def _clear(self, path: Path, void: bytes = b"") -> None:
+        """Keys that may not delete can still write something that means nothing."""
         try:
-            remove(self._file)
-        except PermissionError:  # keys that may not delete
-            self.write(uuid.uuid4().hex, 0, host="", beat=0)
+            remove(path)
+        except PermissionError:
+            write_whole(path, void)
 
     @property
     def _file(self) -> Path:
@@ -126,7 +130,7 @@ class Lease:
                 if (self._read() or {"token": token})["token"] != token:
                     cancelled.set()
                     return
-                if exists(self.folder / "cancel"):
+                if _content(self.folder / "cancel"):
                     cancelled.set()
                 self.write(token, os.getpid())
 

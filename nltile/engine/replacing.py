@@ -75,9 +75,12 @@ def arrays_in(workspace: Workspace) -> list[str]:
         return [str(dataset.get("path")) for dataset in images[0].get("datasets", ())]
     if ".zarray" in names or _json(out / "zarr.json", {}).get("node_type") == "array":
         return [""]
-    if "nltile" in attributes:  # unfinished, so its levels are not yet listed
+    if is_url(out) and not attributes and (noted := _json(workspace.folder / "replaced", [])):
+        return noted
+    damaged = not is_image(out) and storage.exists(workspace.folder / "manifest.json")
+    if "nltile" in attributes or damaged:  # an unfinished output does not list its levels
         return [str(n) for n in range(next(n for n in range(len(names) + 1) if str(n) not in names))]
-    return _json(workspace.folder / "replaced", []) if is_url(out) else []
+    return []
 
 
 def _first_foreign(out: Path, arrays: list[str]) -> str | None:
@@ -89,7 +92,9 @@ def _first_foreign(out: Path, arrays: list[str]) -> str | None:
         if not own and name not in LITTER:
             top, below, _ = entry.name.partition("/")
             return entry.name if top in groups or (top == "c" and "" in arrays) else top + below
-    added = users_attributes(root_attributes(StoredFolder(out)))
+    added = users_attributes(attributes := root_attributes(StoredFolder(out)))
+    for array in arrays if "nltile" in attributes else ():
+        added |= root_attributes(StoredFolder(out / array))
     return f"the attribute {next(iter(added))!r}" if added else None
 
 

@@ -59,8 +59,10 @@ def continues(
     return old.replaces or overwrite or exported or not replacing.occupied(out)
 
 
-def same_inputs(old: Manifest, inputs: Fingerprints) -> bool:
-    return _difference(old, old.job, inputs) is None
+def was_made_from(old: Manifest, job: Job, inputs: Fingerprints) -> bool:
+    """From these inputs, under these names."""
+    same_names = (old.job.source, old.job.inputs) == (job.source, job.inputs)
+    return same_names and _difference(old, old.job, inputs) is None
 
 
 def make_room(workspace: Workspace, old: Manifest | None) -> None:

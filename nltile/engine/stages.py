@@ -31,7 +31,7 @@ from nltile.progress import Pace, Progress
 from nltile.version import build
 
 CHECKS_AT_ONCE = 256
-COMPARED_TILES = 3  # of the slowest, which are not blank, and as many again from all over the image
+COMPARED_TILES = 6
 
 log = logging.getLogger(__name__)
 
@@ -113,9 +113,11 @@ class Runner:
         tiles = np.flatnonzero(ledger.foreign if missing is None else ledger.foreign & ~missing)
         if len(tiles):
             self.progress.note(f"Comparing {stage.name} with nltile {ledger.other_maker}, which began it.")
+            # Blank tiles share their checksums, and would say little.
+            _, first, counts = np.unique(ledger.checksums[tiles], return_index=True, return_counts=True)
+            varied = np.sort(tiles[first[counts == 1] if (counts == 1).any() else first])
             sample = np.zeros(len(ledger.foreign), bool)
-            sample[tiles[np.argsort(ledger.seconds[tiles])[-COMPARED_TILES:]]] = True
-            sample[tiles[np.linspace(0, len(tiles) - 1, COMPARED_TILES).astype(int)]] = True
+            sample[varied[np.linspace(0, len(varied) - 1, COMPARED_TILES).astype(int)]] = True
             self._do(stage, sample)
 
     def _do(self, stage: Stage, tiles: np.ndarray) -> None:
@@ -131,7 +133,9 @@ class Runner:
         executor = Driver() if stage.on_driver else self.executor()
         intact = self.intact.setdefault(stage.name, np.zeros(len(grid), bool))
         log.debug("%s: %d of %d tiles to do", stage.name, missing.sum(), len(grid))
-        pace = Pace(len(grid) - int(missing.sum()), len(grid), stage.later * len(grid))
+        left = int(missing.sum())
+        done = int((ledger.recorded & ~missing).sum())
+        pace = Pace(done, done + left, len(grid) - done - left + stage.later * len(grid))
         outcomes = executor.run(stage.name, stage.task, map(int, np.flatnonzero(missing)))
         with closing(outcomes), self.progress.stage(stage.name, pace) as show:
             for outcome in outcomes:

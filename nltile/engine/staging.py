@@ -1,6 +1,7 @@
 """Copy an input that workers cannot read by tiles into scratch, once."""
 
 import itertools
+from collections.abc import Callable
 from pathlib import Path
 
 import zarr
@@ -18,7 +19,7 @@ BAND_BYTES = 1 << 26
 CHUNK = 512
 
 
-def staged(image: Image, location: Path) -> Source:
+def staged(image: Image, location: Path, check: Callable[[], None]) -> Source:
     """The copy's checksum is written last, so one that is unfinished or damaged is made again."""
     header, marker, folder = image.header, location / "complete", StoredFolder(location)
     rows = max(min(CHUNK, BAND_BYTES * header.planes * image.stored.box.shape[0] // header.nbytes), 1)
@@ -41,7 +42,7 @@ def staged(image: Image, location: Path) -> Source:
             compressors=ZstdCodec(level=1, checksum=True),
             config={"write_empty_chunks": True},  # so that an absent chunk always means damage
         )
-        _copy(image, array, rows, upright)
+        _copy(image, array, rows, upright, check)
         write_whole(marker, b"%d" % stored_checksum(folder, ["zarr.json", *keys]))
     return Source(str(location), header.axes, inventory=Inventory.of_copy(len(keys)))
 
@@ -53,7 +54,7 @@ def _recorded(marker: Path) -> int | None:
         return None
 
 
-def _copy(image: Image, array: zarr.Array, rows: int, upright: bool) -> None:
+def _copy(image: Image, array: zarr.Array, rows: int, upright: bool, check: Callable[[], None]) -> None:
     header, (height, width) = image.header, image.header.box.shape
     bands = [
         (Box(n, 0, n + rows, width) if upright else Box(0, n, height, n + rows)) & header.box
@@ -61,5 +62,6 @@ def _copy(image: Image, array: zarr.Array, rows: int, upright: bool) -> None:
     ]
     for plane in range(header.planes):
         for band in sorted(bands, key=lambda band: image.stored_box(band).top):
+            check()
             pixels = image.read(plane, band)
             array[header.index(plane, band, header.axes)] = pixels if "c" in header.axes else pixels[0]

@@ -10,7 +10,7 @@ import array
 import itertools
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -30,6 +30,7 @@ from nltile.images.zarr_stores import CarefulStore, checked
 
 CHUNK_KEY = re.compile(r"(?:c[./])?(\d+(?:[./]\d+)*)")
 MOST_PROBED = 20_000  # chunks that are asked for one by one, where a store cannot be listed
+SAMPLED = 64  # where there are more
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,19 +38,20 @@ class Inventory:
     # The chunk numbers at which runs of stored chunks begin and end, in turn; None where that is unknown.
     runs: np.ndarray | None = None
     total: int = 0  # of chunks, or of shards
-    newest: int = 0  # the latest change to a chunk on a disk, in nanoseconds
-    stamps: dict[str, tuple[int, int]] = field(default_factory=dict)  # of other formats' files on a disk
+    newest: int = 0  # the latest change to a chunk on a disk
+    # The size and date of each file on a disk; of a Zarr, those of its metadata.
+    stamps: dict[str, tuple[int, int]] = field(default_factory=dict)
+    forbidden: bool = False  # whether chunks that may only be forbidden go uncounted as absent
     remedy: str = "the finished tiles are kept, and the job resumes once the input is as it was"
 
     @staticmethod
     def of(name: str, chunked: Any, files: tuple[str, ...], *, remote: bool = True) -> Inventory:
-        """Without `remote`, the chunks behind a URL are not listed."""
+        """Without `remote`, the chunks behind a URL are only sampled."""
         try:
             if not isinstance(chunked, zarr.Array):
                 return Inventory(stamps={file: _stamp(file) for file in files if not is_url(file)})
-            if not remote and any(map(is_url, files)):
-                return Inventory()
-            inventory = _of_chunks(chunked, files)
+            entries = _entries(chunked, files) if remote or not any(map(is_url, files)) else None
+            inventory = _unlisted(chunked, files) if entries is None else _listed(chunked, files, entries)
             if files and not sync(_is_in_place(chunked)):
                 raise FileNotFoundError("it was moved or deleted")
         except Exception as error:  # every store has its own
@@ -67,8 +69,11 @@ class Inventory:
 
     def watching(self, name: str, chunked: Any, files: tuple[str, ...]) -> Any:
         """An array like the given one, whose chunks are checked as they are read."""
-        is_zarr = isinstance(chunked, zarr.Array)
-        return checked(chunked, partial(self._check_chunk, name, chunked, files)) if is_zarr else chunked
+        if isinstance(chunked, zarr.Array):
+            return checked(chunked, partial(self._check_chunk, name, chunked, files))
+        if gone := sorted(self.stamps.keys() - files):  # of a set of files, tifffile would read it as zeros
+            raise RunError(f"{gone[0]} was there when the job began, and is gone; {self.remedy}.")
+        return chunked
 
     async def _check_chunk(
         self, name: str, chunked: zarr.Array, files: tuple[str, ...], key: str, present: bool
@@ -76,7 +81,7 @@ class Inventory:
         key = key.removeprefix(chunked.path).lstrip("/")
         if present:
             with suppress(FileNotFoundError):  # it was there when it was read
-                if self.newest and Path(files[0], key).stat().st_mtime_ns > self.newest:
+                if self.newest and Path(files[0], key).stat().st_ctime_ns > self.newest:
                     raise RunError(
                         f"The chunk {key} of {name} has changed since the job began; {self.remedy}."
                     )
@@ -95,16 +100,26 @@ class Inventory:
                     raise RunError(f"{file} has changed since the job began; {self.remedy}.")
 
 
-def _of_chunks(chunked: zarr.Array, files: tuple[str, ...]) -> Inventory:
+def _listed(chunked: zarr.Array, files: tuple[str, ...], entries: Iterable[storage.Entry]) -> Inventory:
     counts, numbers, newest = _counts(chunked), array.array("q"), 0
-    if (entries := _entries(chunked, files)) is None:
-        return Inventory()
     for entry in entries:
         if entry.size and (number := _number(counts, entry.name)) is not None:
             numbers.append(number)
-            newest = max(newest, entry.modified)
+            newest = max(newest, entry.changed)
     stored = np.unique(numbers)
-    return Inventory(np.setxor1d(stored, stored + 1), math.prod(counts), newest)
+    # Renaming another Zarr into its place changes no chunk's date.
+    metadata = [f"{file}/{_metadata_key(chunked)}" for file in files if not is_url(file)]
+    stamps = {file: _stamp(file) for file in metadata}
+    return Inventory(np.setxor1d(stored, stored + 1), math.prod(counts), newest, stamps)
+
+
+def _unlisted(chunked: zarr.Array, files: tuple[str, ...]) -> Inventory:
+    if not files:
+        return Inventory()
+    positions = np.random.default_rng(0).integers(_counts(chunked), size=(SAMPLED, chunked.ndim))
+    return Inventory(
+        forbidden=None in _probed(chunked, files[0], set(map(tuple, positions.tolist()))).values()
+    )
 
 
 def _entries(chunked: zarr.Array, files: tuple[str, ...]) -> Iterator[storage.Entry] | None:
@@ -119,7 +134,10 @@ def _entries(chunked: zarr.Array, files: tuple[str, ...]) -> Iterator[storage.En
     with suppress(PermissionError):  # a public bucket often cannot be listed either
         if not is_web(location):
             return iter(list(storage.walk(place(location))))
-    return _probed(chunked, location) if math.prod(_counts(chunked)) <= MOST_PROBED else None
+    if math.prod(counts := _counts(chunked)) > MOST_PROBED:
+        return None
+    stored = _probed(chunked, location, itertools.product(*map(range, counts)))
+    return (storage.Entry(key, 1) for key in stored if stored[key])
 
 
 async def _keys(chunked: zarr.Array) -> list[str]:
@@ -127,24 +145,25 @@ async def _keys(chunked: zarr.Array) -> list[str]:
     return [key.removeprefix(prefix) async for key in chunked.store.list_prefix(prefix)]
 
 
-def _probed(chunked: zarr.Array, location: str) -> Iterator[storage.Entry]:
-    refusals = []
+def _probed(
+    chunked: zarr.Array, location: str, positions: Iterable[tuple[int, ...]]
+) -> dict[str, bool | None]:
+    """Whether each chunk is stored; None where the answer is 'forbidden'."""
 
-    def entry(position: tuple[int, ...]) -> storage.Entry:
-        key = chunked.metadata.encode_chunk_key(position)
+    def is_stored(key: str) -> bool | None:
         try:
-            return storage.Entry(key, int(storage.size_of(f"{location}/{key}") != 0))
+            return storage.size_of(f"{location}/{key}") != 0
         except AbsentOrForbidden:
-            refusals.append(key)
+            return None
         except FileNotFoundError:
-            pass
-        return storage.Entry(key, 0)
+            return False
 
+    keys = list(map(chunked.metadata.encode_chunk_key, positions))
     with ThreadPoolExecutor(storage.CALLS_AT_ONCE) as pool:
-        entries = list(pool.map(entry, itertools.product(*map(range, _counts(chunked)))))
-    if len(refusals) == len(entries):
-        raise PermissionError("the server forbids every chunk")
-    return iter(entries)
+        answers = dict(zip(keys, pool.map(is_stored, keys), strict=True))
+    if set(answers.values()) == {None}:
+        raise PermissionError("the server forbids every chunk that was asked for")
+    return answers
 
 
 def _counts(chunked: zarr.Array) -> list[int]:
@@ -165,8 +184,12 @@ def _number(counts: list[int], key: str) -> int | None:
     return number
 
 
+def _metadata_key(chunked: zarr.Array) -> str:
+    return ".zarray" if chunked.metadata.zarr_format == 2 else "zarr.json"
+
+
 async def _is_in_place(chunked: zarr.Array) -> bool:
-    key = f"{chunked.path}/{'.zarray' if chunked.metadata.zarr_format == 2 else 'zarr.json'}".lstrip("/")
+    key = f"{chunked.path}/{_metadata_key(chunked)}".lstrip("/")
     return await CarefulStore(chunked.store).get(key, default_buffer_prototype()) is not None
 
 

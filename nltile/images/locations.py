@@ -35,6 +35,7 @@ def normalised(location: str | os.PathLike[str]) -> str:
     text = str(location) if is_url(location) else os.fspath(location)
     if text.startswith("file://"):
         text = unquote(urlsplit(text).path)
+    text = text.removeprefix("local://")  # fsspec's other name for a disk
     if not is_url(text):
         return os.path.abspath(Path(text).expanduser())  # noqa: PTH100 (keeps links)
     host, _, key = text.partition("://")[2].partition("/")

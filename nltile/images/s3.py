@@ -1,6 +1,7 @@
 """S3, where s3fs's own ways would hide a failure."""
 
 import errno
+from contextlib import suppress
 from typing import Any
 
 from s3fs import S3FileSystem
@@ -36,8 +37,8 @@ class S3(S3FileSystem):
 
     async def _is_listed(self, request: dict[str, Any], refusal: PermissionError) -> bool:
         bucket, key = request["Bucket"], request["Key"]
-        try:
-            listing = await super()._call_s3("list_objects_v2", Bucket=bucket, Prefix=key, MaxKeys=1)
-        except PermissionError:
-            raise AbsentOrForbidden(str(refusal)) from refusal
-        return any(entry["Key"] == key for entry in listing.get("Contents", ()))
+        for prefix in (key, f"{key}/"):  # the keys may be good only below a Zarr's name
+            with suppress(PermissionError):
+                listing = await super()._call_s3("list_objects_v2", Bucket=bucket, Prefix=prefix, MaxKeys=1)
+                return any(entry["Key"] == key for entry in listing.get("Contents", ()))
+        raise AbsentOrForbidden(f"access to {bucket}/{key} is forbidden") from refusal

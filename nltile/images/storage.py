@@ -24,7 +24,9 @@ log = logging.getLogger(__name__)
 class Entry(NamedTuple):
     name: str  # below the folder that was walked, with / between its parts
     size: int
-    modified: int = 0  # in nanoseconds, on a disk
+    changed: int = (
+        0  # on a disk, in nanoseconds; unlike the date of a modification, a copy cannot set it back
+    )
 
 
 def exists(path: Path) -> bool:
@@ -40,10 +42,12 @@ def open_bytes(path: Path | str) -> io.BufferedReader:
 
 
 def read_bytes(path: Path, start: int = 0, stop: int | None = None) -> bytes:
+    if is_url(path):
+        return _read_object(path, start, stop)
+
     def read() -> bytes:
         with open_bytes(path) as file:
-            if start:
-                file.seek(start)
+            file.seek(start)
             return file.read(-1 if stop is None else stop - start)
 
     return retrying(read)
@@ -88,7 +92,7 @@ def walk(folder: Path, *, follow_links: bool = True) -> Iterator[Entry]:
             yield from (found._replace(name=f"{entry.name}/{found.name}") for found in inside)
         else:
             facts = entry.stat(follow_symlinks=follow_links)
-            yield Entry(entry.name, facts.st_size, facts.st_mtime_ns)
+            yield Entry(entry.name, facts.st_size, facts.st_ctime_ns)
 
 
 def write_whole(
@@ -166,6 +170,17 @@ def discard(path: Path) -> None:
         remove(path)
     except OSError as error:
         log.warning("%s is no longer needed, but stays: %s", path, error)
+
+
+def _read_object(path: Path, start: int, stop: int | None) -> bytes:
+    """In one call: an open file would fail if the object were replaced meanwhile, as a heartbeat is."""
+    store, key = store_of(path)
+    try:
+        return retrying(lambda: store.cat_file(key, start=start or None, end=stop))
+    except OSError as error:
+        if isinstance(error, FileNotFoundError | PermissionError) or stop is None or size_of(path) != start:
+            raise
+        return b""  # a range that begins at the end is an error to a store
 
 
 def _create_object(path: Path, data: bytes) -> bool:

@@ -29,7 +29,7 @@ QUEUES = {
     "lsf": Queue("bsub", (r"Job <(\d+)> is submitted",), ("bjobs",), r"^ID\s+\S+\s+(DONE|EXIT)\b", "bkill"),
 }
 GONE = re.compile(
-    "invalid job|unknown job|job has finished|jobs? do(es)? not exist|is not found", re.IGNORECASE
+    "invalid job|unknown job|job has finished|jobs? do(es)? not exist|job <.*> is not found", re.IGNORECASE
 )
 
 
@@ -54,10 +54,8 @@ def is_queued(kind: str, job_id: str) -> bool:
         return True
     queue, number = QUEUES[kind], re.escape(job_id)
     answer = _ask([*queue.listing, job_id])
-    if GONE.search(answer.stderr + answer.stdout):
-        return False
     if answer.returncode:
-        return True
+        return not GONE.search(answer.stderr + answer.stdout)
     ended = queue.ended and re.search(queue.ended.replace("ID", number), answer.stdout, re.MULTILINE)
     return not ended and bool(re.search(rf"^\s*(job_number:\s*)?{number}\b", answer.stdout, re.MULTILINE))
 

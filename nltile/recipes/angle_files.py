@@ -11,6 +11,7 @@ from nltile.text import decoded
 NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
 WORD = re.compile(r"[^\s,;\"'°]+")
 ANGLE_TITLE = re.compile("angle|theta|tilt|deg|θ", re.IGNORECASE)
+ALMOST = re.compile(r"[-+]?(\d+\.\d|\d+(deg|rad)|nan$|inf$)", re.IGNORECASE)
 DATE = re.compile(r"\d+([-/.])\d+\1\d+")
 
 
@@ -44,15 +45,14 @@ def read_angles(path: Path) -> list[float]:
 def _is_title(line: str) -> bool:
     """pandas titles a nameless column 0, and leaves the index's title empty."""
     words = WORD.findall(line)
-    return line == ",0" or not any(NUMBER.fullmatch(word) or _is_mistyped(word, len(words)) for word in words)
+    return line == ",0" or not (any(map(NUMBER.fullmatch, words)) or all(map(_is_mistyped, words)))
 
 
-def _is_mistyped(word: str, count: int) -> bool:
-    """A number with a slip in it, such as O.0, l5 or 0.0deg."""
+def _is_mistyped(word: str) -> bool:
+    """A number with a slip in it, such as O.0, l5 or 0deg."""
     digits = re.sub("[Oo]", "0", re.sub("[lI]", "1", word))
-    strays = re.sub(r"[-+.\d]", "", digits)
-    looks_numeric = NUMBER.fullmatch(digits) or (len(strays) <= 1 and re.search(r"\d", word))
-    return count == 1 and not DATE.fullmatch(word) and bool(looks_numeric or re.match(r"[-+]?\d+\.\d", word))
+    one_stray = len(re.sub(r"[-+.\d]", "", digits)) <= 1 and re.search(r"\d", word)
+    return not DATE.fullmatch(word) and bool(NUMBER.fullmatch(digits) or one_stray or ALMOST.match(word))
 
 
 def _titled_column(title: str, lines: dict[int, str]) -> dict[int, list[str]] | None:
@@ -77,8 +77,11 @@ def _are_numbered(rows: list[list[str]]) -> bool:
 
 
 def _has_decimal_commas(lines: list[str]) -> bool:
-    """'1,5' may be row 1 and 5°, or 1.5°. It can be the second if the angles are then evenly spaced."""
-    if not all(re.fullmatch(r"\d+,\d+", "".join(line.split('"'))) for line in lines):
+    """'1,5' may be 1.5°, or row 1 and 5°. It is the second only if that alone gives orderly angles."""
+    lines = [line.replace('"', "") for line in lines]
+    if not all(re.fullmatch(r"\d+,\d+", line) for line in lines):
         return False
-    steps = np.diff([float(line.replace('"', "").replace(",", ".")) for line in lines])
-    return bool(np.ptp(steps) <= 0.05 * abs(steps.mean())) or any(re.search(r",0\d", line) for line in lines)
+    steps = np.diff([float(line.replace(",", ".")) for line in lines])
+    directions = set(np.sign(np.diff([int(line.partition(",")[2]) for line in lines])))
+    padded = any(re.search(r",0\d", line) for line in lines)
+    return bool(np.ptp(steps) <= 0.05 * abs(steps.mean())) or padded or directions not in ({1}, {-1})

@@ -103,6 +103,10 @@ class Request:
                     f"{image.name}: {inventory.absent:,} of {inventory.total:,} chunks are absent, so blank."
                 )
 
+            if image.inventory and image.inventory.forbidden:
+                progress.warn(
+                    f"{image.name}: the server forbids some chunks; they count as absent, so blank."
+                )
         for doubt in self.task.doubts():
             progress.warn(f"{self.images['input'].name}: {doubt}.")
 

@@ -79,8 +79,10 @@ def test_an_interrupted_job(out, done, restore, client):
 
 
 def test_the_call_that_began_a_job_finishes_it():
+    """Its three tiles are compared, and stay on record if this machine makes the same bytes."""
     nltile.denoise("in.zarr", tile=32, out="one-round.zarr")
-    assert records("one-round.zarr", "restore") >= 6
+    same = files("one-round.zarr/0/c") == files("finished.zarr/0/c")
+    assert records("one-round.zarr", "restore") == 9 or not same
     assert_alike(level("one-round.zarr"), level("finished.zarr"))
 
 
