@@ -115,9 +115,8 @@ def run(
             else None
         )
         if not kept:
-            if overwrite and not (
-                old and resuming.was_made_from(old, request.job, inputs)
-            ):  # or else it is their result
+            is_their_result = old and resuming.was_made_from(old, request.job, inputs)
+            if overwrite and not is_their_result:
                 guards.require_no_alias(workspace, request.locations)
             replacing.require_replaceable(workspace, overwrite)
         survey = Survey.from_json(kept.survey) if kept else request.task.survey()

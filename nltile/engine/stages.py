@@ -132,8 +132,8 @@ class Runner:
         ledger, grid = self.ledger(stage), stage.store.grid
         executor = Driver() if stage.on_driver else self.executor()
         intact = self.intact.setdefault(stage.name, np.zeros(len(grid), bool))
-        log.debug("%s: %d of %d tiles to do", stage.name, missing.sum(), len(grid))
         left = int(missing.sum())
+        log.debug("%s: %d of %d tiles to do", stage.name, left, len(grid))
         done = int((ledger.recorded & ~missing).sum())
         pace = Pace(done, done + left, len(grid) - done - left + stage.later * len(grid))
         outcomes = executor.run(stage.name, stage.task, map(int, np.flatnonzero(missing)))
