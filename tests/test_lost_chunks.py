@@ -181,8 +181,19 @@ def test_older_data_that_takes_the_inputs_place(whole):
     stops_and_resumes("in.zarr", swap, mend, "has changed")
 
 
-def test_a_member_of_a_set_of_tiffs():
+@pytest.mark.parametrize("name", ["in.tif", "in.zarr"])
+def test_an_input_that_goes_before_it_is_opened(name):
     """Tasks open their input anew, as a worker that joins late does."""
+    {"in.tif": tifffile.imwrite, "in.zarr": save_zarr}[name](name, IMAGE)
+    leaving = mock.patch.object(Output, "begin", lambda _: Path(name).rename("away"))
+    with leaving, pytest.raises(nltile.RunError, match=f"{name}.* was there"):
+        nltile.denoise(name, out="out.zarr", **OPTIONS)
+    Path("away").rename(name)
+    assert np.array_equal(level(nltile.denoise(name, out="out.zarr", **OPTIONS)), IMAGE)
+
+
+def test_a_member_of_a_set_of_tiffs():
+    """Some versions of tifffile refuse to open the rest, and others read the lost plane as zeros."""
     members = [(n, f"urn:uuid:00000000-0000-0000-0000-00000000000{n}") for n in range(2)]
     data = "".join(
         f'<TiffData FirstZ="{n}" PlaneCount="1"><UUID FileName="z{n}.ome.tif">{uuid}</UUID></TiffData>'

@@ -26,7 +26,7 @@ def measured(problem, model, presets, side):
     return {preset: round(psnr(restore(model=model, preset=preset), clean), 3) for preset in presets}
 
 
-@pytest.mark.parametrize(("name", "case"), zip(NAMES, CASES, strict=True), ids=NAMES)
+@pytest.mark.parametrize(("name", "case"), list(zip(NAMES, CASES, strict=True)), ids=NAMES)
 def test_psnr_is_as_pinned(name, case):
     assert measured(*case) == pytest.approx(json.loads(PINS.read_text())[name], abs=0.05)
 

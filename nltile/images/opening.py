@@ -1,5 +1,6 @@
 """Open a path, a URL or an array. Files are recognised by their content."""
 
+import os
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
@@ -43,9 +44,11 @@ class Source:
     def open(self) -> Image:
         try:
             image = self._image(self.location, retrying(self._find))
-        except (InputError, MemoryError):
-            raise
         except Exception as error:  # every parser has its own
+            if self.inventory:
+                self.inventory.require_files(os.path.exists)
+            if isinstance(error, InputError | MemoryError):
+                raise
             raise InputError(f"Cannot open {self.location}: {cause(error)}.") from error
         if self.inventory:
             image.watch(self.inventory)
