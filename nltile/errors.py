@@ -1,5 +1,9 @@
 """The ways a job ends badly. Each carries one sentence, written for the user."""
 
+from typing import TypeVar
+
+Error = TypeVar("Error", bound=BaseException)
+
 
 class InputError(ValueError):
     """The request cannot be carried out as given. The command line exits with 2."""
@@ -28,8 +32,14 @@ ADVICE = {
 }
 
 
+def ungrouped(error: Error) -> Error | Exception:
+    """Zarr reads the parts of a shard as a group of tasks, and raises their errors as a group."""
+    return ungrouped(error.exceptions[0]) if isinstance(error, ExceptionGroup) else error
+
+
 def cause(error: BaseException) -> str:
     """A library's error as a phrase for the end of a sentence."""
+    error = ungrouped(error)
     text = getattr(error, "strerror", None) or str(error).strip() or type(error).__name__
     text = next((ours for theirs, ours in ADVICE.items() if theirs in text), text)
     return text.splitlines()[0].rstrip(". ")

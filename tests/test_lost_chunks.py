@@ -11,10 +11,11 @@ import tifffile
 import zarr
 from PIL import Image
 from werkzeug.wrappers import Response
+from zarr.abc.store import RangeByteRequest
 
 import nltile
 from nltile.engine.output import Output
-from nltile.images import inventory
+from nltile.images import inventory, retries
 from tests.helpers import as_bytes, cli, files, grey, level, meddling, noisy, on, records, save_zarr
 from tests.servers import put
 
@@ -64,6 +65,27 @@ def test_a_shard_that_is_emptied_or_rewritten(content, words):
     data, other = shard.read_bytes(), shard.with_name("3").read_bytes()
     content = other if content is None else content
     stops_and_resumes("in.zarr", lambda: shard.write_bytes(content), lambda: shard.write_bytes(data), words)
+
+
+@pytest.mark.parametrize(("outage", "words"), [(None, "is gone"), (ConnectionError("no route"), "no route")])
+def test_a_shard_that_fails_after_its_index_is_read(outage, words, monkeypatch):
+    """Newer Zarr reads the rest in a group of tasks, which wraps what they raise."""
+    save_zarr("in.zarr", IMAGE, chunks=(25, 25), shards=(100, 600))
+    get = zarr.storage.LocalStore.get
+
+    async def failing(store, key, prototype=None, byte_range=None):
+        if not isinstance(byte_range, RangeByteRequest):
+            return await get(store, key, prototype, byte_range)
+        if outage:
+            raise outage
+        return None
+
+    def fail():
+        monkeypatch.setattr(zarr.storage.LocalStore, "get", failing)
+
+    monkeypatch.setattr(retries, "FIRST_WAIT", 0)
+    with meddling("restore", fail), pytest.raises(nltile.RunError, match=words):
+        nltile.denoise("in.zarr", **OPTIONS)
 
 
 def test_a_tiff_that_is_rewritten():

@@ -6,6 +6,8 @@ import time
 from collections.abc import Callable
 from typing import TypeVar
 
+from nltile.errors import ungrouped
+
 Value = TypeVar("Value")
 ATTEMPTS = 6
 FIRST_WAIT = 0.05  # seconds; it triples each time
@@ -58,5 +60,5 @@ def retrying(action: Callable[[], Value]) -> Value:
         try:
             return action()
         except Exception as error:
-            time.sleep(wait_after(error, attempt))
+            time.sleep(wait_after(ungrouped(error), attempt))
         attempt += 1
