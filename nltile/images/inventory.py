@@ -10,7 +10,7 @@ import array
 import itertools
 import math
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -71,13 +71,12 @@ class Inventory:
         """An array like the given one, whose chunks are checked as they are read."""
         if isinstance(chunked, zarr.Array):
             return checked(chunked, partial(self._check_chunk, name, chunked, files))
-        self.require_files(lambda file: file in files)  # tifffile may read a set's lost member as zeros
+        self.require_files(files)  # tifffile may read a set's lost member as zeros
         return chunked
 
-    def require_files(self, is_there: Callable[[str], bool]) -> None:
-        for file in self.stamps:
-            if not is_there(file):
-                raise RunError(f"{file} was there when the job began, and is gone; {self.remedy}.")
+    def require_files(self, present: Iterable[str]) -> None:
+        if gone := sorted(self.stamps.keys() - present):
+            raise RunError(f"{gone[0]} was there when the job began, and is gone; {self.remedy}.")
 
     async def _check_chunk(
         self, name: str, chunked: zarr.Array, files: tuple[str, ...], key: str, present: bool

@@ -46,7 +46,7 @@ class Source:
             image = self._image(self.location, retrying(self._find))
         except Exception as error:  # every parser has its own
             if self.inventory:
-                self.inventory.require_files(os.path.exists)
+                self.inventory.require_files(filter(os.path.exists, self.inventory.stamps))
             if isinstance(error, InputError | MemoryError):
                 raise
             raise InputError(f"Cannot open {self.location}: {cause(error)}.") from error
