@@ -11,7 +11,7 @@ from benchmarks.common import data_folder, load, print_table
 from benchmarks.watching import watch
 from nltile.engine.executors import Threads
 from nltile.images.opening import Source
-from nltile.recipes.comparing import compare
+from nltile.report.comparing import compare
 
 SIDES = (10_240, 32_768)
 

@@ -11,13 +11,13 @@ import numpy as np
 import nltile
 from benchmarks.common import add_noise, data_folder, fastest, load, print_table, psnr, use_one_core
 from benchmarks.speed import MODELS, opencv
-from nltile.box import Box
 from nltile.graph.nearest import nearest_graph
 from nltile.graph.primal_dual import Penalty, PrimalDual
 from nltile.kernels.simd import fma, lane_sum, splat
 from nltile.models.groups import Groups
 from nltile.models.nlmeans import NLMeans
-from nltile.models.protocol import Frame
+from nltile.tiling.box import Box
+from nltile.tiling.frame import Frame
 
 STEPS = 10_000_000
 

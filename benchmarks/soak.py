@@ -18,7 +18,7 @@ import nltile
 from benchmarks.common import add_noise
 
 FLAGS = ["--model", "nltv", "--tile", "128", "--workers", "2", "--no-progress"]
-MARKS = {"driver": "denoise", "scheduler": "nltile.launch.host", "worker": "spawn_main"}
+MARKS = {"driver": "denoise", "scheduler": "nltile.launch.scheduler_process", "worker": "spawn_main"}
 
 
 def contents(folder: Path) -> dict[Path, bytes]:

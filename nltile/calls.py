@@ -6,20 +6,20 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from nltile import driver
-from nltile.engine.job import EXTRAS, Job
-from nltile.engine.workspace import Workspace
 from nltile.errors import InputError, cause
-from nltile.extras import run_all
 from nltile.images.lazy_arrays import stored_location
 from nltile.images.locations import is_location, is_url, is_web, normalised, place
 from nltile.images.storage import read_bytes
+from nltile.job.job import EXTRAS, Job
 from nltile.launch.workers import GivenClient, ThisProcess
 from nltile.noise.model import NoiseModel
 from nltile.operators.psf import FORMS, is_named
 from nltile.progress import Progress
-from nltile.recipes import angles
-from nltile.recipes.request import Request
+from nltile.run import stored as driver
+from nltile.run.extras import run_all
+from nltile.run.request import Request
+from nltile.state.workspace import Workspace
+from nltile.tasks import angles
 
 IMAGE_ARGUMENTS = ("image", "mask", "psf", "result")
 

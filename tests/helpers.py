@@ -16,7 +16,7 @@ from PIL import Image
 from skimage import data
 
 from nltile.cli.main import run
-from nltile.engine.ledger import Ledger
+from nltile.state.ledger import Ledger
 
 
 def grey(height=160, width=200):

@@ -12,8 +12,8 @@ import zarr
 from PIL import Image
 
 import nltile
-from nltile.engine.workspace import Workspace
 from nltile.launch import workers
+from nltile.state.workspace import Workspace
 from tests.helpers import as_bytes, assert_refused, cli, files, grey, noisy, on, save_zarr
 from tests.released import record
 

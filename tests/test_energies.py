@@ -16,7 +16,7 @@ from nltile.models.mumford_shah import EdgeSolver
 from nltile.models.patches import PatchL1, PatchL2, Projection
 from nltile.models.rnltv import Palm
 from nltile.models.splitting import admm
-from nltile.recipes.decompose import GNorm
+from nltile.tasks.decompose import GNorm
 from tests import twins
 from tests.helpers import colour, noisy
 

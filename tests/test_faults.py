@@ -16,10 +16,12 @@ import pytest
 from distributed import Client, LocalCluster, Security
 
 import nltile
-from nltile.engine import dask_executor, lease, output
-from nltile.engine.workspace import Workspace
+from nltile.engine import dask_executor
 from nltile.images import retries
 from nltile.launch import preflight
+from nltile.run import output
+from nltile.state import lease
+from nltile.state.workspace import Workspace
 from tests.helpers import (
     as_bytes,
     assert_refused,
@@ -83,8 +85,8 @@ def test_a_killed_worker(scan, undisturbed, tmp_path):
 KILLED_DRIVER = """
 import os, sys
 from nltile.cli.main import run
-from nltile.engine.ledger import Ledger
-from nltile.recipes.survey import Survey
+from nltile.state.ledger import Ledger
+from nltile.solve.survey import Survey
 stage, count, add = sys.argv[1], int(sys.argv[2]), Ledger.add
 def dying(ledger, record):
     if ledger.name == stage and ledger.recorded.sum() >= count:
@@ -133,7 +135,7 @@ def test_a_killed_scheduler(scan, undisturbed, tmp_path, client):
     out = tmp_path / "out.zarr"
     process = spawn("denoise", scan, out, *FLAGS, "--workers", 1)
     wait_until(lambda: records(out, "round-1") >= 3)
-    family(process, "nltile.launch.host")[0].kill()
+    family(process, "nltile.launch.scheduler_process")[0].kill()
     errors = process.communicate(timeout=90)[1]
     assert process.returncode == 1 and "scheduler was lost" in errors and "Traceback" not in errors, errors
     assert cli("resume", out, *on(client)).code == 0

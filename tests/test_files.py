@@ -16,10 +16,10 @@ import zarr
 from PIL import Image, ImageCms, ImageOps
 
 import nltile
-from nltile.box import Box
 from nltile.calls import run_call
 from nltile.images import png_reader
 from nltile.images.opening import Source
+from nltile.tiling.box import Box
 from tests.helpers import as_bytes, assert_refused, cli, colour, grey, level, noisy, on, psnr, save_zarr
 
 RGB, GREY = as_bytes(colour(70, 90)), as_bytes(grey(70, 90))
@@ -37,8 +37,8 @@ def convert(source, out, **options):
 def shown(path, **options):
     """As (y, x, channel), read in two parts."""
     image = Source(str(path), **options).open()
-    height, width = image.header.box.shape
-    parts = [image.read(0, Box(0, left, height, right)) for left, right in ((0, 13), (13, width))]
+    height, width = image.header.box.plane_shape
+    parts = [image.read(0, Box.plane(0, left, height, right)) for left, right in ((0, 13), (13, width))]
     return np.concatenate(parts, axis=2).transpose(1, 2, 0)
 
 

@@ -5,14 +5,14 @@ import numpy as np
 import pytest
 from scipy import linalg, ndimage
 
-from nltile.box import Box
 from nltile.graph import nearest
 from nltile.graph.primal_dual import Penalty, PrimalDual
 from nltile.kernels import groups, planes
 from nltile.kernels.simd import buffer
 from nltile.kernels.toeplitz import solve_toeplitz
 from nltile.models import nlmeans
-from nltile.models.protocol import Frame
+from nltile.tiling.box import Box
+from nltile.tiling.frame import Frame
 from tests import twins
 from tests.helpers import colour, noisy
 
@@ -49,7 +49,11 @@ def test_group_filter(patch, group, window, channels):
 
 @pytest.mark.parametrize(("patch", "search", "channels"), [(7, 21, 1), (3, 5, 3), (7, 9, 1), (1, 3, 1)])
 def test_nonlocal_means(patch, search, channels):
-    image, box, model = picture(channels, 41, 37), Box(0, 0, 41, 37), nlmeans.NLMeans(patch, search, 0.7)
+    image, box, model = (
+        picture(channels, 41, 37),
+        Box.plane(0, 0, 41, 37),
+        nlmeans.NLMeans(patch, search, 0.7),
+    )
     guide = ndimage.gaussian_filter(image.astype(float), (0, 0.6, 0.6), radius=2)
     expected = twins.nonlocal_means(
         image,

@@ -13,10 +13,10 @@ from contextlib import ExitStack
 import pytest
 
 import nltile
-from nltile.engine import lease
-from nltile.engine.lease import Lease
 from nltile.images.locations import place
 from nltile.images.storage import names_in, write_whole
+from nltile.state import lease
+from nltile.state.lease import Lease
 from tests.helpers import as_bytes, cli, grey, noisy, save_zarr
 from tests.servers import s3_error
 

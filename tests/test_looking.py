@@ -10,10 +10,10 @@ import pytest
 from PIL import Image
 
 import nltile
-from nltile.cli.seams import seams_in_words
-from nltile.engine.grid import Grid
 from nltile.images.opening import Source
 from nltile.models.groups import Groups
+from nltile.report.seams import seams_in_words
+from nltile.tiling.grid import Grid
 from tests.helpers import as_bytes, assert_refused, cli, colour, grey, noisy, psnr, save_zarr
 
 SCAN = as_bytes(noisy(colour(300, 600)))

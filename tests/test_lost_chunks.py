@@ -14,8 +14,8 @@ from werkzeug.wrappers import Response
 from zarr.abc.store import RangeByteRequest
 
 import nltile
-from nltile.engine.output import Output
 from nltile.images import inventory, retries
+from nltile.run.output import Output
 from tests.helpers import as_bytes, cli, files, grey, level, meddling, noisy, on, records, save_zarr
 from tests.servers import put
 

@@ -6,12 +6,10 @@ import pytest
 from PIL import Image
 from scipy import ndimage
 
-from nltile.box import Box
 from nltile.graph.local import local_graph
 from nltile.graph.nearest import nearest_graph
 from nltile.graph.primal_dual import Penalty, PrimalDual
 from nltile.graph.rim import filled_from_rim
-from nltile.kernels.planes import extended
 from nltile.kernels.rim import fill_from_matches
 from nltile.kernels.simd import buffer
 from nltile.models.splitting import admm
@@ -21,6 +19,8 @@ from nltile.operators.blur import Blur, tikhonov_setting
 from nltile.operators.fidelity import Absolute, Squared
 from nltile.operators.mask import Mask
 from nltile.operators.subsample import Subsample, enlarged
+from nltile.tiling.box import Box
+from nltile.tiling.mirroring import extended
 from tests import twins
 from tests.helpers import grey, noisy
 
@@ -39,7 +39,7 @@ def random(*shape):
 
 
 def operators(box):
-    yield Mask(box, random(3, *box.shape) > -0.3)
+    yield Mask(box, random(3, *box.plane_shape) > -0.3)
     yield from (Bayer(box, pattern) for pattern in PATTERNS)
     for kernel in KERNELS.values():
         yield Blur(box, kernel)
@@ -48,24 +48,25 @@ def operators(box):
 
 def dense(operator, channels):
     size = channels * operator.domain.area
-    units = np.eye(size, dtype=np.float32).reshape(size, channels, *operator.domain.shape)
+    units = np.eye(size, dtype=np.float32).reshape(size, channels, *operator.domain.plane_shape)
     return np.stack([operator.forward(unit).ravel() for unit in units], axis=1).astype(float)
 
 
-@pytest.mark.parametrize("box", [Box(0, 0, 7, 9), Box(3, 4, 14, 9), Box(6, 1, 7, 12), Box(1, 1, 6, 6)])
-def test_adjoints_and_norms(box):
+@pytest.mark.parametrize(
+    "box", [Box.plane(0, 0, 7, 9), Box.plane(3, 4, 14, 9), Box.plane(6, 1, 7, 12), Box.plane(1, 1, 6, 6)]
+)
+def test_adjoints(box):
     for operator in operators(box):
-        image = random(3, *operator.domain.shape)
+        image = random(3, *operator.domain.plane_shape)
         seen = operator.forward(image)
         data = random(*seen.shape)[::-1]
         assert np.vdot(seen, data) == pytest.approx(np.vdot(image, operator.adjoint(data)), abs=1e-4)
-        assert np.linalg.norm(seen) <= operator.norm * np.linalg.norm(image) * 1.0001
 
 
 @pytest.mark.parametrize("name", KERNELS)
 @pytest.mark.parametrize("factor", [1, 2, 3, 4])
 def test_blur_and_subsampling_match_scipy(name, factor):
-    image, kernel, box = random(3, 37, 41), KERNELS[name], Box(2, 0, 9, 8)
+    image, kernel, box = random(3, 37, 41), KERNELS[name], Box.plane(2, 0, 9, 8)
     blurred = np.stack([ndimage.convolve(image[c], kernel[c % len(kernel)]) for c in range(3)])
     expected = blurred[:, (factor - 1) // 2 :: factor, (factor - 1) // 2 :: factor][:, 2:9, :8]
     operator = Subsample(box, kernel, factor)
@@ -76,16 +77,20 @@ def test_blur_and_subsampling_match_scipy(name, factor):
 
 @pytest.mark.parametrize("factor", [2, 3, 4])
 def test_bicubic_matches_pillow(factor):
-    image, inner = random(1, 12 * factor, 11 * factor), Box(2, 2, 10, 9)
+    image, inner = random(1, 12 * factor, 11 * factor), Box.plane(2, 2, 10, 9)
     small = np.asarray(Image.fromarray(image[0]).resize((11, 12), Image.BICUBIC))
     operator = Subsample(inner, psf.bicubic(factor)[None], factor)
     np.testing.assert_allclose(
-        operator.forward(image[:, *operator.domain.slices])[0], small[inner.slices], atol=1e-5
+        operator.forward(image[operator.domain.in_plane(Box.of(image.shape))])[0],
+        small[inner.in_plane(Box.of(small.shape))],
+        atol=1e-5,
     )
     large = np.asarray(Image.fromarray(small).resize((11 * factor, 12 * factor), Image.BICUBIC))
     wanted = inner.scaled(factor)
     np.testing.assert_allclose(
-        enlarged(small[None], Box.of(small.shape), factor, wanted)[0], large[wanted.slices], atol=1e-5
+        enlarged(small[None], Box.of(small.shape), factor, wanted)[0],
+        large[wanted.in_plane(Box.of(large.shape))],
+        atol=1e-5,
     )
 
 
@@ -96,7 +101,7 @@ def test_bayer_phase_follows_the_whole_image(pattern):
         mosaic[y::2, x::2] = image["RGB".index(letter), y::2, x::2]
     for top, left in np.ndindex(2, 2):
         assert np.array_equal(
-            Bayer(Box(top, left, 8, 8), pattern).forward(image[:, top:, left:])[0], mosaic[top:, left:]
+            Bayer(Box.plane(top, left, 8, 8), pattern).forward(image[:, top:, left:])[0], mosaic[top:, left:]
         )
 
 
@@ -104,7 +109,7 @@ def test_hamilton_adams_keeps_an_edge_free_of_false_colour():
     image = np.float32([[[30]], [[0]], [[-20]]]) + np.where(np.arange(16) < 7, 50, 200) * np.ones(
         (16, 1), np.float32
     )
-    operator = Bayer(Box(0, 0, 16, 16), "GRBG")
+    operator = Bayer(Box.plane(0, 0, 16, 16), "GRBG")
     np.testing.assert_allclose(operator.first_guess(operator.forward(image)), image, atol=0.01)
 
 
@@ -129,8 +134,8 @@ def test_tikhonov_guess_leaves_the_noise_level():
 
 
 def test_the_data_step_solves_the_normal_equations():
-    for operator in operators(Box(1, 2, 5, 7)):
-        image, matrix = random(3, *operator.domain.shape), dense(operator, 3)
+    for operator in operators(Box.plane(1, 2, 5, 7)):
+        image, matrix = random(3, *operator.domain.plane_shape), dense(operator, 3)
         data = operator.forward(image[::-1])
         known = random(*data.shape) > -1
         fidelity, rows = Squared(operator, data, known, 0.5), matrix[known.ravel()]
@@ -142,11 +147,11 @@ def test_the_data_step_solves_the_normal_equations():
         np.testing.assert_allclose(fitted.ravel(), expected, atol=1e-3)
 
 
-TINY = Box(0, 0, 5, 6)
+TINY = Box.plane(0, 0, 5, 6)
 PROBLEMS = {
     "mask": (Mask(TINY, random(1, 5, 6) > -0.3), 1),
     "blur": (Blur(TINY, KERNELS["even"]), 1),
-    "subsample": (Subsample(Box(0, 0, 3, 3), KERNELS["asymmetric"], 2), 1),
+    "subsample": (Subsample(Box.plane(0, 0, 3, 3), KERNELS["asymmetric"], 2), 1),
     "bayer": (Bayer(TINY, "GBRG"), 3),
 }
 
@@ -156,7 +161,7 @@ PROBLEMS = {
 @pytest.mark.parametrize("model", ["nltv", "nlh1", "tv"])
 def test_convex_solvers_reach_the_minimum(problem, fidelity, model):
     operator, channels = PROBLEMS[problem]
-    truth, pixels = random(channels, *operator.domain.shape), operator.domain.area
+    truth, pixels = random(channels, *operator.domain.plane_shape), operator.domain.area
     data = operator.forward(truth)
     graph = (
         local_graph(*truth.shape[1:])

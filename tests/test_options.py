@@ -10,7 +10,7 @@ import tifffile
 
 import nltile
 from nltile.models.registry import MODELS, build_model
-from nltile.recipes.angle_files import read_angles
+from nltile.tasks.angle_files import read_angles
 from tests.helpers import as_bytes, assert_refused, cli, colour, grey, mosaic, noisy, psnr, save_zarr
 
 CLEAN = grey(96, 96)

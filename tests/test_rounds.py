@@ -1,32 +1,30 @@
 """What happens between rounds: pieces are blended, and the global parameters are updated."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 import pytest
 
 import nltile
 from nltile.models import variational
+from nltile.models.protocol import Model
 from nltile.models.registry import MODELS
 from tests.helpers import grey, noisy
 
 
 @dataclass(frozen=True)
-class Patchwork:
+class Patchwork(Model):
     """A model whose tiles disagree: each is flat, at the sum of its corner's coordinates."""
 
-    presets: ClassVar = {}
-    rounds, halo = 2, 4
+    rounds = 2
+    halo = 4
+    invert = None
 
     def bytes_per_pixel(self, channels):
         return 8
 
-    def tune(self, last, totals):
-        return {}
-
     def denoise(self, noisy, estimate, frame, tuning):
-        return np.full((1, *frame.keep.shape), frame.core.top + frame.core.left, np.float32), ()
+        return np.full((1, *frame.keep.plane_shape), frame.core.top + frame.core.left, np.float32), ()
 
 
 def test_tiles_that_disagree_meet_in_a_straight_ramp(monkeypatch):

@@ -14,9 +14,9 @@ import pytest
 import yaml
 
 import nltile
-from nltile.engine.lease import Lease
 from nltile.launch import batch
 from nltile.launch.profile import Profile
+from nltile.state.lease import Lease
 from tests.helpers import (
     as_bytes,
     assert_refused,

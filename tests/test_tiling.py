@@ -4,11 +4,11 @@ import numpy as np
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from nltile.box import Box
-from nltile.engine.grid import Grid
 from nltile.engine.pieces import Pieces, blending_window
 from nltile.engine.plan import Plan
 from nltile.images.folder import MemoryFolder
+from nltile.tiling.box import Box
+from nltile.tiling.grid import Grid
 
 sizes, sides, widths = st.integers(1, 90), st.integers(4, 70), st.integers(0, 24)
 
@@ -17,10 +17,10 @@ sizes, sides, widths = st.integers(1, 90), st.integers(4, 70), st.integers(0, 24
 @example(1, 1, 1, 8, 20)
 @example(1, 3, 500, 16, 100)
 def test_write_boxes_cover_each_pixel_once(planes, height, width, side, halo):
-    grid, covered = Grid(planes, Box(0, 0, height, width), side), np.zeros((planes, height, width), int)
+    grid, covered = Grid(planes, Box.plane(0, 0, height, width), side), np.zeros((planes, height, width), int)
     for index in range(len(grid)):
         tile = grid[index]
-        covered[tile.plane][tile.core.slices] += 1
+        covered[tile.plane][tile.core.in_plane(grid.image)] += 1
         frame = Plan(grid, halo, 3, 2, 1, 1).frame(tile)
         assert tile.core.area > 0
         assert frame.read == tile.core.grown(halo + 3) & grid.image
@@ -50,14 +50,14 @@ def test_pieces_of_one_image_blend_back_into_it(height, width, side, feather, ha
     grid = Grid(1, Box.of(image.shape), side)
     pieces = Pieces(MemoryFolder(), "round", grid, feather, 2)
     for tile in grid.touching(0, grid.image):
-        pieces.write(tile, image[(tile.core.grown(feather) & grid.image).within(grid.image)])
+        pieces.write(tile, image[(tile.core.grown(feather) & grid.image).in_plane(grid.image)])
     for box in (grid.image, grid[len(grid) // 2].core.grown(halo) & grid.image):
-        np.testing.assert_allclose(pieces.read(0, box), image[box.within(grid.image)], atol=1e-5)
+        np.testing.assert_allclose(pieces.read(0, box), image[box.in_plane(grid.image)], atol=1e-5)
 
 
 @given(sizes, sizes, sides, st.integers(0, 100), st.integers(0, 10_000))
 def test_tiles_around_a_tile_are_those_that_it_reads(height, width, side, distance, pick):
-    grid = Grid(2, Box(0, 0, height, width), side)
+    grid = Grid(2, Box.plane(0, 0, height, width), side)
     tile = grid[pick % len(grid)]
     expected = [
         n

@@ -6,8 +6,10 @@ from pathlib import Path
 import pytest
 
 import nltile
-from nltile.engine import executors, ledger, tasks
+from nltile.engine import executors
+from nltile.engine import tiles as tasks
 from nltile.models import groups, variational
+from nltile.state import ledger
 from tests.helpers import as_bytes, cli, files, grey, meddling, noisy, records
 
 IMAGE = as_bytes(noisy(grey(100, 600)))

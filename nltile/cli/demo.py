@@ -20,9 +20,9 @@ def demo(
     import imagecodecs
     import numpy as np
 
-    from nltile.engine.guards import require_writable
     from nltile.images.header import quantised
     from nltile.images.opening import Source
+    from nltile.run.guards import require_writable
 
     try:
         from skimage import data, metrics

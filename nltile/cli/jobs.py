@@ -11,7 +11,7 @@ import typer
 from nltile.cli.options import Json, Running, with_groups
 
 if TYPE_CHECKING:
-    from nltile.engine.workspace import Workspace
+    from nltile.state.workspace import Workspace
 
 JobOut = Annotated[str, typer.Argument(metavar="OUT", help="The job's output.")]
 MOST_LISTED = 50
@@ -63,7 +63,7 @@ def cancel(out: JobOut) -> None:
 def resume(out: JobOut, *, running: Running) -> None:
     """Finish an interrupted job, or repair a damaged output."""
     from nltile.cli.starting import carry_out, chosen_workers
-    from nltile.recipes.request import Request
+    from nltile.run.request import Request
 
     workspace = _workspace(out)
     _forget_lost_driver(workspace)
@@ -73,7 +73,7 @@ def resume(out: JobOut, *, running: Running) -> None:
 
 def verify(out: JobOut, as_json: Json = False) -> None:
     """Check an output against its ledger. Exits with 1 if it is damaged or unfinished."""
-    from nltile.engine.output import Output
+    from nltile.run.output import Output
 
     workspace = _workspace(out)
     faults, state = Output(workspace, workspace.existing()).faults(), workspace.status()["state"]
@@ -104,8 +104,8 @@ def verify(out: JobOut, as_json: Json = False) -> None:
 
 def report(out: JobOut) -> None:
     """Write one HTML page about a finished job."""
-    from nltile.cli.report import render
     from nltile.images.storage import write_whole
+    from nltile.report.page import render
 
     workspace = _workspace(out)
     page = workspace.out.with_name(f"{workspace.out.name}.html")
@@ -114,7 +114,7 @@ def report(out: JobOut) -> None:
 
 
 def _workspace(out: str) -> "Workspace":
-    from nltile.engine.workspace import Workspace
+    from nltile.state.workspace import Workspace
 
     return Workspace.beside(out)
 

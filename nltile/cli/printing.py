@@ -6,15 +6,15 @@ import shlex
 from datetime import timedelta
 from typing import TYPE_CHECKING, Any
 
-from nltile.driver import Summary
 from nltile.images.image import Image
 from nltile.images.opening import format_of
 from nltile.progress import in_bytes
-from nltile.recipes.request import Request
-from nltile.recipes.survey import Survey
+from nltile.run.request import Request
+from nltile.run.stored import Summary
+from nltile.solve.survey import Survey
 
 if TYPE_CHECKING:
-    from nltile.cli.preview import Preview
+    from nltile.report.preview import Preview
 
 
 def print_plan(request: Request, summary: Summary, as_json: bool) -> None:

@@ -29,9 +29,9 @@ def run(
     """Run a job file, on one input or on many."""
     from nltile.calls import open_request
     from nltile.cli.starting import carry_out, chosen_profile, chosen_workers
-    from nltile.engine.job_file import read_job_file
+    from nltile.job.files import read_job_file
     from nltile.launch.detaching import detach
-    from nltile.recipes.request import task_keys
+    from nltile.run.request import task_keys
 
     (task, jobs), workers = read_job_file(job_file, task_keys()), chosen_workers(running)
     if len(jobs) == 1:
@@ -53,7 +53,7 @@ def _run_many(
     """All on one cluster, and past any that fail."""
     from nltile.calls import open_request
     from nltile.cli.starting import carry_out, chosen_profile, chosen_workers
-    from nltile.launch.hosting import hosted
+    from nltile.launch.clusters import hosted
     from nltile.launch.workers import Scheduler, local_profile
     from nltile.machine import cores, memory
 
@@ -90,7 +90,7 @@ def up(
     """Start a cluster that stays, and write its scheduler file."""
     from nltile.cli.starting import chosen_profile
     from nltile.launch import batch
-    from nltile.launch.hosting import start_host
+    from nltile.launch.clusters import start_host
     from nltile.launch.workers import local_profile
     from nltile.machine import cores
 

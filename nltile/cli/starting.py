@@ -5,20 +5,20 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from nltile import driver
 from nltile.calls import open_request
 from nltile.cli import printing
 from nltile.cli.options import Method, Reading, Running, Writing
-from nltile.engine.job import number, whole
-from nltile.engine.workspace import Workspace
 from nltile.errors import InputError
-from nltile.extras import check_extras, run_all
 from nltile.images.locations import is_url
+from nltile.job.job import number, whole
 from nltile.launch.detaching import detach
 from nltile.launch.profile import Profile
 from nltile.launch.workers import Launched, Scheduler, Workers, local_profile
 from nltile.progress import Progress
-from nltile.recipes.request import Request
+from nltile.run import stored as driver
+from nltile.run.extras import check_extras, run_all
+from nltile.run.request import Request
+from nltile.state.workspace import Workspace
 
 
 def start(
@@ -45,7 +45,7 @@ def start(
         request.watch(remote=False)
         request.warn(Progress(command_line=True))
     if writing.preview:
-        from nltile.cli.preview import preview
+        from nltile.report.preview import preview
 
         everything = replace(request, job=replace(request.job, region=None))
         printing.print_preview(preview(everything, request.region, workers), running.as_json)

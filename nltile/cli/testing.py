@@ -61,11 +61,11 @@ def compare(
 ) -> None:
     """Print the PSNR and SSIM of two images."""
     from nltile.engine.executors import Threads
-    from nltile.engine.job import Job, number
     from nltile.images.locations import normalised
+    from nltile.job.job import Job, number
     from nltile.machine import cores
-    from nltile.recipes import comparing
-    from nltile.recipes.request import input_source
+    from nltile.report import comparing
+    from nltile.run.request import input_source
 
     a, b = (
         input_source(Job("compare", normalised(name), **asdict(reading))).open() for name in (first, second)

@@ -1,1 +1,1 @@
-"""Jobs, plans, tiles, rounds, blending and the ledger. The engine runs any recipe and knows no model."""
+"""Plans, stages, rounds and executors. The engine runs any recipe, and knows no task and no model."""

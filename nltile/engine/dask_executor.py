@@ -15,8 +15,8 @@ from functools import lru_cache
 from typing import Any
 
 from nltile.engine.executors import TICK, Failure, Outcomes, Task, attempt
-from nltile.engine.ledger import Record
 from nltile.errors import RunError, cause
+from nltile.state.ledger import Record
 from nltile.version import build
 
 QUEUED_PER_THREAD = 2

@@ -8,9 +8,9 @@ from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from nltile.engine.ledger import Record
-from nltile.engine.tasks import Result
+from nltile.engine.tiles import Result
 from nltile.errors import InputError, cause
+from nltile.state.ledger import Record
 from nltile.version import build
 
 Task = Callable[[int], Result]

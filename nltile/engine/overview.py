@@ -3,12 +3,12 @@
 from dataclasses import replace
 from functools import partial
 
-from nltile.engine.grid import Grid
 from nltile.engine.pieces import Pieces
 from nltile.engine.recipe import Overview
 from nltile.engine.stages import Stage
-from nltile.engine.tasks import Result, Work
+from nltile.engine.tiles import Result, Work
 from nltile.images.folder import Folder
+from nltile.tiling.grid import Grid
 
 SOURCE_SIDE = 1024  # a task reads this much of the level below
 
@@ -52,4 +52,4 @@ def fill_tile(overview: Overview, level: Pieces, coarser: Pieces, store: Pieces,
     coarse = tile.core.grown(overview.halo).shrunk(overview.factor) & coarser.grid.image
     box = coarse.scaled(overview.factor) & level.grid.image
     filled = overview.fill(level.read(tile.plane, box), coarser.read(tile.plane, coarse))
-    return Result(store.write(tile, filled[tile.core.within(box)]))
+    return Result(store.write(tile, filled[tile.core.in_plane(box)]))

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nltile.box import Box
-from nltile.engine.grid import Grid, Tile
 from nltile.images.folder import Folder, checksum, damage
+from nltile.tiling.box import Box
+from nltile.tiling.grid import Grid, Tile
 
 STORED = np.dtype("<f4")
 
@@ -45,16 +45,16 @@ class Pieces:
         return damage(self.folder, [self._key(tile)], expected)
 
     def read(self, plane: int, box: Box) -> np.ndarray:
-        image, out = self.grid.image, np.zeros((self.channels, *box.shape), np.float32)
+        image, out = self.grid.image, np.zeros((self.channels, *box.plane_shape), np.float32)
         for tile in self.grid.touching(plane, box.grown(self.feather)):
             core, held = tile.core, tile.core.grown(self.feather) & image
-            part, row_bytes = held & box, self.channels * held.shape[1] * STORED.itemsize
+            part, row_bytes = held & box, self.channels * held.plane_shape[1] * STORED.itemsize
             data = self.folder.get(
                 self._key(tile), (part.top - held.top) * row_bytes, (part.bottom - held.top) * row_bytes
             )
             rows = (
                 np.frombuffer(data, STORED)
-                .reshape(part.shape[0], self.channels, held.shape[1])
+                .reshape(part.plane_shape[0], self.channels, held.plane_shape[1])
                 .transpose(1, 0, 2)
             )
             down = blending_window(
@@ -63,7 +63,7 @@ class Pieces:
             across = blending_window(
                 core.left, core.right, image.right, self.feather, np.arange(part.left, part.right)
             )
-            out[part.within(box)] += rows[..., part.within(held)[2]] * np.outer(down, across)
+            out[part.in_plane(box)] += rows[..., part.in_plane(held)[2]] * np.outer(down, across)
         return out
 
     def discard(self) -> None:

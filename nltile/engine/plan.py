@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from nltile.engine.grid import Grid, Tile
 from nltile.engine.recipe import Recipe
 from nltile.errors import InputError
 from nltile.images.header import Header
-from nltile.models.protocol import Frame
+from nltile.tiling.frame import Frame
+from nltile.tiling.grid import Grid, Tile
 
 DEFAULT_TILES = (2048, 1024, 512, 256, 128)  # larger ones would save little halo, and lose more on a kill
 TILE_BUDGET = 900_000_000  # bytes, for the default tile
@@ -33,7 +33,7 @@ class Plan:
         blended = recipe.rounds > 1
         for side in (tile,) if tile else DEFAULT_TILES:
             plan = Plan(
-                Grid(header.planes, header.box, min(side, -(-max(header.box.shape) // 512) * 512)),
+                Grid(header.planes, header.box, min(side, -(-max(header.box.plane_shape) // 512) * 512)),
                 recipe.halo,
                 FEATHER * blended,
                 recipe.rounds,
@@ -57,7 +57,7 @@ class Plan:
     def tile_bytes(self) -> int:
         height, width = (
             min(size, self.grid.side + 2 * (max(self.feather, self.margin) + self.halo))
-            for size in self.grid.image.shape
+            for size in self.grid.image.plane_shape
         )
         return height * width * self.bytes_per_pixel
 
@@ -73,6 +73,6 @@ class Plan:
         planes, rows, columns = self.grid.shape
         height, width = (
             size + 2 * self.feather * (n - 1)
-            for size, n in zip(self.grid.image.shape, (rows, columns), strict=True)
+            for size, n in zip(self.grid.image.plane_shape, (rows, columns), strict=True)
         )
         return 2 * 4 * self.piece_channels * planes * height * width

@@ -5,8 +5,9 @@ from typing import Protocol
 
 import numpy as np
 
-from nltile.box import Box
-from nltile.models.protocol import Frame, Sums, Tuning
+from nltile.models.protocol import Sums, Tuning
+from nltile.tiling.box import Box
+from nltile.tiling.frame import Frame
 
 Reader = Callable[[str, Box], np.ndarray]  # a box of a named input, in the tile's plane
 

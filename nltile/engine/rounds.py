@@ -6,7 +6,7 @@ from nltile.engine.overview import with_overview
 from nltile.engine.pieces import Pieces
 from nltile.engine.stages import Runner, Stage
 from nltile.engine.stores import Store
-from nltile.engine.tasks import Work, blend_tile, restore_tile
+from nltile.engine.tiles import Work, blend_tile, restore_tile
 from nltile.images.folder import Folder
 
 

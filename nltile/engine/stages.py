@@ -23,11 +23,11 @@ from typing import Any
 import numpy as np
 
 from nltile.engine.executors import Driver, Executor, Failure, Task
-from nltile.engine.ledger import Ledger, erase_ledgers
 from nltile.engine.stores import Checked
 from nltile.engine.view import state_map
 from nltile.errors import InputError, RunError, WorkerTraceback
 from nltile.progress import Pace, Progress
+from nltile.state.ledger import Ledger, erase_ledgers
 from nltile.version import build
 
 CHECKS_AT_ONCE = 256

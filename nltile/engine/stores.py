@@ -6,11 +6,11 @@ from typing import Protocol
 
 import numpy as np
 
-from nltile.engine.grid import Grid, Tile
 from nltile.images.folder import StoredFolder, damage
 from nltile.images.header import Header
 from nltile.images.image import channels_first
 from nltile.images.zarr_writer import ZarrLevel
+from nltile.tiling.grid import Grid, Tile
 
 
 class Checked(Protocol):

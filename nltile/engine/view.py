@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nltile.engine.grid import Grid
+from nltile.tiling.grid import Grid
 
 MOST_CELLS = 64  # along a side of the map
 

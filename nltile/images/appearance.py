@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nltile.box import Box
+from nltile.tiling.box import Box
 
 # For each Orientation of TIFF and Exif: whether stored rows and columns are reversed, then transposed.
 ORIENTATIONS = {
@@ -24,7 +24,7 @@ def stored_box(shown: Box, orientation: int, height: int, width: int) -> Box:
     (top, bottom), (left, right) = (columns, rows) if transposed else (rows, columns)
     top, bottom = (height - bottom, height - top) if rows_reversed else (top, bottom)
     left, right = (width - right, width - left) if columns_reversed else (left, right)
-    return Box(top, left, bottom, right)
+    return Box.plane(top, left, bottom, right)
 
 
 def upright(pixels: np.ndarray, orientation: int) -> np.ndarray:

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from nltile.box import Box
 from nltile.images import geotiff
+from nltile.tiling.box import Box
 
 AXES = "tczyx"  # OME-Zarr's order
 
@@ -74,7 +74,13 @@ class Header:
     def index(self, plane: int, box: Box, order: str, channels: slice = slice(None)) -> tuple[Any, ...]:
         """Where a box of a plane lies in an array whose axes are in the given order."""
         t, z = divmod(plane, self.sizes.get("z", 1))
-        where = {"t": t, "z": z, "c": channels, "y": box.slices[0], "x": box.slices[1]}
+        where = {
+            "t": t,
+            "z": z,
+            "c": channels,
+            "y": slice(box.top, box.bottom),
+            "x": slice(box.left, box.right),
+        }
         return tuple(where[axis] for axis in order)
 
     def resampled(self, zoom: float) -> Header:
@@ -92,7 +98,7 @@ class Header:
         origin = self.origin | {
             axis: self.origin.get(axis, 0.0) + at * self.scale.get(axis, 1.0) for axis, at in corner.items()
         }
-        sizes = self.sizes | dict(zip("yx", box.shape, strict=True))
+        sizes = self.sizes | dict(zip("yx", box.plane_shape, strict=True))
         return replace(self, sizes=sizes, origin=origin, geo=geotiff.cropped(self.geo, box.top, box.left))
 
     def tidied(self, *, transposed: bool) -> Header:

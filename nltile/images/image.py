@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from nltile.box import Box
 from nltile.errors import InputError, RunError, cause
 from nltile.images import appearance
 from nltile.images.header import AXES, Header
 from nltile.images.inventory import Inventory
 from nltile.images.limits import MOST_VALUES
 from nltile.images.retries import is_transient, retrying
+from nltile.tiling.box import Box
 
 MOST_GUESSED_CHANNELS = 4
 
@@ -96,7 +96,7 @@ class Image:
         return Image(self.name, Found(planes), "zcyx")
 
     def stored_box(self, box: Box) -> Box:
-        return appearance.stored_box(box, self.orientation, *self.stored.box.shape)
+        return appearance.stored_box(box, self.orientation, *self.stored.box.plane_shape)
 
     def _shown(self, pixels: np.ndarray) -> np.ndarray:
         for display in self.displays:

@@ -9,10 +9,10 @@ from typing import IO, TYPE_CHECKING
 
 import numpy as np
 
-from nltile.box import Box
 from nltile.errors import InputError
 from nltile.images.header import Header
 from nltile.images.lengths import dots_per_metre
+from nltile.tiling.box import Box
 
 if TYPE_CHECKING:  # the reader shares this file's constants, and need not load Zarr
     from nltile.images.zarr_writer import Pyramid
@@ -33,7 +33,7 @@ def require_png(header: Header) -> None:
 
 def write_png(pyramid: "Pyramid", path: Path, name: str, check: Callable[[], None]) -> None:
     level = pyramid.levels[0]
-    header, (height, width) = level.header, level.header.box.shape
+    header, (height, width) = level.header, level.header.box.plane_shape
     stored = np.dtype(header.dtype).newbyteorder(">")
     rows = max(BAND_BYTES * height // header.nbytes, 1)
     compressor, above = zlib.compressobj(3), np.zeros((1, header.nbytes // height), np.uint8)
@@ -50,7 +50,7 @@ def write_png(pyramid: "Pyramid", path: Path, name: str, check: Callable[[], Non
             write_chunk(file, b"pHYs", struct.pack(">IIB", *map(round, dots), 1))
         for top in range(0, height, rows):
             check()
-            pixels = level.read(0, Box(top, 0, top + rows, width) & header.box).transpose(1, 2, 0)
+            pixels = level.read(0, Box.plane(top, 0, top + rows, width) & header.box).transpose(1, 2, 0)
             band = np.ascontiguousarray(pixels, stored).view(np.uint8).reshape(len(pixels), -1)
             filtered = np.insert(np.diff(band, axis=0, prepend=above), 0, FILTER_UP, axis=1)
             write_chunk(file, b"IDAT", compressor.compress(filtered.tobytes()))

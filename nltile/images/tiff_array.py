@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from nltile.box import Box
 from nltile.images.byte_ranges import ByteRanges, Range
 from nltile.images.limits import SAMPLE_SIDE, SAMPLE_WINDOWS
+from nltile.tiling.box import Box
 
 # For a file behind a URL:
 KEPT_BYTES = 1 << 25  # of the latest segments
@@ -51,9 +51,9 @@ class TiffArray:
         return math.prod(self.segment) * self.key.shaped[4] * self.dtype.itemsize
 
     def __getitem__(self, index: tuple[Any, ...]) -> np.ndarray:
-        box = Box(index[self.y].start, index[self.x].start, index[self.y].stop, index[self.x].stop)
+        box = Box.plane(index[self.y].start, index[self.x].start, index[self.y].stop, index[self.x].stop)
         numbers = self.numbers[tuple(part for axis, part in enumerate(index) if axis not in (self.y, self.x))]
-        out, held = np.empty((numbers.size, *box.shape), self.dtype), -1
+        out, held = np.empty((numbers.size, *box.plane_shape), self.dtype), -1
         for n, number in enumerate(numbers.flat):
             layer, sample = divmod(int(number), self.key.shaped[4])
             if layer != held:
@@ -61,14 +61,14 @@ class TiffArray:
             out[n] = samples[..., sample]
         kept = [axis for axis, part in enumerate(index) if isinstance(part, slice)]
         return np.moveaxis(
-            out.reshape(*numbers.shape, *box.shape), (-2, -1), (kept.index(self.y), kept.index(self.x))
+            out.reshape(*numbers.shape, *box.plane_shape), (-2, -1), (kept.index(self.y), kept.index(self.x))
         )
 
     def _read(self, layer: int, box: Box, channel: int) -> np.ndarray:
         """A box of one page, or of one of its separately stored samples, as (y, x, sample)."""
         key, (rows, columns) = self.key, self.segment
         page_number, sample = divmod(layer, key.shaped[0])
-        out = np.zeros((*box.shape, key.shaped[4]), self.dtype)
+        out = np.zeros((*box.plane_shape, key.shaped[4]), self.dtype)
         # ImageJ's large stacks describe their first page only, and the rest follow it.
         skipped = page_number * key.nbytes if self.series.is_truncated else 0
         with self.lock:
@@ -80,11 +80,11 @@ class TiffArray:
         stored: dict[int, Box] = {}  # the segments to read, by number
         for row, column in itertools.product(downs, acrosses) if page is not None else ():
             number = (sample * self.counts[0] + row) * self.counts[1] + column
-            held = Box(row * rows, column * columns, (row + 1) * rows, (column + 1) * columns)
+            held = Box.plane(row * rows, column * columns, (row + 1) * rows, (column + 1) * columns)
             if page.databytecounts[number]:
                 stored[number] = held
             else:
-                out[(held & box).within(box)[1:]] = key.nodata
+                out[(held & box).in_plane(box)[1:]] = key.nodata
         if self.plain:
             self._copy_rows(page, skipped, stored, box, out)
             return out
@@ -98,7 +98,7 @@ class TiffArray:
                 tables = {"jpegtables": page.jpegtables, "jpegheader": key.jpegheader}
                 pixels = key.decode(data.pop(number), number, **tables)[0][0]
                 self.latest[channel] = (layer, number), pixels
-            out[(held & box).within(box)[1:]] = pixels[(held & box).within(held)[1:]]
+            out[(held & box).in_plane(box)[1:]] = pixels[(held & box).in_plane(held)[1:]]
         return out
 
     def _copy_rows(self, page: Any, skipped: int, strips: dict[int, Box], box: Box, out: np.ndarray) -> None:

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from nltile.box import Box
 from nltile.images import geotiff
 from nltile.images.header import Header
 from nltile.images.lengths import SYMBOLS, dots_per_metre
 from nltile.images.zarr_writer import Pyramid, ZarrLevel
+from nltile.tiling.box import Box
 
 TILE = 512
 TILES_PER_READ = 8
@@ -102,14 +102,14 @@ def _ome_fields(header: Header, interleaved: bool) -> dict[str, Any]:
 
 def _tiles(level: ZarrLevel, interleaved: bool, check: Callable[[], None]) -> Iterator[np.ndarray]:
     header = level.header
-    depth, (height, width) = header.sizes.get("z", 1), header.box.shape
+    depth, (height, width) = header.sizes.get("z", 1), header.box.plane_shape
     for t, channel, z in np.ndindex(header.sizes.get("t", 1), 1 if interleaved else header.channels, depth):
         for top in range(0, height, TILE):
             for left in range(0, width, TILE * TILES_PER_READ):
                 check()
-                box = Box(top, left, top + TILE, left + TILE * TILES_PER_READ) & header.box
+                box = Box.plane(top, left, top + TILE, left + TILE * TILES_PER_READ) & header.box
                 band = level.read(
                     t * depth + z, box, slice(None) if interleaved else slice(channel, channel + 1)
                 )
-                for x in range(0, box.shape[1], TILE):
+                for x in range(0, box.plane_shape[1], TILE):
                     yield band[:, :, x : x + TILE].transpose(1, 2, 0)

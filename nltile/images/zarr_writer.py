@@ -17,12 +17,12 @@ import zarr
 from zarr.codecs import ZstdCodec
 from zarr.storage import MemoryStore
 
-from nltile.box import Box
 from nltile.images import ome
 from nltile.images.folder import StoredFolder, checksum
 from nltile.images.header import Header
 from nltile.images.image import channels_first
 from nltile.images.zarr_stores import open_complete
+from nltile.tiling.box import Box
 
 LARGEST_CHUNK = 512
 SMALLEST_LEVEL = 256  # the pyramid ends with the first level whose sides are at most this
@@ -126,7 +126,7 @@ class Pyramid:
     @staticmethod
     def of(folder: StoredFolder, header: Header, shard: int, version: str, reduced: bool = True) -> "Pyramid":
         headers = [header]
-        while reduced and max(headers[-1].box.shape) > SMALLEST_LEVEL:
+        while reduced and max(headers[-1].box.plane_shape) > SMALLEST_LEVEL:
             headers.append(headers[-1].resampled(0.5))
         return Pyramid(
             folder, tuple(ZarrLevel(folder, str(n), level, shard, version) for n, level in enumerate(headers))

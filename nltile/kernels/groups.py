@@ -32,7 +32,7 @@ class Layout(NamedTuple):
     candidates: np.ndarray  # offset of each candidate from the search window's corner
 
 
-class Workspace(NamedTuple):
+class Buffers(NamedTuple):
     keys: np.ndarray
     members: np.ndarray
     patches: np.ndarray
@@ -46,7 +46,7 @@ class Workspace(NamedTuple):
     filtered: np.ndarray
 
 
-def prepare(taper: np.ndarray, group: int, window: tuple[int, int], stride: int) -> tuple[Layout, Workspace]:
+def prepare(taper: np.ndarray, group: int, window: tuple[int, int], stride: int) -> tuple[Layout, Buffers]:
     patch = len(taper)
     starts = [(y, x) for y in range(patch) for x in range(0, patch, 8)]
     size = (len(starts) + 1) // 2 * LANES
@@ -55,7 +55,7 @@ def prepare(taper: np.ndarray, group: int, window: tuple[int, int], stride: int)
         runs[n] = y * stride + x
         weights[8 * n : 8 * n + min(8, patch - x)] = taper[y] * taper[x : x + 8]
     candidates = np.add.outer(np.arange(window[0]) * stride, np.arange(window[1])).ravel()
-    work = Workspace(
+    work = Buffers(
         keys=buffer(*window),
         members=np.zeros(group, np.int64),
         patches=buffer(group, size),
@@ -73,7 +73,7 @@ def prepare(taper: np.ndarray, group: int, window: tuple[int, int], stride: int)
 
 
 @inner
-def _gather(image: np.ndarray, start: int, layout: Layout, work: Workspace) -> None:
+def _gather(image: np.ndarray, start: int, layout: Layout, work: Buffers) -> None:
     """The members' patches, less their mean patch."""
     group, size = work.patches.shape
     for lane in range(0, size, LANES):
@@ -91,7 +91,7 @@ def _gather(image: np.ndarray, start: int, layout: Layout, work: Workspace) -> N
 
 
 @inner
-def _regress(ridge: float, gain: float, work: Workspace) -> None:
+def _regress(ridge: float, gain: float, work: Buffers) -> None:
     """mixing = I - gain ridge (X Xᵀ + ridge I)⁻¹ (I - 11ᵀ/K), for the K centred patches X."""
     mixing, group = work.mixing, work.mixing.shape[0]
     gram(work.patches, work.transposed, mixing)
@@ -110,7 +110,7 @@ def _regress(ridge: float, gain: float, work: Workspace) -> None:
 
 
 @inner
-def _put_back(sums: np.ndarray, trust: np.ndarray, start: int, layout: Layout, work: Workspace) -> None:
+def _put_back(sums: np.ndarray, trust: np.ndarray, start: int, layout: Layout, work: Buffers) -> None:
     """Add each filtered patch, weighted by the reciprocal of the noise variance that it keeps."""
     group, size = work.filtered.shape
     for n in range(group):
@@ -138,7 +138,7 @@ def filter_groups(
     ridge: float,
     gain: float,
     layout: Layout,
-    work: Workspace,
+    work: Buffers,
     sums: np.ndarray,
     trust: np.ndarray,
 ) -> None:

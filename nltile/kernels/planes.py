@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from nltile.box import Box
 from nltile.kernels.compiling import kernel
 from nltile.kernels.simd import LANES, buffer, fma, load, row_stride, splat, store
 
@@ -27,20 +26,6 @@ def laid_out(image: np.ndarray, margins: Margins = (0, 0, 0, 0), stride: int | N
 def _mirrored(size: int, before: int, after: int) -> np.ndarray:
     positions = np.arange(-before, size + after) % (2 * size)
     return np.minimum(positions, 2 * size - 1 - positions)
-
-
-def extended(image: np.ndarray, held: Box, wanted: Box) -> np.ndarray:
-    """An image that holds one box, cut or mirrored to another."""
-    part = held & wanted
-    margins = [
-        (part.top - wanted.top, wanted.bottom - part.bottom),
-        (part.left - wanted.left, wanted.right - part.right),
-    ]
-    return (
-        image[part.within(held)]
-        if part == wanted
-        else np.pad(image[part.within(held)], [(0, 0), *margins], "symmetric")
-    )
 
 
 def bell(radius: int, width: float) -> tuple[float, ...]:

@@ -21,7 +21,12 @@ def cluster_class(kind: str) -> Any:
         import dask_jobqueue
     except ImportError:
         raise InputError("Batch queues need nltile's extra 'cluster': pip install '.[cluster]'.") from None
-    return getattr(dask_jobqueue, f"{kind.upper()}Cluster")
+    return {
+        "slurm": dask_jobqueue.SLURMCluster,
+        "pbs": dask_jobqueue.PBSCluster,
+        "sge": dask_jobqueue.SGECluster,
+        "lsf": dask_jobqueue.LSFCluster,
+    }[kind]
 
 
 def require_queue(profile: Profile) -> None:

@@ -6,9 +6,9 @@ import sys
 import uuid
 from pathlib import Path
 
-from nltile.engine.lease import HANDOVER, Lease
 from nltile.launch import batch
 from nltile.launch.profile import Profile
+from nltile.state.lease import HANDOVER, Lease
 
 
 def detach(arguments: list[str], profile: Profile | None, log: Path, lease: Lease | None) -> str:

@@ -14,7 +14,7 @@ from nltile.engine.executors import Executor, Threads
 from nltile.engine.plan import Plan
 from nltile.errors import InputError, cause
 from nltile.launch import batch, dashboard
-from nltile.launch.hosting import hosted
+from nltile.launch.clusters import hosted
 from nltile.launch.preflight import await_workers, check_workers, require_memory
 from nltile.launch.profile import Profile
 from nltile.machine import cores, memory

@@ -9,12 +9,13 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from nltile.box import Box
 from nltile.kernels.groups import filter_groups, normalise, prepare
 from nltile.kernels.planes import interpolate, laid_out, smoothed
 from nltile.kernels.simd import LANES, buffer, whole_vectors
-from nltile.models.protocol import Data, Frame, Sums, Tuning, require
+from nltile.models.protocol import Data, Model, Sums, Tuning, require
 from nltile.models.splitting import anneal
+from nltile.tiling.box import Box
+from nltile.tiling.frame import Frame
 
 
 class Pass(NamedTuple):
@@ -61,7 +62,7 @@ STRIP = 256  # columns filtered together, to stay in the cache
 
 
 @dataclass(frozen=True)
-class Groups:
+class Groups(Model):
     patch: int = 8
     search: int = 24  # rows of candidates; the columns are this rounded up to a multiple of 16
     group: int = 32
@@ -72,8 +73,6 @@ class Groups:
         "fast": {"passes": 2, "step": 8, "search": 16},
         "best": {"passes": 6, "step": 6, "search": 48, "group": 64},
     }
-    rounds: ClassVar[int] = 1
-    inverse_rounds: ClassVar[int] = 1
 
     def __post_init__(self) -> None:
         require(self, "patch", 3, 16)
@@ -98,9 +97,6 @@ class Groups:
     def bytes_per_pixel(self, channels: int) -> int:
         return 4 + 24 * channels
 
-    def tune(self, last: Tuning | None, totals: Sums) -> Tuning:
-        return {}
-
     def denoise(
         self, noisy: np.ndarray, estimate: np.ndarray | None, frame: Frame, tuning: Tuning
     ) -> tuple[np.ndarray, Sums]:
@@ -121,7 +117,7 @@ class Groups:
                 number,
                 step,
             )
-        return current[frame.keep.within(frame.read)], ()
+        return current[frame.keep.in_plane(frame.read)], ()
 
     def invert(self, data: Data, estimate: np.ndarray | None, frame: Frame, number: int) -> np.ndarray:
         # With this many passes, the others make up for what one with a sparser grid misses.
@@ -137,7 +133,7 @@ class Groups:
             guide, pilot = _between(last[:1], source[:1], guide_share)[0], _between(last, source, 0.25)
             return tile.filter(
                 guide, pilot, source, frame.read, count, Pass(guide_share, 0.25, 1, level**2, gain)
-            )[frame.read.within(frame.read)]
+            )[frame.read.in_plane(frame.read)]
 
         return anneal(data, prior, self.passes / 3)
 
@@ -156,8 +152,8 @@ class _Tile:
     def __init__(self, model: Groups, box: Box) -> None:
         self.model, self.origin = model, (box.top, box.left)
         # An image smaller than one search window is mirrored up to it.
-        self.size = [max(n, w + model.patch - 1) for n, w in zip(box.shape, model.window, strict=True)]
-        self.margins = (0, 0, self.size[0] - box.shape[0], self.size[1] - box.shape[1])
+        self.size = [max(n, w + model.patch - 1) for n, w in zip(box.plane_shape, model.window, strict=True)]
+        self.margins = (0, 0, self.size[0] - box.plane_shape[0], self.size[1] - box.plane_shape[1])
         self.taper: np.ndarray = np.kaiser(model.patch, 1.3).astype(np.float32)
 
     def lay_out(self, image: np.ndarray) -> np.ndarray:

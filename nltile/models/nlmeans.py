@@ -14,8 +14,9 @@ from nltile.kernels.distances import FAR, STRIP_ROWS, comparison, margins_for
 from nltile.kernels.means import TOGETHER, add_neighbours
 from nltile.kernels.planes import bell, laid_out, smoothed
 from nltile.kernels.simd import LANES, buffer, whole_vectors
-from nltile.models.protocol import Data, Frame, Sums, Tuning, require
+from nltile.models.protocol import Data, Model, Sums, Tuning, require
 from nltile.models.splitting import anneal
+from nltile.tiling.frame import Frame
 
 GUIDE_TAPS = bell(2, 0.6)
 SPREAD = 0.7  # of the Gaussian that favours near neighbours, in search radii
@@ -23,14 +24,12 @@ OWN_WEIGHT = 0.35  # a pixel matches itself perfectly only because it shares its
 
 
 @dataclass(frozen=True)
-class NLMeans:
+class NLMeans(Model):
     patch: int = 7
     search: int = 21
     h: float = 0.76  # in σ
 
     presets: ClassVar[dict[str, dict[str, Any]]] = {"fast": {"search": 13}, "best": {"search": 27}}
-    rounds: ClassVar[int] = 1
-    inverse_rounds: ClassVar[int] = 1
 
     def __post_init__(self) -> None:
         require(self, "patch", 1, 17, odd=True)
@@ -43,9 +42,6 @@ class NLMeans:
 
     def bytes_per_pixel(self, channels: int) -> int:
         return 8 + 24 * channels
-
-    def tune(self, last: Tuning | None, totals: Sums) -> Tuning:
-        return {}
 
     def denoise(
         self, noisy: np.ndarray, estimate: np.ndarray | None, frame: Frame, tuning: Tuning
@@ -87,7 +83,7 @@ class NLMeans:
             tuple(totals),
             weights,
         )
-        return np.divide(totals, weights, out=totals)[keep.within(padded)]
+        return np.divide(totals, weights, out=totals)[keep.in_plane(padded)]
 
 
 def _half_window(radius: int) -> tuple[np.ndarray, np.ndarray]:

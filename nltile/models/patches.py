@@ -7,7 +7,7 @@ minimises over the weights, which gives a softmax over each pixel's nearest patc
 """
 
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -106,6 +106,9 @@ class PatchL2(Nonlocal):
         pairs = np.maximum(np.einsum("ni,nj->ij", known * 1.0, known * 1.0), 1)
         vectors = np.linalg.eigh(np.einsum("ni,nj->ij", patches, patches) / pairs)[1].T[::-1]
         return vectors[: self.components].ravel().tolist()
+
+    def taught(self, lesson: list[float]) -> Self:
+        return replace(self, learnt=tuple(lesson))
 
     def bytes_per_pixel(self, channels: int) -> int:
         return super().bytes_per_pixel(channels) + channels * self.components * (12 + 4 * self.edges)

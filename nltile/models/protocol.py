@@ -1,26 +1,16 @@
 """What a model offers, and what it is given. Pixels are float32 (channel, y, x)."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar, Protocol, runtime_checkable
+from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 
-from nltile.box import Box
 from nltile.errors import InputError
+from nltile.tiling.frame import Frame
 
 Tuning = dict[str, float]  # the parameters that all tiles of a round share
 Sums = tuple[float, ...]  # a tile's statistics, to be added up over the image
-
-
-@dataclass(frozen=True)
-class Frame:
-    """Where a tile's arrays lie in the image."""
-
-    image: Box
-    read: Box  # what the arrays hold: core and halo
-    keep: Box  # what is returned: core and feather
-    core: Box  # what is summed, so that each pixel counts once
-    plane: int = 0
 
 
 @dataclass(frozen=True)
@@ -53,43 +43,49 @@ class Data(Protocol):
         """The z that minimises step × fidelity(z) + ½‖z - image‖²."""
 
 
-class Model(Protocol):
+@dataclass(frozen=True)
+class Model(ABC):
     """A frozen dataclass whose fields are the parameters that users may set."""
 
-    presets: ClassVar[dict[str, dict[str, Any]]]
+    presets: ClassVar[dict[str, dict[str, Any]]] = {}
+    map_name: ClassVar[str | None] = None  # of what `map` returns, if the model has a second unknown
+    rounds = 1  # of denoising
 
     @property
-    def rounds(self) -> int: ...
+    def inverse_rounds(self) -> int:
+        return 1
 
     @property
+    @abstractmethod
     def halo(self) -> int:
         """How far from a kept pixel the model must read."""
 
+    @abstractmethod
     def bytes_per_pixel(self, channels: int) -> int: ...
 
-    def tune(self, last: Tuning | None, totals: Sums) -> Tuning:
-        """The next round's parameters, from the last round's and the totals that it gave."""
-
+    @abstractmethod
     def denoise(
         self, noisy: np.ndarray, estimate: np.ndarray | None, frame: Frame, tuning: Tuning
     ) -> tuple[np.ndarray, Sums]:
         """One round on a tile with noise of unit variance. `estimate` is the blend of the round before."""
 
-    @property
-    def inverse_rounds(self) -> int: ...
-
+    @abstractmethod
     def invert(self, data: Data, estimate: np.ndarray | None, frame: Frame, number: int) -> np.ndarray:
         """Round `number`, from 0, of any other restoration. The result covers `frame.read`."""
 
+    def tune(self, last: Tuning | None, totals: Sums) -> Tuning:
+        """The next round's parameters, from the last round's and the totals that it gave."""
+        return {}
 
-@runtime_checkable
-class Learner(Protocol):
-    """A model that learns from the image, once for all tiles.
+    def learn(self, windows: list[np.ndarray]) -> list[float]:
+        """What the model takes from the image, once for all tiles. `taught` gets it back."""
+        return []
 
-    It gets the result back as its field `learnt`.
-    """
+    def taught(self, lesson: list[float]) -> Self:
+        return self
 
-    def learn(self, windows: list[np.ndarray]) -> list[float]: ...
+    def map(self, image: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
 
 
 def require(model: object, name: str, low: float, high: float, *, odd: bool = False, step: int = 1) -> None:

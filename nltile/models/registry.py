@@ -16,7 +16,7 @@ from nltile.models.protocol import Model
 from nltile.models.rnltv import RNLTV
 from nltile.models.tv import TV
 
-MODELS: dict[str, Any] = {
+MODELS: dict[str, type[Model]] = {
     "groups": Groups,
     "nlmeans": NLMeans,
     "nlh1": NLH1,

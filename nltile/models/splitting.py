@@ -14,12 +14,12 @@ def admm(
 
     It converges for any step. Both steps may be inexact, as long as they carry on from their last call.
     """
-    image, owed = start, np.zeros_like(start)
+    image, multiplier = start, np.zeros_like(start)
     for _ in range(iterations):
-        source = data.fit(image - owed, step) + owed
+        source = data.fit(image - multiplier, step) + multiplier
         image = prox(source)
-        owed = source - image
-    return data.fit(image - owed, step)
+        multiplier = source - image
+    return data.fit(image - multiplier, step)
 
 
 def anneal(
@@ -31,11 +31,11 @@ def anneal(
     forgotten at each step, because the denoiser changes with the estimate and the level.
     """
     difficulty = data.difficulty
-    image, owed = data.guess(), np.float32(0)
+    image, multiplier = data.guess(), np.float32(0)
     for count, progress in enumerate(np.linspace(0, 1, max(round(difficulty.steps * effort), 2))):
         level = difficulty.level(float(progress))
         step = level**2 / difficulty.weight
-        source = data.fit(image - owed, step) + owed
+        source = data.fit(image - multiplier, step) + multiplier
         image = prior(source, image if count else source, level, count)
-        owed = np.float32(difficulty.memory) * (source - image)
+        multiplier = np.float32(difficulty.memory) * (source - image)
     return data.fit(image, step / 2)

@@ -1,7 +1,7 @@
 """What the models with an energy on a graph share: build the graph from a guide, then minimise."""
 
 import copy
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol
 
@@ -11,8 +11,9 @@ from nltile.graph.calculus import Graph
 from nltile.graph.nearest import nearest_graph
 from nltile.graph.primal_dual import Penalty, PrimalDual
 from nltile.kernels.planes import bell, smoothed
-from nltile.models.protocol import Data, Frame, Sums, Tuning, require
+from nltile.models.protocol import Data, Model, Sums, Tuning, require
 from nltile.models.splitting import admm
+from nltile.tiling.frame import Frame
 
 GUIDE_TAPS = bell(3, 0.85)
 GUIDE_NOISE = 0.06  # share of the residual put back into the guide, for the texture that it holds
@@ -27,7 +28,7 @@ class Prox(Protocol):
 
 
 @dataclass(frozen=True)
-class Variational(ABC):
+class Variational(Model):
     """Weights are in units of the noise level. For other operators, the remaining error stands in for it."""
 
     weight: float = 0.57  # λ
@@ -36,7 +37,6 @@ class Variational(ABC):
 
     presets: ClassVar[dict[str, dict[str, Any]]] = {"fast": {"iterations": 10}, "best": {"iterations": 40}}
     penalty: ClassVar[Penalty] = Penalty.LENGTH
-    map_name: ClassVar[str | None] = None  # of what `map` returns, if the model has a second unknown
 
     # Factors on the parameters, which are fitted to denoising, for other operators.
     inverse_factors: ClassVar[dict[str, float]] = {}
@@ -84,9 +84,9 @@ class Variational(ABC):
             guide = estimate + np.float32(GUIDE_NOISE) * (noisy - estimate)
         prox = self.prox(self.graph(guide, tuning["level"]), estimate)
         result = prox.solve(noisy, self._coupled(tuning["weight"], len(noisy)), self.iterations)
-        core = frame.core.within(frame.read)
+        core = frame.core.in_plane(frame.read)
         residual = result[core] - noisy[core]
-        return result[frame.keep.within(frame.read)], (
+        return result[frame.keep.in_plane(frame.read)], (
             float(np.square(residual).sum(dtype=np.float64)),
             float(residual.size),
         )

@@ -28,10 +28,10 @@ def iterated_median(
     data: np.ndarray, blur: Callable[[np.ndarray], np.ndarray], size: int, iterations: int
 ) -> np.ndarray:
     """Jung et al.'s guide: median-filter the data plus the residuals so far, which also undoes some blur."""
-    owed, guide = np.zeros_like(data), median(data, size)
+    residuals, guide = np.zeros_like(data), median(data, size)
     for _ in range(iterations - 1):
-        owed += data - blur(guide)
-        guide = median(data + owed, size)
+        residuals += data - blur(guide)
+        guide = median(data + residuals, size)
     return guide
 
 

@@ -2,15 +2,13 @@
 
 import numpy as np
 
-from nltile.box import Box
 from nltile.operators.protocol import Solver, orthonormal_solver
+from nltile.tiling.box import Box
 
 PATTERNS = ("RGGB", "BGGR", "GRBG", "GBRG")  # the image's first two rows of two
 
 
 class Bayer:
-    norm = 1.0
-
     def __init__(self, domain: Box, pattern: str) -> None:
         self.domain = domain
         cell = np.array(["RGB".index(letter) for letter in pattern]).reshape(2, 2)

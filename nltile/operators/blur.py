@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import fft
 
-from nltile.box import Box
-from nltile.kernels.planes import extended
 from nltile.operators.convolution import Convolution, gram_symbol
+from nltile.tiling.box import Box
+from nltile.tiling.mirroring import extended
 
 RIDGES = np.geomspace(1e-4, 10, 51)
 

@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 from scipy import fft, sparse
 
-from nltile.box import Box
 from nltile.operators.periodic import PeriodicSolver
 from nltile.operators.protocol import Solver, dual_solver
+from nltile.tiling.box import Box
 
 MOST_SEPARABLE_TAPS = 10  # per fine pixel and axis; beyond this the FFT is faster
 
@@ -26,11 +26,12 @@ class Convolution:
         self.taps = np.pad(psf[:, ::-1, ::-1], [(0, 0), *padding]).astype(np.float32)
         top, left = data.top * factor - max(before[0], 0), data.left * factor - max(before[1], 0)
         height, width = (
-            (n - 1) * factor + size for n, size in zip(data.shape, self.taps.shape[1:], strict=True)
+            (n - 1) * factor + size for n, size in zip(data.plane_shape, self.taps.shape[1:], strict=True)
         )
-        self.domain = Box(top, left, top + height, left + width)
-        self.norm = float(np.abs(psf).sum(axis=(1, 2)).max())
-        self.coarse = tuple(fft.next_fast_len(-(-size // factor), real=True) for size in self.domain.shape)
+        self.domain = Box.plane(top, left, top + height, left + width)
+        self.coarse = tuple(
+            fft.next_fast_len(-(-size // factor), real=True) for size in self.domain.plane_shape
+        )
         self.fine = tuple(size * factor for size in self.coarse)
         self.matrices = self._separated()
 
@@ -50,7 +51,7 @@ class Convolution:
         spread = np.zeros((len(data), *self.fine), np.float32)
         self._cropped(spread[:, :: self.factor, :: self.factor])[...] = data
         return fft.irfft2(fft.rfft2(spread) * self.spectrum, self.fine)[
-            Box.of(self.domain.shape).within(Box.of(self.fine))
+            Box.of(self.domain.plane_shape).in_plane(Box.of(self.fine))
         ]
 
     def solver(self, known: np.ndarray) -> Solver:
@@ -59,7 +60,7 @@ class Convolution:
         )
 
     def _cropped(self, grid: np.ndarray) -> np.ndarray:
-        return grid[:, : self.data.shape[0], : self.data.shape[1]]
+        return grid[:, : self.data.plane_shape[0], : self.data.plane_shape[1]]
 
     def _separated(self) -> tuple[sparse.csr_array, ...]:
         kernel = self.taps[0].astype(np.float64)
@@ -73,7 +74,7 @@ class Convolution:
             sparse.diags_array(
                 list(taps), offsets=range(len(taps)), shape=(size - len(taps) + 1, size), dtype=np.float32
             ).tocsr()[:: self.factor]
-            for taps, size in zip((down, across), self.domain.shape, strict=True)
+            for taps, size in zip((down, across), self.domain.plane_shape, strict=True)
         )
 
 

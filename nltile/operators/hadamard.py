@@ -7,11 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nltile.box import Box
 from nltile.errors import InputError
 from nltile.kernels.hadamard import butterflies
-from nltile.kernels.planes import bell, extended, smoothed
+from nltile.kernels.planes import bell, smoothed
 from nltile.operators.protocol import Solver, orthonormal_solver
+from nltile.tiling.box import Box
+from nltile.tiling.mirroring import extended
 
 LARGEST_WHOLE = 512  # an image with a longer side is sensed in blocks
 BLOCK = 128
@@ -65,8 +66,6 @@ def parse_sensing(text: str) -> Sensing:
 class Hadamard:
     """Whole blocks, which may reach beyond the image. A block's measurements fill rows as wide as it is."""
 
-    norm = 1.0
-
     def __init__(self, sensing: Sensing, box: Box) -> None:
         whole = max(sensing.shape) <= LARGEST_WHOLE
         self.block = height, width = [
@@ -79,8 +78,8 @@ class Hadamard:
             -(-box.bottom // height),
             -(-box.right // width),
         )
-        self.domain = Box(top * height, left * width, bottom * height, right * width)
-        self.data = Box(top * self.rows, left * width, bottom * self.rows, right * width)
+        self.domain = Box.plane(top * height, left * width, bottom * height, right * width)
+        self.data = Box.plane(top * self.rows, left * width, bottom * self.rows, right * width)
         # NumPy keeps a bit generator's raw stream fixed across releases, but not its shuffles.
         keys = np.random.PCG64(sensing.seed).random_raw((2, height * width))
         keys[1, 0] = 0  # the mean is always measured
@@ -116,9 +115,9 @@ class Hadamard:
 
     def _joined(self, blocks: np.ndarray, box: Box) -> np.ndarray:
         cells = blocks.reshape(
-            -1, box.shape[1] // self.block[1], blocks.shape[1] // self.block[1], self.block[1]
+            -1, box.plane_shape[1] // self.block[1], blocks.shape[1] // self.block[1], self.block[1]
         )
-        return cells.swapaxes(1, 2).reshape(-1, *box.shape)
+        return cells.swapaxes(1, 2).reshape(-1, *box.plane_shape)
 
     def _transformed(self, blocks: np.ndarray) -> np.ndarray:
         blocks = np.ascontiguousarray(blocks * np.float32(len(self.shuffle) ** -0.5), np.float32)

@@ -4,15 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nltile.box import Box
 from nltile.operators.protocol import Solver, orthonormal_solver
+from nltile.tiling.box import Box
 
 
 @dataclass(frozen=True)
 class Mask:
     domain: Box
     known: np.ndarray
-    norm = 1.0
 
     def forward(self, image: np.ndarray) -> np.ndarray:
         return image * self.known

@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from nltile.box import Box
+from nltile.tiling.box import Box
 
 
 class Step(NamedTuple):
@@ -20,10 +20,6 @@ class Operator(Protocol):
     @property
     def domain(self) -> Box:
         """The pixels that the data depend on. They may reach beyond the image's frame."""
-
-    @property
-    def norm(self) -> float:
-        """A bound on the operator norm."""
 
     def forward(self, image: np.ndarray) -> np.ndarray: ...
 

@@ -6,9 +6,9 @@ Data are (channel, angle, detector).
 import numpy as np
 from scipy import fft
 
-from nltile.box import Box
 from nltile.kernels.projection import SPARE, back_project, project
 from nltile.operators.protocol import Solver, Step
+from nltile.tiling.box import Box
 
 ITERATIONS = 4  # of conjugate gradients per call; each call carries on from the last
 
@@ -18,9 +18,8 @@ class Radon:
         """The axis passes through pixel shape // 2, and projects to detector position `centre`."""
         self.domain, self.detectors, self.angles = domain, detectors, np.radians(degrees)
         down, across = -np.sin(self.angles), np.cos(self.angles)
-        origin = SPARE + centre - domain.shape[0] // 2 * down - domain.shape[1] // 2 * across
+        origin = SPARE + centre - domain.plane_shape[0] // 2 * down - domain.plane_shape[1] // 2 * across
         self.rays = np.stack([origin, down, across], axis=1).astype(np.float32)
-        self.norm = float(np.sqrt(2 * len(degrees) * max(domain.shape)))
 
     def forward(self, image: np.ndarray) -> np.ndarray:
         sinogram = np.zeros((len(image), len(self.rays), self.detectors + 2 * SPARE), np.float32)
@@ -29,7 +28,7 @@ class Radon:
         return sinogram[..., SPARE:-SPARE]
 
     def adjoint(self, data: np.ndarray) -> np.ndarray:
-        image = np.zeros((len(data), *self.domain.shape), np.float32)
+        image = np.zeros((len(data), *self.domain.plane_shape), np.float32)
         for plane, out in zip(data, image, strict=True):
             back_project(
                 np.pad(np.ascontiguousarray(plane, np.float32), [(0, 0), (SPARE, SPARE)]), self.rays, out
@@ -46,15 +45,15 @@ class Radon:
 
     def solver(self, known: np.ndarray) -> Solver:
         """Conjugate gradients on the normal equations. AᵀA is nearly a convolution with 1 / |frequency|."""
-        shape = [fft.next_fast_len(size + size // 4, real=True) for size in self.domain.shape]
+        shape = [fft.next_fast_len(size + size // 4, real=True) for size in self.domain.plane_shape]
         frequency = np.hypot(fft.fftfreq(shape[0])[:, None], fft.rfftfreq(shape[1]))
         # With few angles, the high frequencies that are seen at all are seen more strongly than that.
         power = np.maximum(
-            len(self.rays) / np.pi / np.maximum(frequency, 0.4 / max(self.domain.shape)),
-            max(self.domain.shape) / 2,
+            len(self.rays) / np.pi / np.maximum(frequency, 0.4 / max(self.domain.plane_shape)),
+            max(self.domain.plane_shape) / 2,
         )
         change, seen = (
-            np.zeros((len(known), *self.domain.shape), np.float32),
+            np.zeros((len(known), *self.domain.plane_shape), np.float32),
             np.zeros(known.shape, np.float32),
         )
 
@@ -67,7 +66,9 @@ class Radon:
                 1.0,
             )
             for left in reversed(range(ITERATIONS)):
-                shaped = fft.irfft2(fft.rfft2(slope, shape) * inverse, shape)[:, *self.domain.slices]
+                shaped = fft.irfft2(fft.rfft2(slope, shape) * inverse, shape)[
+                    self.domain.in_plane(self.domain)
+                ]
                 now = _dot(slope, shaped)
                 direction = shaped + now / before * direction
                 projected = self.forward(direction) * known

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from nltile.box import Box
-from nltile.kernels.planes import extended
 from nltile.operators.convolution import Convolution
 from nltile.operators.psf import bicubic
+from nltile.tiling.box import Box
+from nltile.tiling.mirroring import extended
 
 
 class Subsample(Convolution):
@@ -17,6 +17,6 @@ def enlarged(image: np.ndarray, box: Box, factor: int, wanted: Box) -> np.ndarra
     """Bicubic interpolation, which is the adjoint of bicubic reduction."""
     wider = wanted.shrunk(factor).grown(2)
     reduction = Convolution(wider, bicubic(factor)[None], factor)
-    return reduction.adjoint(extended(image, box, wider))[wanted.within(reduction.domain)] * np.float32(
+    return reduction.adjoint(extended(image, box, wider))[wanted.in_plane(reduction.domain)] * np.float32(
         factor**2
     )

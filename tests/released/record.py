@@ -28,7 +28,7 @@ from nltile.models.registry import MODELS
 KILLED = """
 import os, sys
 from nltile.cli.main import run
-from nltile.engine.ledger import Ledger
+from nltile.state.ledger import Ledger
 from nltile.launch import workers
 stage, count, add = sys.argv[1], int(sys.argv[2]), Ledger.add
 def dying(ledger, record):

@@ -1,0 +1,1 @@
+"""What users ask for, with each option declared once. It loads no heavy library, so `--help` is quick."""

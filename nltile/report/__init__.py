@@ -1,0 +1,1 @@
+"""Looking at results: the preview sheet, the HTML report, and scores."""

@@ -1,0 +1,80 @@
+"""Which parts of a result are worth looking at."""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from nltile.images.image import Image
+from nltile.images.sampling import sample_boxes
+from nltile.solve.survey import measurable
+from nltile.tasks.task import Task
+from nltile.tiling.box import Box
+from nltile.tiling.grid import Grid
+
+SIDE = 256
+MOST_SEARCHED = 256  # tiles of 1024 px, for holes
+
+
+class Spot(NamedTuple):
+    interest: float
+    plane: int
+    box: Box
+
+
+def informative_crops(image: Image, result: Box, count: int, task: Task | None) -> list[tuple[int, Box]]:
+    """Planes and boxes of the result: around the holes, or else where `image` has the most structure."""
+    holes = list(_holes(task, 4 * count)) if task and result == task.header.box else []
+    return _apart(holes or _structured(image, result), result, count)
+
+
+def _holes(task: Task, enough: int) -> Iterator[Spot]:
+    grid = Grid(task.header.planes, task.header.box, 1024)
+    for index in range(0, len(grid), -(-len(grid) // MOST_SEARCHED)):
+        tile = grid[index]
+        if enough <= 0 or (holes := task.holes_in(tile.plane, tile.core)) is None:
+            return
+        for cell in _cells(tile.core, SIDE // 2):
+            if area := int(holes[cell.in_plane(tile.core)].sum()):
+                enough -= 1
+                yield Spot(area, tile.plane, cell)
+
+
+def _structured(image: Image, result: Box) -> Iterator[Spot]:
+    whole = image.header.box
+    down, across = result.bottom / whole.bottom, result.right / whole.right
+    for plane, window in sample_boxes(image):
+        grey = np.nan_to_num(measurable(image.read(plane, window), image.header)).mean(axis=0)
+        for cell in _cells(window, max(round(SIDE / 2 / max(down, across)), 16)):
+            top, left = int(cell.top * down), int(cell.left * across)
+            yield Spot(
+                _structure(grey[cell.in_plane(window)]), plane, Box.of((SIDE // 2,) * 2).moved(top, left)
+            )
+
+
+def _cells(box: Box, side: int) -> Iterator[Box]:
+    grid = Grid(1, Box.of(box.plane_shape), side)
+    return (grid[index].core.moved(box.top, box.left) for index in range(len(grid)))
+
+
+def _apart(spots: Iterable[Spot], result: Box, count: int) -> list[tuple[int, Box]]:
+    """Crops around the best spots, that overlap little."""
+    chosen: list[tuple[int, Box]] = []
+    for _, plane, spot in sorted(spots, key=lambda spot: -spot.interest):
+        top, left = (
+            max(min(at - SIDE // 4, size - SIDE), 0)
+            for at, size in zip((spot.top, spot.left), result.plane_shape, strict=True)
+        )
+        box = Box.plane(top, left, top + SIDE, left + SIDE) & result
+        if len(chosen) < count and all(plane != p or (box & b).area <= box.area / 3 for p, b in chosen):
+            chosen.append((plane, box))
+    return chosen
+
+
+def _structure(grey: np.ndarray) -> float:
+    """The variation between 8 × 8 means, which hold little noise."""
+    rows, columns = (size // 8 for size in grey.shape)
+    if min(rows, columns) < 2:
+        return 0.0
+    means = grey[: 8 * rows, : 8 * columns].reshape(rows, 8, columns, 8).mean(axis=(1, 3))
+    return float(sum(np.abs(np.diff(means, axis=axis)).mean() for axis in (0, 1)))

@@ -1,0 +1,132 @@
+"""One self-contained page about a finished job."""
+
+import base64
+from html import escape
+
+import imagecodecs
+import numpy as np
+
+from nltile import pages
+from nltile.engine.view import cell_means
+from nltile.errors import InputError
+from nltile.images.image import Image
+from nltile.images.opening import Source
+from nltile.job.files import to_toml
+from nltile.report import pictures
+from nltile.report.crops import informative_crops
+from nltile.report.seams import seams_in_words
+from nltile.run.request import Request
+from nltile.solve.survey import Survey
+from nltile.state.fingerprint import fingerprint
+from nltile.state.workspace import Manifest, Workspace
+from nltile.tiling.grid import Grid
+
+CROPS = 4
+SLIDERS = """<style>
+figure { margin: 0 0 1em } .pair { position: relative; display: inline-block; line-height: 0 }
+.before { position: absolute; left: 0; clip-path: inset(0 calc(100% - var(--at, 50%)) 0 0) }
+input { display: block; width: 256px; margin: .3em 0 } .crops { gap: 0 1.5em }
+</style><script>
+addEventListener("input", ({target}) => target.parentNode.style.setProperty("--at", target.value + "%"));
+</script>"""
+
+
+def render(workspace: Workspace) -> str:
+    manifest = workspace.existing()
+    if workspace.state().name != "done":
+        raise InputError(f"{workspace.out} is not finished; 'nltile resume' finishes it.")
+    result, survey, ledgers = (
+        Source(str(workspace.out)).open(),
+        Survey.from_json(manifest.survey),
+        workspace.round_ledgers(manifest),
+    )
+    seconds = np.sum([ledger.seconds for ledger in ledgers], axis=0)
+    request = _reopened(manifest)
+    facts = {
+        "Task": f"{manifest.job.task} with {manifest.job.model}, {manifest.job.preset}",
+        "Result": manifest.header,
+        "Noise": survey if request is None else request.task.noise_in_words(survey),
+        "Tiles": f"{len(manifest.grid):,} of {manifest.tile} px; rounds: {manifest.rounds}",
+        "Workers' time": f"{seconds.sum():,.1f} s",
+        "Seams": seams_in_words(result, manifest.grid),
+    }
+    charts = (
+        _noise_curve(survey)
+        + pages.convergence([ledger.change for ledger in ledgers])
+        + _times(manifest.grid, seconds)
+    )
+    job = pages.section(
+        "The job",
+        f"<pre>{escape(to_toml(manifest.job))}</pre>",
+        "To repeat it, save this as job.toml with another out, then: nltile run job.toml",
+    )
+    top = f"<h1>{escape(workspace.out.name)}</h1>{pages.table(facts)}"
+    body = f'{top}{_crops(request, survey, result)}<div class="row">{charts}</div>{job}'
+    return pages.page(f"nltile: {workspace.out.name}", body, SLIDERS)
+
+
+def _reopened(manifest: Manifest) -> Request | None:
+    """The job with its inputs, if they are still those that it read."""
+    try:
+        request = Request.open(manifest.job, {})
+        same = all(
+            fingerprint(image, manifest.inputs[name])["content"] == manifest.inputs[name]["content"]
+            for name, image in request.images.items()
+        )
+    except InputError:
+        return None
+    return request if same else None
+
+
+def _crops(request: Request | None, survey: Survey, result: Image) -> str:
+    header, figures, name = result.header, [], None
+    origin = request.region if request and request.region else header.box
+    for plane, box in informative_crops(result, header.box, CROPS, request.task if request else None):
+        after, whole = result.read(plane, box), box.moved(origin.top, origin.left)
+        limits, caption = pictures.display_range(after, header), pictures.place(header, plane, whole)
+        content = _picture(pictures.shown(after, header, limits))
+        if request and (before := pictures.before(request.task, survey, plane, whole)):
+            name, pixels = before
+            residual, reach = pictures.removed(pixels, after, header)
+            cover = _picture(pictures.shown(pixels, header, limits), "before")
+            content = f'<span class="pair">{content}{cover}</span>'
+            content += f' {_picture(residual, "residual")}<input type="range" aria-label="Before and after">'
+            caption += f"; residual {reach}"
+        figures.append(f"<figure>{content}<figcaption>{escape(caption)}</figcaption></figure>")
+    note = (
+        f"At full resolution: {name} left of the slider, result right of it, then their difference."
+        if name
+        else "Only the result is shown: the input is not at hand, has changed, or is of another kind."
+    )
+    return pages.section("Before and after", f'<div class="row crops">{"".join(figures)}</div>', note)
+
+
+def _picture(pixels: np.ndarray, role: str = "after") -> str:
+    data = base64.b64encode(imagecodecs.png_encode(pixels)).decode()
+    return f'<img class="{role}" alt="{role}" src="data:image/png;base64,{data}">'
+
+
+def _noise_curve(survey: Survey) -> str:
+    brightness = np.linspace(survey.low, survey.high, 40)
+    curves = [curve.deviation(brightness).tolist() for curve in survey.noise.curves]
+    colours = ("#dc2626", "#16a34a", "#2563eb") if len(curves) == 3 else pages.LINES
+    return pages.section(
+        "Noise curve",
+        pages.chart(brightness.tolist(), curves, "brightness", "σ", colours),
+        "A line for each channel.",
+    )
+
+
+def _times(grid: Grid, seconds: np.ndarray) -> str:
+    cells = cell_means(grid, seconds)
+    slowest = float(np.nanmax(cells))
+    colours = [
+        [
+            f"hsl(221 83% {95 - 60 * value / (slowest or 1):.0f}%)" if value == value else "none"
+            for value in row
+        ]
+        for row in cells
+    ]
+    return pages.section(
+        "Time per tile", pages.tile_map(colours), f"White is no time, and darkest {slowest:.2g} s."
+    )

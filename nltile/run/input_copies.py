@@ -1,0 +1,67 @@
+"""Copy an input that workers cannot read by tiles into scratch, once."""
+
+import itertools
+from collections.abc import Callable
+from pathlib import Path
+
+import zarr
+from zarr.codecs import ZstdCodec
+
+from nltile.images.folder import StoredFolder, damage, stored_checksum
+from nltile.images.image import Image
+from nltile.images.inventory import Inventory
+from nltile.images.opening import Source
+from nltile.images.storage import read_bytes, remove, write_whole
+from nltile.images.zarr_stores import zarr_store
+from nltile.tiling.box import Box
+
+BAND_BYTES = 1 << 26
+CHUNK = 512
+
+
+def staged(image: Image, location: Path, check: Callable[[], None]) -> Source:
+    """The copy's checksum is written last, so one that is unfinished or damaged is made again."""
+    header, marker, folder = image.header, location / "complete", StoredFolder(location)
+    rows = max(min(CHUNK, BAND_BYTES * header.planes * image.stored.box.plane_shape[0] // header.nbytes), 1)
+    # Bands follow the file's own rows, which are columns if it is stored on its side.
+    upright = image.orientation < 5
+    extents = dict(zip("yx" if upright else "xy", (rows, CHUNK * CHUNK // rows), strict=True))
+    extents["c"] = header.channels
+    chunks = tuple(min(extents.get(axis, 1), header.sizes[axis]) for axis in header.axes)
+    positions = itertools.product(
+        *(range(-(-n // step)) for n, step in zip(header.shape, chunks, strict=True))
+    )
+    keys = ["/".join(["c", *map(str, position)]) for position in positions]
+    if (expected := _recorded(marker)) is None or damage(folder, ["zarr.json", *keys], expected):
+        remove(location)
+        array = zarr.create_array(
+            zarr_store(str(location), read_only=False),
+            shape=header.shape,
+            dtype=header.dtype,
+            chunks=chunks,
+            compressors=ZstdCodec(level=1, checksum=True),
+            config={"write_empty_chunks": True},  # so that an absent chunk always means damage
+        )
+        _copy(image, array, rows, upright, check)
+        write_whole(marker, b"%d" % stored_checksum(folder, ["zarr.json", *keys]))
+    return Source(str(location), header.axes, inventory=Inventory.of_copy(len(keys)))
+
+
+def _recorded(marker: Path) -> int | None:
+    try:
+        return int(read_bytes(marker))
+    except (FileNotFoundError, ValueError):  # format 1 had a word there, and left blank chunks out
+        return None
+
+
+def _copy(image: Image, array: zarr.Array, rows: int, upright: bool, check: Callable[[], None]) -> None:
+    header, (height, width) = image.header, image.header.box.plane_shape
+    bands = [
+        (Box.plane(n, 0, n + rows, width) if upright else Box.plane(0, n, height, n + rows)) & header.box
+        for n in range(0, height if upright else width, rows)
+    ]
+    for plane in range(header.planes):
+        for band in sorted(bands, key=lambda band: image.stored_box(band).top):
+            check()
+            pixels = image.read(plane, band)
+            array[header.index(plane, band, header.axes)] = pixels if "c" in header.axes else pixels[0]

@@ -1,0 +1,121 @@
+"""Decide whether a request continues the job on record, starts afresh, or is refused."""
+
+import math
+from typing import Any
+
+from nltile.errors import InputError, cause
+from nltile.images.folder import StoredFolder
+from nltile.images.storage import names_in
+from nltile.images.zarr_writer import root_attributes
+from nltile.job.job import Job
+from nltile.run import replacing
+from nltile.run.output import Output
+from nltile.state.workspace import Manifest, Workspace
+
+Fingerprints = dict[str, dict[str, Any]]
+
+
+def on_record(workspace: Workspace, overwrite: bool) -> Manifest | None:
+    try:
+        return workspace.manifest()
+    except InputError:
+        if overwrite:
+            return None
+        raise
+
+
+def continues(
+    workspace: Workspace, old: Manifest, job: Job, inputs: Fingerprints, *, overwrite: bool, repair: bool
+) -> bool:
+    out, output, finished = workspace.out, Output(workspace, old), workspace.state().name == "done"
+    if not repair and not replacing.occupied(out) and (finished or output.format == "zarr"):
+        return False  # the user deleted the output
+    if difference := _difference(old, job, inputs):
+        # --overwrite may be left over from the command that began the job.
+        if not finished and not _difference(old, job, {}) and (lost := _lost_chunks(old, inputs)):
+            raise InputError(
+                f"{lost} since this job began; put them back, "
+                f"or delete {workspace.folder} and pass --overwrite."
+            )
+        if overwrite:
+            return False
+        raise InputError(f"{out} belongs to a different job ({difference}); pass --overwrite to start again.")
+    attributes = root_attributes(StoredFolder(out)) if output.format == "zarr" else {}
+    made_by_it = attributes.get("nltile", {}).get("survey") == old.survey
+    if repair:
+        if not made_by_it and replacing.is_image(out):
+            raise InputError(
+                f"{out} is no longer this job's output, so it will not be written to; move it away."
+            )
+        return True
+    if finished:
+        if not overwrite and output.faults():
+            raise InputError(f"{out} has changed since it was made; 'nltile resume' repairs it.")
+        return not overwrite
+    # Going on must replace nothing that was put there since.
+    if output.format == "zarr":
+        return made_by_it
+    exported = any(name.startswith("export.") for name in names_in(workspace.ledgers)) and not output.faults()
+    return old.replaces or overwrite or exported or not replacing.occupied(out)
+
+
+def was_made_from(old: Manifest, job: Job, inputs: Fingerprints) -> bool:
+    """From these inputs, under these names."""
+    same_names = (old.job.source, old.job.inputs) == (job.source, job.inputs)
+    return same_names and _difference(old, old.job, inputs) is None
+
+
+def make_room(workspace: Workspace, old: Manifest | None) -> None:
+    """The old job goes after its output, so that it is still whole if that cannot be deleted."""
+    replacing.remove_output(workspace)
+    if old is not None:
+        workspace.tidy(old)
+    try:
+        workspace.clear()
+    except OSError as error:
+        raise InputError(f"Cannot clear {workspace.folder}: {cause(error)}.") from error
+
+
+def _difference(manifest: Manifest, job: Job, inputs: Fingerprints) -> str | None:
+    """How a request differs from the job on record, as a phrase."""
+    old, new = _flat(manifest.job), _flat(job)
+    if job.tile == manifest.tile:
+        old["tile"] = job.tile
+    changes = [
+        f"{name} was {_shown(old.get(name))}, now {_shown(new.get(name))}"
+        for name in old | new
+        if old.get(name) != new.get(name)
+    ]
+    for name, now in inputs.items():
+        then = manifest.inputs.get(name, now)
+        if then["image"] != now["image"]:
+            changes.append(f"the {name} changed from {then['image']} to {now['image']}")
+        elif any(
+            then[key] != now[key] for key in ("content", "chunks", "tags") if key in then and key in now
+        ):
+            changes.append(f"the {name} has changed")
+    return "; ".join(changes) or None
+
+
+def _lost_chunks(manifest: Manifest, inputs: Fingerprints) -> str | None:
+    for name, now in inputs.items():
+        then = manifest.inputs.get(name, now)
+        if (
+            then["image"] == now["image"]
+            and (lost := now.get("absent", 0) - then.get("absent", math.inf)) > 0
+        ):
+            return f"The {name} has lost {lost:,} of its chunks"
+    return None
+
+
+def _flat(job: Job) -> dict[str, Any]:
+    """Its settings under the names that users give them."""
+    settings = job.settings()
+    own, parameters = settings.pop("options"), settings.pop("parameters")
+    return settings | dict.fromkeys(job.inputs, "an image") | own | parameters
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, dict):
+        return " ".join(f"{name}={_shown(part)}" for name, part in value.items()) or "unset"
+    return "unset" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)

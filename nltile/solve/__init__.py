@@ -1,0 +1,1 @@
+"""One tile in one round: the noise transform, the model, and the step towards the data."""

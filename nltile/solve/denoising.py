@@ -1,0 +1,139 @@
+"""Denoising: make the noise white and of unit variance, apply the model, and undo the transforms."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from nltile.engine.recipe import Reader
+from nltile.images.header import Header
+from nltile.kernels.planes import bell, filtered, mixed, smoothed
+from nltile.models.protocol import Model, Sums, Tuning
+from nltile.noise import correlation, missing
+from nltile.noise.channels import Family, spans
+from nltile.noise.model import NoiseModel
+from nltile.solve.units import Units
+from nltile.tiling.box import Box
+from nltile.tiling.frame import Frame
+
+# Whatever the curve gets wrong, means over this width are the input's. That lets 2% of the noise back.
+MEAN_TAPS = bell(28, 12)
+
+
+@dataclass(frozen=True)
+class Denoising:
+    header: Header
+    model: Model
+    noise: NoiseModel
+    strength: float
+    overview = None
+
+    @property
+    def families(self) -> list[Family]:
+        return self.noise.families if self.strength else []
+
+    @property
+    def units(self) -> Units:
+        return Units(self.header, [curve.centre for curve in self.noise.curves], self.noise.sigmas)
+
+    @property
+    def unit(self) -> float:
+        """The level that the model takes for its noise, in the image's units."""
+        return max(self.noise.sigmas) * self.strength
+
+    @property
+    def rounds(self) -> int:
+        return self.model.rounds if self.families else 1
+
+    @property
+    def margin(self) -> int:
+        colouring = correlation.RADIUS * any(part.share for part in self.noise.correlations)
+        return colouring + len(MEAN_TAPS) // 2 * any(curve.gain for curve in self.noise.curves)
+
+    @property
+    def halo(self) -> int:
+        return self.model.halo + self._preparing
+
+    @property
+    def _preparing(self) -> int:
+        whitening = correlation.RADIUS * any(part.share for part in self.noise.correlations)
+        return whitening + missing.REACH * self.header.may_lack_pixels
+
+    @property
+    def piece_channels(self) -> int:
+        return sum(len(family.channels) for family in self.families)
+
+    @property
+    def bytes_per_pixel(self) -> int:
+        together = max((len(family.channels) for family in self.families), default=1)
+        stored = self.header.channels * (4 + 3 * np.dtype(self.header.dtype).itemsize)
+        return self.model.bytes_per_pixel(together) + 8 * together + stored
+
+    def tune(self, last: Tuning | None, totals: Sums) -> Tuning:
+        return self.model.tune(last, totals)
+
+    def restore(
+        self, read: Reader, estimate: np.ndarray | None, frame: Frame, tuning: Tuning
+    ) -> tuple[np.ndarray, Sums]:
+        """Pieces hold what the model removes, so an imperfect inverse filter blurs that, not the image."""
+        pixels, piece, sums = (
+            read("input", frame.read),
+            np.empty((self.piece_channels, *frame.keep.plane_shape), np.float32),
+            [],
+        )
+        for family, part in spans(self.families):
+            if all(map(self._is_blank, (pixels[channel] for channel in family.channels))):
+                piece[part] = 0
+                continue
+            noisy = self._filter(
+                mixed(np.array(family.basis), self._stabilised(pixels, family)), part, undo=False
+            )
+            result, family_sums = self.model.denoise(
+                noisy, None if estimate is None else noisy - estimate[part], frame, tuning
+            )
+            np.subtract(noisy[frame.keep.in_plane(frame.read)], result, out=piece[part])
+            sums.append(family_sums)
+        return piece, tuple(map(sum, zip(*sums, strict=True)))
+
+    def finish(self, read: Reader, estimate: np.ndarray, box: Box) -> np.ndarray:
+        pixels, units = read("input", box).copy(), self.units
+        for family, part in spans(self.families):
+            removed = mixed(np.array(family.basis).T, self._filter(estimate[part], part, undo=True))
+            for channel, noise in zip(family.channels, removed, strict=True):
+                curve, values = self.noise.curves[channel], units.working(pixels, [channel])[0]
+                result, known = curve.restore(curve.stabilise(values) - noise), values == values
+                if curve.gain:
+                    lost = smoothed(
+                        np.stack([np.where(known, values - result, 0), known], dtype=np.float32), MEAN_TAPS
+                    )
+                    result += lost[0] / np.maximum(lost[1], 1e-6)
+                units.put(pixels, channel, result, known)
+        return pixels
+
+    def _is_blank(self, plane: np.ndarray) -> bool:
+        """Constant, or all missing. A sparse look first settles it for nearly every other tile."""
+        return all(
+            np.array_equal(part, np.broadcast_to(plane[0, 0], part.shape), equal_nan=True)
+            for part in (plane[::32, ::32], plane)
+        )
+
+    def _stabilised(self, pixels: np.ndarray, family: Family) -> np.ndarray:
+        values = self.units.working(pixels, family.channels)
+        for plane, channel in zip(values, family.channels, strict=True):
+            plane[...] = self.noise.curves[channel].stabilise(plane)
+        unknown = np.isnan(values)
+        return missing.filled(values, unknown) if unknown.any() else values
+
+    def _filter(self, components: np.ndarray, part: slice, *, undo: bool) -> np.ndarray:
+        planes = [
+            filtered(plane, pair[undo]) for plane, pair in zip(components, self._filters[part], strict=True)
+        ]
+        return planes[0][None] if len(planes) == 1 else np.stack(planes)
+
+    @cached_property
+    def _filters(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        pairs = [
+            part.filters() if part.share else (np.array([[1 / part.sigma]]), np.array([[part.sigma]]))
+            for part in self.noise.correlations
+        ]
+        return [(whiten / self.strength, colour * self.strength) for whiten, colour in pairs]

@@ -1,0 +1,155 @@
+"""Any problem with any model: minimise fidelity(operator(u), f) + model(u)."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nltile.engine.recipe import Overview, Reader
+from nltile.kernels.planes import mixed
+from nltile.models.protocol import Difficulty, Model, Sums, Tuning
+from nltile.noise.channels import Family, spans
+from nltile.noise.equalising import Equaliser
+from nltile.operators.fidelity import Fidelity
+from nltile.solve.problem import Observation, Problem
+from nltile.tiling.box import Box
+from nltile.tiling.frame import Frame
+from nltile.tiling.mirroring import extended
+
+CONSTRAINED_ROUNDS = 7  # beyond the model's own, for λ to settle
+HALO = 48  # after many alternations influence never ends, but it has faded by here
+
+
+@dataclass(frozen=True)
+class TileData:
+    """One family's data as its model sees them: with even noise, and rotated to the family's basis."""
+
+    observation: Observation
+    fidelity: Fidelity
+    basis: np.ndarray
+    equaliser: Equaliser | None
+    difficulty: Difficulty
+
+    def guess(self, *, textured: bool = False) -> np.ndarray:
+        return self.for_model(self.observation.guess(textured))
+
+    def fit(self, image: np.ndarray, step: float) -> np.ndarray:
+        return self.for_model(self.fidelity.fit(self.from_model(image), step))
+
+    def for_model(self, image: np.ndarray) -> np.ndarray:
+        return mixed(self.basis, self.equaliser.apply(image) if self.equaliser else image)
+
+    def from_model(self, image: np.ndarray) -> np.ndarray:
+        channels = mixed(self.basis.T, image)
+        return self.equaliser.undo(channels) if self.equaliser else channels
+
+
+@dataclass(frozen=True)
+class Inversion:
+    problem: Problem
+    model: Model
+    fidelity: str
+    strength: float
+    margin = 0
+
+    @property
+    def constrained(self) -> bool:
+        return self.fidelity == "constrained" and self.problem.sigma > 0
+
+    @property
+    def rounds(self) -> int:
+        return self.model.inverse_rounds + CONSTRAINED_ROUNDS * self.constrained
+
+    @property
+    def halo(self) -> int:
+        return HALO + self.problem.reach
+
+    @property
+    def unit(self) -> float:
+        """The level that the model takes for its noise, in the image's units."""
+        return self.problem.difficulty().level(0.5) * max(self.problem.units.scale)
+
+    @property
+    def overview(self) -> Overview | None:
+        return self.problem.overview
+
+    @property
+    def piece_channels(self) -> int:
+        return sum(len(family.channels) for family in self.problem.families)
+
+    @property
+    def bytes_per_pixel(self) -> int:
+        together = max(len(family.channels) for family in self.problem.families)
+        padded = 1 + self.problem.padding / 256  # at most, for a tile of default size
+        solving = self.model.bytes_per_pixel(together) + self.problem.data_bytes * together
+        return round(padded * solving) + 16 * self.piece_channels
+
+    def tune(self, last: Tuning | None, totals: Sums) -> Tuning:
+        """In the constrained form, a secant step on log λ towards a residual of σ over the whole image."""
+        if last is None:
+            return {"round": 0, "log_weight": 0.0}
+        if not self.constrained or not any(totals[:1]):
+            return last | {"round": last["round"] + 1}
+        excess = math.log(totals[0] / totals[1] / (self.strength * self.problem.sigma) ** 2)
+        slope = last.get("slope", 0.3)
+        if abs(last.get("moved", 0)) > 0.02:
+            slope = min(max((excess - last["excess"]) / last["moved"], 0.05), 2)
+        moved = min(max(-excess / slope, -1.5), 1.5)
+        return {
+            "round": last["round"] + 1,
+            "log_weight": last["log_weight"] + moved,
+            "excess": excess,
+            "moved": moved,
+            "slope": slope,
+        }
+
+    def restore(
+        self, read: Reader, estimate: np.ndarray | None, frame: Frame, tuning: Tuning
+    ) -> tuple[np.ndarray, Sums]:
+        piece, sums = np.empty((self.piece_channels, *frame.keep.plane_shape), np.float32), np.zeros(2)
+        for family, part in spans(self.problem.families):
+            observation = self.problem.observe(read, frame.read, family)
+            operator = observation.operator
+            if (answer := self.problem.answer(observation, frame.keep)) is not None:
+                piece[part] = answer
+                continue
+            data = self._data(observation, family, math.exp(tuning["log_weight"]))
+            start = (
+                None
+                if estimate is None
+                else data.for_model(extended(estimate[part], frame.read, operator.domain))
+            )
+            result = data.from_model(
+                self.model.invert(data, start, replace(frame, read=operator.domain), int(tuning["round"]))
+            )
+            piece[part] = result[frame.keep.in_plane(operator.domain)]
+            if self.constrained:
+                core = self.problem.share(frame.core, frame.read)
+                residual = (operator.forward(result) - observation.data)[core]
+                sums += (
+                    np.square(residual, dtype=np.float64)[observation.known[core]].sum(),
+                    observation.known[core].sum(),
+                )
+        return piece, tuple(sums.tolist())
+
+    def finish(self, read: Reader, estimate: np.ndarray, box: Box) -> np.ndarray:
+        values = np.empty_like(estimate)
+        for family, part in spans(self.problem.families):
+            values[family.channels] = estimate[part]
+        return self.problem.finish(read, values, box)
+
+    def first_guess(self, read: Reader, box: Box) -> np.ndarray:
+        """The output as it would be without a model."""
+        observations = (self.problem.observe(read, box, family) for family in self.problem.families)
+        guesses = [seen.guess(False)[box.in_plane(seen.operator.domain)] for seen in observations]
+        return self.finish(read, np.concatenate(guesses), box)
+
+    def _data(self, observation: Observation, family: Family, weight: float) -> TileData:
+        difficulty, fidelity = self.problem.difficulty(), self.problem.fidelity(observation, self.fidelity)
+        weight *= difficulty.weight * (
+            1 if self.constrained else self.problem.weight_factor * max(self.strength, 1e-3) ** 2
+        )
+        equaliser = self.problem.equaliser(observation, family)
+        return TileData(
+            observation, fidelity, np.array(family.basis), equaliser, replace(difficulty, weight=weight)
+        )

@@ -1,0 +1,174 @@
+"""A task's side of an inversion: which data a tile has, and through which operator."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from nltile.engine.recipe import Overview, Reader
+from nltile.images.header import Header
+from nltile.models.protocol import Difficulty
+from nltile.noise import missing
+from nltile.noise.channels import Family
+from nltile.noise.equalising import Equaliser
+from nltile.operators.fidelity import Absolute, Fidelity, Squared
+from nltile.operators.mask import Mask
+from nltile.operators.protocol import Operator
+from nltile.solve.survey import Survey
+from nltile.solve.units import Units
+from nltile.tiling.box import Box
+
+# Problems work in units in which an image's detail is this large, as it is for a typical 8-bit photograph.
+# So their levels read as grey levels, and follow each image's own contrast.
+DETAIL = 25.0
+# The share of the data's noise in the last level. At a level near σ, the last data step would put it back.
+LINGERING = 0.35
+COARSE = (0.0, 0.5)  # the frequencies that operators let through, where correlated noise is strongest
+UNEVEN = 1.6  # evened noise still has outliers, which a model would grow into stripes
+
+
+@dataclass(frozen=True)
+class Observation:
+    operator: Operator
+    data: np.ndarray  # with stand-ins where unknown
+    known: np.ndarray
+    guess: Callable[[bool], np.ndarray]  # see Data.guess
+
+
+@dataclass(frozen=True)
+class Problem(ABC):
+    """The defaults suit data that are an image on a grid `zoom` times coarser than the result's."""
+
+    header: Header  # of the input
+    survey: Survey
+
+    @property
+    def zoom(self) -> int:
+        return 1
+
+    @property
+    def reach(self) -> int:
+        """The halo that the operator needs, beyond the model's."""
+        return 0
+
+    @property
+    def padding(self) -> int:
+        """How far the operator's domain may reach beyond the box that it is built for."""
+        return 0
+
+    @property
+    def data_bytes(self) -> int:
+        """What the data and their step hold, per channel and pixel of the result."""
+        return 72
+
+    @property
+    def overview(self) -> Overview | None:
+        return None
+
+    @property
+    def families(self) -> list[Family]:
+        return self.survey.families
+
+    @property
+    def units(self) -> Units:
+        """Channels are scaled to equal noise."""
+        return Units(
+            self.header,
+            self.survey.centre,
+            [self.survey.detail / DETAIL * r for r in self.survey.ratios],
+        )
+
+    @property
+    def sigma(self) -> float:
+        return max(self.survey.sigma) * DETAIL / self.survey.detail
+
+    @property
+    def weight_factor(self) -> float:
+        """A factor on the model's weight, for noise that is worse than a white one of the same σ."""
+        noise = self.survey.noise
+        coarse = max((part.power(COARSE) for part in noise.correlations), default=1.0)
+        return max(coarse, 1.0) * (UNEVEN if any(curve.gain for curve in noise.curves) else 1.0)
+
+    @property
+    def absolute_scale(self) -> float:
+        return max(self.sigma, 1.0)
+
+    @abstractmethod
+    def difficulty(self) -> Difficulty: ...
+
+    def operator(self, box: Box, family: Family, known: np.ndarray) -> Operator:
+        return Mask(box, known)
+
+    def observe(self, read: Reader, box: Box, family: Family) -> Observation:
+        """The data that bear on a box of the result."""
+        box = box.shrunk(self.zoom)
+        data = self.units.working(read("input", box), family.channels)
+        known = data == data
+        operator, data = (
+            self.operator(box, family, known),
+            data if known.all() else missing.filled(data, ~known),
+        )
+        return Observation(operator, data, known, partial(self.first_guess, operator, data, box))
+
+    def first_guess(self, operator: Operator, data: np.ndarray, box: Box, textured: bool) -> np.ndarray:
+        return operator.first_guess(data)
+
+    def equaliser(self, observation: Observation, family: Family) -> Equaliser | None:
+        """None where the noise is even already."""
+        sources = [channel % len(self.survey.sigma) for channel in family.channels]  # a mosaic has one
+        curves = [self.survey.noise.curves[channel] for channel in sources]
+        if not any(curve.gain for curve in curves):
+            return None
+        units = [self.units.scale[channel] for channel in sources]
+        return Equaliser.around(observation.guess(False), curves, units, self.zoom)
+
+    def fidelity(self, observation: Observation, kind: str) -> Fidelity:
+        parts = observation.operator, observation.data, observation.known
+        return Absolute(*parts, self.absolute_scale) if kind == "absolute" else Squared(*parts, self.sigma)
+
+    def answer(self, observation: Observation, box: Box) -> np.ndarray | None:
+        """The result over a box, if the data give it away: a constant tile stays constant."""
+        corner = observation.data[:, :1, :1]
+        return corner if (observation.data == corner).all() else None
+
+    def share(self, core: Box, box: Box) -> tuple[Any, ...]:
+        """The index of a core's own data among those of a box. Each datum belongs to one core."""
+        own = Box.plane(*(-(-edge // self.zoom) for edge in (core.top, core.left, core.bottom, core.right)))
+        return own.in_plane(box.shrunk(self.zoom))
+
+    def finish(self, read: Reader, values: np.ndarray, box: Box) -> np.ndarray:
+        """The output's pixels. Alpha and missing pixels pass through."""
+        coarse, units = box.shrunk(self.zoom), self.units
+        pixels = (
+            read("input", coarse)
+            .repeat(self.zoom, axis=1)
+            .repeat(self.zoom, axis=2)[box.in_plane(coarse.scaled(self.zoom))]
+        )
+        for channel, plane in enumerate(values):
+            units.put(pixels, channel, plane, ~np.isnan(units.working(pixels, [channel])[0]))
+        return pixels
+
+
+@dataclass(frozen=True)
+class Reconstruction(Problem):
+    """The data are not an image.
+
+    The result is float32, and no brightness can be taken out of it beforehand.
+    """
+
+    @property
+    def units(self) -> Units:
+        header = replace(self.header, dtype="float32", nodata=None)
+        return Units(header, [0.0] * len(self.survey.centre), super().units.scale)
+
+    def answer(self, observation: Observation, box: Box) -> np.ndarray | None:
+        return None
+
+    def equaliser(self, observation: Observation, family: Family) -> Equaliser | None:
+        return None
+
+    def finish(self, read: Reader, values: np.ndarray, box: Box) -> np.ndarray:
+        return values * np.reshape(self.units.scale, (-1, 1, 1)).astype(np.float32)

@@ -1,0 +1,127 @@
+"""What is estimated once for the whole image. Estimates made per tile would show as seams."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from nltile.errors import InputError
+from nltile.images.header import Header
+from nltile.images.image import Image
+from nltile.images.sampling import sample
+from nltile.job.job import Job
+from nltile.models.protocol import Model
+from nltile.noise.channels import Family, find_families
+from nltile.noise.model import NoiseModel
+
+DETAIL_LAG = 4
+QUIETEST = 0.25  # scaling channels to equal noise stops at this ratio, or a clean one would swamp the rest
+LITTLE = 0.012  # σ as a share of the range: about 3 grey levels of 255
+ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Of every channel but alpha, in the image's units."""
+
+    noise: NoiseModel
+    low: float
+    high: float
+    detail: float  # the RMS difference between pixels a few apart, in the noisiest channel's units
+    families: list[Family]  # of all channels
+    learnt: dict[str, float] = field(default_factory=dict)  # by the task
+    lesson: list[float] = field(default_factory=list)  # what the model learnt
+
+    @staticmethod
+    def of(windows: list[np.ndarray], job: Job, model: Model | None = None) -> Survey:
+        """From (channel, y, x) windows of the image, with NaN for missing pixels."""
+        channels = list(range(len(windows[0])))
+        noise = (
+            NoiseModel.from_json(job.noise_model)
+            if job.noise_model
+            else NoiseModel.fit(windows, job.noise, job.sigma)
+        )
+        if len(noise.curves) != len(channels):
+            raise InputError(
+                f"The noise model's channels number {len(noise.curves)}, but the image's {len(channels)}."
+            )
+        low = float(np.fmin.reduce([np.fmin.reduce(window, axis=None) for window in windows]))
+        high = float(np.fmax.reduce([np.fmax.reduce(window, axis=None) for window in windows]))
+        low, high = (low, high) if low <= high else (0.0, 1.0)
+        scaled = (
+            [window / np.reshape(_ratios(noise), (-1, 1, 1)) for window in windows]
+            if len(channels) > 1
+            else windows
+        )
+        detail = max(_detail(scaled), 1e-3 * (high - low)) or abs(high) or 1.0
+        lesson = model.learn(scaled) if model else []
+        return Survey(noise, low, high, detail, find_families(scaled, channels), lesson=lesson)
+
+    @staticmethod
+    def from_json(stored: dict[str, Any]) -> Survey:
+        typed: dict[str, Any] = {
+            "noise": NoiseModel.from_json(stored["noise"]),
+            "families": [Family(**family) for family in stored["families"]],
+        }
+        return Survey(**stored | typed)
+
+    @property
+    def sigma(self) -> list[float]:
+        return self.noise.sigmas
+
+    @property
+    def centre(self) -> list[float]:
+        return [curve.centre for curve in self.noise.curves]
+
+    @property
+    def ratios(self) -> list[float]:
+        return _ratios(self.noise)
+
+    def to_json(self) -> dict[str, Any]:
+        return vars(self) | {
+            "noise": self.noise.to_json(),
+            "families": [vars(family) for family in self.families],
+        }
+
+    def __str__(self) -> str:
+        share = max(self.sigma) / ((self.high - self.low) or 1)
+        words = self.noise.describe(self.low, self.high) if share > ROUNDING else "no noise"
+        words = f"little noise found ({words})" if ROUNDING < share < LITTLE else words
+        return words + ", but there are black or white specks: try --noise impulse" * (
+            "specks" in self.learnt
+        )
+
+    @property
+    def quiet(self) -> bool:
+        return max(self.sigma) <= LITTLE * (self.high - self.low)
+
+
+def sampled(image: Image) -> list[np.ndarray]:
+    return [measurable(window, image.header) for window in sample(image)]
+
+
+def measurable(pixels: np.ndarray, header: Header) -> np.ndarray:
+    """Without alpha, and with NaN for what is missing, transparent, or so huge as to mean 'no data'."""
+    values = pixels[: header.colours].astype(np.float64)
+    if not -1e37 < values.min() <= values.max() < 1e37:
+        values[np.abs(values) >= 1e37] = np.nan
+    if header.nodata is not None:
+        values[header.is_nodata(pixels[: header.colours])] = np.nan
+    if header.alpha:
+        values[:, pixels[-1] == 0] = np.nan
+    return values
+
+
+def _ratios(noise: NoiseModel) -> list[float]:
+    """Each channel's noise over the noisiest one's."""
+    return [max(sigma / max(noise.sigmas), QUIETEST) if any(noise.sigmas) else 1.0 for sigma in noise.sigmas]
+
+
+def _detail(windows: list[np.ndarray]) -> float:
+    """Equal pixels are left out, so that padding and blank glass do not count."""
+    steps = [w[:, ::5, DETAIL_LAG:] - w[:, ::5, :-DETAIL_LAG] for w in windows]
+    steps += [w[:, DETAIL_LAG:, ::5] - w[:, :-DETAIL_LAG, ::5] for w in windows]
+    squares = [np.fmax(np.square(step, out=step), 0, out=step) for step in steps]  # NaN counts as equal
+    return float(np.sqrt(sum(map(np.sum, squares)) / max(sum(map(np.count_nonzero, squares)), 1)))

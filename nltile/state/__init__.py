@@ -1,0 +1,1 @@
+"""What a job keeps on record: its manifest, ledgers, lease and fingerprints."""

@@ -1,0 +1,73 @@
+"""Deblurring."""
+
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from nltile.engine.recipe import Recipe
+from nltile.images.image import Image
+from nltile.job.job import Job
+from nltile.models.protocol import Difficulty
+from nltile.noise.channels import Family
+from nltile.operators.blur import Blur, tikhonov_setting
+from nltile.operators.protocol import Operator
+from nltile.solve.problem import Problem
+from nltile.solve.survey import Survey, sampled
+from nltile.tasks.impulses import Impulses, survey_impulses
+from nltile.tasks.psf import spread, task_psf
+from nltile.tasks.task import Task
+from nltile.tiling.box import Box
+from nltile.tiling.mirroring import extended
+
+LEAST_SIGMA = 0.25  # no PSF is exact enough to trust the data further than rounding to 8 bits
+
+
+@dataclass(frozen=True)
+class Deblurring(Problem):
+    psf: np.ndarray
+
+    @property
+    def reach(self) -> int:
+        # Ringing from a false border travels several widths of the PSF.
+        return round(10 * spread(self.psf))
+
+    @property
+    def sigma(self) -> float:
+        return max(super().sigma, LEAST_SIGMA)
+
+    def difficulty(self) -> Difficulty:
+        end = 5 * min((self.sigma / 2.5) ** 0.7, (self.sigma / 2.5) ** 0.3)
+        start = max(65, 2 * self.survey.learnt["amplified"], 7 * self.sigma)
+        return Difficulty(start, end, 10, 0.55, pace=1.8)
+
+    def first_guess(self, operator: Operator, data: np.ndarray, box: Box, textured: bool) -> np.ndarray:
+        # A model that starts from a high noise level would smooth Tikhonov's detail away again.
+        return operator.first_guess(data) if textured else extended(data, box, operator.domain)
+
+    def operator(self, box: Box, family: Family, known: np.ndarray) -> Operator:
+        return Blur(
+            box, self.psf[family.channels] if len(self.psf) > 1 else self.psf, self.survey.learnt["ridge"]
+        )
+
+
+class Deblur(Task):
+    defaults: ClassVar[dict[str, Any]] = {"psf": None}
+
+    def __init__(self, job: Job, images: dict[str, Image]) -> None:
+        super().__init__(job, images)
+        self.psf = task_psf(self, self.header, 1)
+
+    def survey(self) -> Survey:
+        if self.job.noise == "impulse":
+            return survey_impulses(self.image, self.job, self.model, self.psf)
+        windows = sampled(self.image)
+        survey = Survey.of(windows, self.job, self.model)
+        problem, channel = Deblurring(self.header, survey, self.psf), int(np.argmax(survey.sigma))
+        planes = [np.nan_to_num(problem.units.working(window, [channel])[0]) for window in windows]
+        ridge, amplified = tikhonov_setting(planes, self.psf[channel % len(self.psf)], problem.sigma)
+        return replace(survey, learnt={"ridge": ridge, "amplified": amplified})
+
+    def recipe(self, survey: Survey) -> Recipe:
+        kind = Impulses if self.job.noise == "impulse" else Deblurring
+        return self.inversion(kind(self.header, survey, self.psf))

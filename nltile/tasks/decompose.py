@@ -1,0 +1,75 @@
+"""Split an image into its regular part and the rest (Gilboa and Osher, 2008)."""
+
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from nltile.engine.recipe import Recipe
+from nltile.graph.nearest import nearest_graph
+from nltile.graph.primal_dual import Penalty, PrimalDual
+from nltile.images.image import Image
+from nltile.job.job import Job, choice, number
+from nltile.models.protocol import Difficulty
+from nltile.models.variational import Nonlocal
+from nltile.operators.fidelity import Absolute, Fidelity
+from nltile.solve.problem import Observation, Problem
+from nltile.solve.survey import Survey
+from nltile.tasks.task import Task
+
+SEARCH = 17  # a texture is regular only if its repeats lie within the window
+LEVEL = 10.0
+L1_SCALE = 0.75  # at this, a spot of a few pixels costs more as variation than as residual
+G_RADIUS = 3.0
+G_SLACK = 1.0  # the variance of what belongs to neither part
+
+
+class GNorm:
+    """dist²(f - z, G) / 2 slack, where G holds the divergences of fields no longer than `radius`.
+
+    What the projection on G leaves is the total-variation denoising with that weight (Aujol et al., 2005).
+    """
+
+    def __init__(self, data: np.ndarray, radius: float, slack: float) -> None:
+        self.data, self.radius, self.slack = data, radius, slack
+        self.graph = nearest_graph(data, patch=7, search=SEARCH, neighbours=8, h=LEVEL, binary=True)
+        self.solver = PrimalDual(self.graph, Penalty.LENGTH, np.zeros_like(data))
+
+    def fit(self, image: np.ndarray, step: float) -> np.ndarray:
+        return image + np.float32(step / (step + self.slack)) * self.solver.solve(
+            self.data - image, self.radius, 4
+        )
+
+
+@dataclass(frozen=True)
+class Splitting(Problem):
+    split: str
+    strength: float
+
+    @property
+    def data_bytes(self) -> int:
+        return super().data_bytes + 96 * (self.split == "g")  # for a graph and a field of its own
+
+    def difficulty(self) -> Difficulty:
+        return Difficulty(LEVEL, LEVEL, 12, pace=3, binary=True)
+
+    def fidelity(self, observation: Observation, kind: str) -> Fidelity:
+        if self.split == "g":
+            return GNorm(observation.data, G_RADIUS * max(self.strength, 1e-3), G_SLACK)
+        return Absolute(observation.operator, observation.data, observation.known, L1_SCALE * LEVEL)
+
+
+class Decompose(Task):
+    uses_noise = False
+    defaults: ClassVar[dict[str, Any]] = {"split": "l1", "threshold": None}
+
+    def __init__(self, job: Job, images: dict[str, Image]) -> None:
+        super().__init__(replace(job, sigma=0, noise_model=None, fidelity=None), images)
+        if self.options["threshold"] is not None:
+            number("threshold", self.options["threshold"], 0)
+        if isinstance(self.model, Nonlocal) and "search" not in job.parameters:
+            self.model = replace(self.model, search=SEARCH)
+        self.split = choice("split", str(self.options["split"]).lower(), ("l1", "g"))
+
+    def recipe(self, survey: Survey) -> Recipe:
+        return self.inversion(Splitting(self.header, survey, self.split, self.job.strength))

@@ -1,0 +1,66 @@
+"""Demosaicing."""
+
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from nltile.engine.recipe import Reader, Recipe
+from nltile.errors import InputError
+from nltile.images.image import Image
+from nltile.job.job import Job, choice
+from nltile.models.protocol import Difficulty
+from nltile.noise.channels import Family
+from nltile.operators.bayer import PATTERNS, Bayer
+from nltile.operators.protocol import Operator
+from nltile.solve.problem import LINGERING, Observation, Problem
+from nltile.solve.survey import Survey, sampled
+from nltile.tasks.task import Task
+from nltile.tiling.box import Box
+
+OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
+
+
+@dataclass(frozen=True)
+class Demosaicing(Problem):
+    pattern: str
+
+    @property
+    def families(self) -> list[Family]:
+        return [Family([0, 1, 2], OPPONENT.tolist())]
+
+    def difficulty(self) -> Difficulty:
+        end = float(np.hypot(1, LINGERING * self.sigma))
+        return Difficulty(max(7, 2 * self.sigma), end, 8, 0.55, memory=0.9, gaps=True, pace=0.1)
+
+    def operator(self, box: Box, family: Family, known: np.ndarray) -> Operator:
+        return Bayer(box, self.pattern)
+
+    def observe(self, read: Reader, box: Box, family: Family) -> Observation:
+        return super().observe(read, box, Family([0], [[1.0]]))
+
+    def finish(self, read: Reader, values: np.ndarray, box: Box) -> np.ndarray:
+        return np.concatenate([Problem.finish(self, read, plane[None], box) for plane in values])
+
+
+class Demosaic(Task):
+    input_is_image = False
+    defaults: ClassVar[dict[str, Any]] = {"pattern": None}
+
+    def __init__(self, job: Job, images: dict[str, Image]) -> None:
+        super().__init__(job, images)
+        self.pattern = choice("pattern", str(self.options["pattern"]).upper(), PATTERNS)
+        if self.header.channels > 1:
+            raise InputError(
+                f"{self.image.name} has {self.header.channels} channels, but a Bayer mosaic has one."
+            )
+        if min(self.header.box.plane_shape) < 2:
+            raise InputError(f"{self.image.name} is smaller than one 2 × 2 cell of the pattern.")
+        self.header = replace(self.header, sizes=self.header.sizes | {"c": 3}, rgb=True)
+
+    def noise_sample(self) -> list[np.ndarray]:
+        # Each position in the cell is an image of its own; between them, colour would look like noise.
+        return [window[:, y::2, x::2] for window in sampled(self.image) for y in (0, 1) for x in (0, 1)]
+
+    def recipe(self, survey: Survey) -> Recipe:
+        return self.inversion(Demosaicing(self.image.header, survey, self.pattern))

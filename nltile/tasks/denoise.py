@@ -1,0 +1,45 @@
+"""Which recipe denoises a job."""
+
+from dataclasses import dataclass, replace
+
+from nltile.engine.recipe import Recipe
+from nltile.models.protocol import Difficulty
+from nltile.noise.specks import FEW_SPECKS, speck_share
+from nltile.solve.denoising import Denoising
+from nltile.solve.problem import LINGERING, Problem
+from nltile.solve.survey import Survey, sampled
+from nltile.tasks.task import Task
+
+
+@dataclass(frozen=True)
+class Noisy(Problem):
+    """Denoising as an inversion, for fidelities other than the squared one."""
+
+    def difficulty(self) -> Difficulty:
+        sigma = max(self.sigma, 0.1)
+        return Difficulty(5 * sigma, LINGERING * sigma, 6)
+
+
+class Denoise(Task):
+    # The impulse code is imported on demand: it needs SciPy, which is slow to load.
+
+    def survey(self) -> Survey:
+        if self.job.noise != "impulse":
+            windows = sampled(self.image)
+            survey = Survey.of(windows, self.job, self.model)
+            # Blocks that touch black or white count as saturated, so salt and pepper would go unmentioned.
+            unexplained = self.job.sigma is None and survey.quiet
+            share = speck_share(windows, survey.low, survey.high) if unexplained else 0
+            return replace(survey, learnt={"specks": share}) if share > FEW_SPECKS else survey
+        from nltile.tasks.impulses import SHARP, survey_impulses
+
+        return survey_impulses(self.image, self.job, self.model, SHARP)
+
+    def recipe(self, survey: Survey) -> Recipe:
+        if self.job.noise == "impulse":
+            from nltile.tasks.impulses import SHARP, Impulses
+
+            return self.inversion(Impulses(self.header, survey, SHARP))
+        if self.job.fidelity not in (None, "squared") and any(survey.sigma):
+            return self.inversion(Noisy(self.header, survey))
+        return Denoising(self.header, self.taught(survey), survey.noise, self.job.strength)

@@ -1,0 +1,85 @@
+"""What every task offers the driver."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+import numpy as np
+
+from nltile.engine.recipe import Reader, Recipe
+from nltile.errors import InputError
+from nltile.images.header import Header
+from nltile.images.image import Image
+from nltile.job.job import Job
+from nltile.models.protocol import Model
+from nltile.models.registry import build_model
+from nltile.noise.model import NoiseModel
+from nltile.noise.suiting import scale_against
+from nltile.solve.inversion import Inversion
+from nltile.solve.problem import Problem
+from nltile.solve.survey import Survey, sampled
+from nltile.tiling.box import Box
+
+
+class Task(ABC):
+    """Making one checks the job against its images."""
+
+    defaults: ClassVar[dict[str, Any]] = {}  # the task's own options
+    likely_axes: ClassVar[str | None] = None  # for an input that names none
+
+    uses_noise: ClassVar[bool] = True
+    noise_is_measurable: ClassVar[bool] = True
+    input_is_image: ClassVar[bool] = True  # like the result, so that it can be shown beside it
+
+    def __init__(self, job: Job, images: dict[str, Image]) -> None:
+        if unknown := sorted(job.options.keys() - self.defaults.keys()):
+            raise InputError(f"{job.task} has no option {unknown[0]!r}.")
+        self.job, self.images, self.image = job, images, images["input"]
+        self.options = self.defaults | job.options
+        self.model: Model = build_model(job.model, job.preset, job.parameters)
+        self.header: Header = self.image.header  # of the output
+        self.tile = job.tile
+        self.notes: dict[str, str] = {}  # to tell the user with the result
+
+    def survey(self) -> Survey:
+        return Survey.of(self.noise_sample(), self.job, self.model)
+
+    def noise_sample(self) -> list[np.ndarray]:
+        """Windows in the units that a noise model describes."""
+        return sampled(self.image)
+
+    def doubts(self) -> list[str]:
+        """What to warn of before the work starts."""
+        if not self.job.noise_model:
+            return []
+        model = NoiseModel.from_json(self.job.noise_model)
+        scale = scale_against(model, self.noise_sample(), measurable=self.noise_is_measurable)
+        if scale is None:
+            return []
+        how = f"{scale:.0f} times larger" if scale > 1 else f"{1 / scale:.0f} times smaller"
+        return [f"the noise model seems to be for another scale; this image's values are about {how}"]
+
+    @abstractmethod
+    def recipe(self, survey: Survey) -> Recipe: ...
+
+    def window(self, survey: Survey) -> tuple[float, float]:
+        """The range for viewers to show."""
+        return survey.low, survey.high
+
+    def reader(self, plane: int) -> Reader:
+        return lambda name, box: self.images[name].read(plane, box)
+
+    def holes_in(self, plane: int, box: Box) -> np.ndarray | None:
+        """The (y, x) pixels to be filled, for a task that changes only some."""
+        return None
+
+    def noise_in_words(self, survey: Survey) -> str:
+        if self.job.noise == "impulse":
+            return "impulses" + f", and {survey}" * any(survey.sigma)
+        return "taken as none" if self.job.sigma == 0 else str(survey)
+
+    def taught(self, survey: Survey) -> Model:
+        return self.model.taught(survey.lesson)
+
+    def inversion(self, problem: Problem) -> Inversion:
+        fidelity = self.job.fidelity or ("absolute" if self.job.noise == "impulse" else "squared")
+        return Inversion(problem, self.taught(problem.survey), fidelity, self.job.strength)

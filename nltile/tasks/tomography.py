@@ -1,0 +1,128 @@
+"""Parallel-beam tomography. Every ray crosses the whole slice, so a slice is one tile."""
+
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from nltile.engine.recipe import Reader, Recipe
+from nltile.errors import InputError
+from nltile.images.header import Header
+from nltile.images.image import Image
+from nltile.job.job import Job, number, whole
+from nltile.kernels.planes import bell, smoothed
+from nltile.models.protocol import Difficulty
+from nltile.noise import missing
+from nltile.noise.channels import Family
+from nltile.noise.model import NoiseModel
+from nltile.operators.radon import Radon
+from nltile.solve.problem import Observation, Reconstruction
+from nltile.solve.survey import Survey, measurable, sampled
+from nltile.tasks.angles import degrees
+from nltile.tasks.task import Task
+from nltile.tiling.box import Box
+
+LARGEST_SLICE = 2048
+DARKEST = 1e-6  # transmission
+
+
+def attenuation(data: np.ndarray, flat: float) -> np.ndarray:
+    """Line integrals, from intensities if `flat`, the open beam's, is not zero."""
+    return -np.log(np.maximum(data / flat, DARKEST)) if flat else data
+
+
+@dataclass(frozen=True)
+class Projections(Reconstruction):
+    radon: Radon
+
+    @property
+    def sigma(self) -> float:
+        # No projector matches a real ray exactly; a grey level along a ray's length stands for that.
+        return float(np.hypot(super().sigma, 1.5 * self.radon.domain.bottom**0.5))
+
+    @property
+    def data_bytes(self) -> int:
+        """A sinogram can be far larger than its slice."""
+        return super().data_bytes + 56 * self.header.box.area // self.radon.domain.area
+
+    def difficulty(self) -> Difficulty:
+        angles, size = len(self.radon.rays), self.radon.domain.bottom
+        noise = self.sigma * np.pi / (12 * angles) ** 0.5  # that filtered back-projection leaves
+        end = float(0.35 * noise + 2 * (size / angles) ** 0.5)
+        return Difficulty(max(12, 2 * end), end, 12, 0.6, memory=0.35, pace=0.7)
+
+    def observe(self, read: Reader, box: Box, family: Family) -> Observation:
+        lines = attenuation(
+            measurable(read("input", self.header.box), self.header), self.survey.learnt["flat"]
+        )
+        data = self.units.working(lines, family.channels)
+        known = data == data
+        data = data if known.all() else missing.filled(data, ~known)
+        return Observation(self.radon, data, known, lambda textured: self.radon.first_guess(data))
+
+    def share(self, core: Box, box: Box) -> tuple[Any, ...]:
+        return (...,)
+
+
+def _square(by_axis: dict[str, Any]) -> dict[str, Any]:
+    return {axis: value for axis, value in by_axis.items() if axis != "y"} | (
+        {"y": by_axis["x"]} if "x" in by_axis else {}
+    )
+
+
+class Tomography(Task):
+    input_is_image = False
+    defaults: ClassVar[dict[str, Any]] = {
+        "angles": "0:180",
+        "size": None,
+        "centre": None,
+        "transmission": False,
+    }
+    likely_axes = "zyx"
+
+    def __init__(self, job: Job, images: dict[str, Image]) -> None:
+        super().__init__(job, images)
+        given, options = self.image.header, self.options
+        rows, detectors = given.box.plane_shape
+        size = detectors if options["size"] is None else whole("size", options["size"], 1)
+        centre = detectors // 2 if options["centre"] is None else number("centre", options["centre"], 0)
+        if size > LARGEST_SLICE:
+            raise InputError(f"A slice can be at most {LARGEST_SLICE} px wide, not {size}; bin the sinogram.")
+        if centre > detectors - 1:
+            raise InputError(
+                f"The centre must lie on the detector, from 0 to {detectors - 1}, not at {centre:g}."
+            )
+        self.radon = Radon(Box.plane(0, 0, size, size), degrees(options["angles"], rows), detectors, centre)
+        # Both of a slice's axes have the detector's pitch.
+        scale, units = _square(given.scale), _square(given.units)
+        self.header = Header(given.sizes | {"y": size, "x": size}, "float32", scale=scale, units=units)
+        self.tile = max(size, 8)
+
+    def noise_sample(self) -> list[np.ndarray]:
+        windows = sampled(self.image)
+        flat = self._open_beam(windows)
+        return [attenuation(window, flat) for window in windows]
+
+    def survey(self) -> Survey:
+        header, windows = self.image.header, sampled(self.image)
+        flat = self._open_beam(windows)
+        noise = (
+            self.job.noise_model
+            or NoiseModel.fit([attenuation(w, flat) for w in windows], "gaussian", self.job.sigma).to_json()
+        )
+        lines = np.nan_to_num(
+            attenuation(measurable(self.image.read(header.planes // 2, header.box), header), flat)
+        )
+        guess = smoothed(self.radon.first_guess(lines), bell(3, 1)).astype(np.float64)
+        survey = Survey.of(
+            [guess], replace(self.job, sigma=None, noise="auto", noise_model=noise), self.model
+        )
+        return replace(survey, learnt={"flat": flat})
+
+    def recipe(self, survey: Survey) -> Recipe:
+        return self.inversion(Projections(self.image.header, survey, self.radon))
+
+    def _open_beam(self, windows: list[np.ndarray]) -> float:
+        values = np.concatenate([window.ravel() for window in windows])
+        brightest = float(np.nanpercentile(values, 99)) if np.isfinite(values).any() else 1.0
+        return 0.0 if not self.options["transmission"] else 1.0 if brightest < 2 else brightest

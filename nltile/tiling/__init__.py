@@ -1,0 +1,1 @@
+"""Boxes, halos, grids and blending windows: pure geometry."""
