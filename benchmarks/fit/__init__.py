@@ -1,0 +1,1 @@
+"""The scripts that find the fitted numbers again; see docs/fitting.md."""
