@@ -4,7 +4,6 @@ The names below are the public interface. Other submodules may change in any rel
 """
 
 import logging
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from nltile.errors import InputError, RunError
@@ -47,7 +46,10 @@ def __getattr__(name: str) -> Any:
     # Loaded on first use, so that `nltile --help` does not wait for Numba and Zarr.
     if name not in __all__:
         raise AttributeError(f"module 'nltile' has no attribute {name!r}")
-    return import_module("nltile.graph") if name == "graph" else getattr(import_module("nltile.api"), name)
+    import nltile.api
+    import nltile.graph
+
+    return nltile.graph if name == "graph" else vars(nltile.api)[name]
 
 
 def __dir__() -> list[str]:

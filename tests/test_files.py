@@ -16,9 +16,10 @@ import zarr
 from PIL import Image, ImageCms, ImageOps
 
 import nltile
-from nltile.calls import run_call
+from nltile.api import call
 from nltile.images import png_reader
 from nltile.images.opening import Source
+from nltile.job.tasks import ConvertJob
 from nltile.tiling.box import Box
 from tests.helpers import as_bytes, assert_refused, cli, colour, grey, level, noisy, on, psnr, save_zarr
 
@@ -27,18 +28,14 @@ STACK = np.random.default_rng(0).integers(0, 4000, (2, 3, 4, 30, 40), np.uint16)
 
 
 def convert(source, out, **options):
-    return run_call(
-        "convert",
-        {"image": source, "out": out, "sigma": 0, "client": None, "overwrite": False, "progress": False}
-        | options,
-    )
+    return call(ConvertJob(source, out=out, **options))
 
 
 def shown(path, **options):
     """As (y, x, channel), read in two parts."""
     image = Source(str(path), **options).open()
     height, width = image.header.box.plane_shape
-    parts = [image.read(0, Box.plane(0, left, height, right)) for left, right in ((0, 13), (13, width))]
+    parts = [image.plane(Box.plane(0, left, height, right)) for left, right in ((0, 13), (13, width))]
     return np.concatenate(parts, axis=2).transpose(1, 2, 0)
 
 

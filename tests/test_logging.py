@@ -69,7 +69,7 @@ def test_every_command_has_debug():
 
 
 def test_a_fault_of_our_own_is_one_sentence_too(monkeypatch):
-    monkeypatch.setattr(file_commands, "asdict", lambda given: {}["key"])
+    monkeypatch.setattr(file_commands, "DenoiseJob", lambda *given, **options: {}["key"])
     ran = cli("info", "in.zarr")
     assert ran.code == 1 and ran.err.count("\n") == 1 and "KeyError" in ran.err and "--debug" in ran.err
 

@@ -101,7 +101,7 @@ def test_the_seam_measure_sees_a_seam():
     image = noisy(np.zeros((200, 200)), 1)
     steps = 3 * np.kron([[0, 1], [1, 0]], np.ones((100, 100)))
     smooth, stepped = (Source("").wrap("image", array) for array in (image, image + steps))
-    grid = Grid(1, smooth.header.box, 100)
+    grid = Grid(smooth.header.box, 100)
     assert seams_in_words(smooth, grid).startswith("none found")
     assert seams_in_words(stepped, grid).startswith("possible: the step across tile borders is 2.")
 

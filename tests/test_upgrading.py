@@ -6,8 +6,7 @@ from pathlib import Path
 import pytest
 
 import nltile
-from nltile.engine import executors
-from nltile.engine import tiles as tasks
+from nltile.engine import executors, pyramid
 from nltile.models import groups, variational
 from nltile.state import ledger
 from tests.helpers import as_bytes, cli, files, grey, meddling, noisy, records
@@ -88,7 +87,7 @@ def test_another_number_of_rounds(older):
 
 
 def test_a_changed_pyramid_costs_only_the_pyramid(older):
-    older.setattr(tasks, "halved", lambda channel, header: channel[::2, ::2])
+    older.setattr(pyramid, "halved", lambda channel, header: channel[::2, ::2])
     begin("level-1", 3)
     older.undo()
     with pytest.warns(UserWarning, match="other results in level-1"):

@@ -1,13 +1,13 @@
 """--debug, which every command has: the log and tracebacks on standard error."""
 
-import functools
-import inspect
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
+
+from nltile.job.options import Heading
 
 LOGGER = logging.getLogger("nltile")
 
@@ -25,18 +25,15 @@ def _switch_on(wanted: bool) -> bool:
     return wanted
 
 
-Debug = Annotated[bool, Option("--debug", help="Show the log and tracebacks.", callback=_switch_on)]
-
-
-def with_debug(command: Callable[..., None]) -> Callable[..., None]:
-    @functools.wraps(command)
-    def wrapped(*, debug: bool, **given: Any) -> None:
-        command(**given)
-
-    flag = inspect.Parameter("debug", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=Debug)
-    wrapped.__signature__ = inspect.Signature([*inspect.signature(command).parameters.values(), flag])  # type: ignore[attr-defined]
-    wrapped.__annotations__ = command.__annotations__ | {"debug": Debug}
-    return wrapped
+Debug = Annotated[
+    bool,
+    Option(
+        "--debug",
+        help="Show the log and tracebacks.",
+        callback=_switch_on,
+        rich_help_panel=Heading.MESSAGES.value,
+    ),
+]
 
 
 @contextmanager

@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from nltile.cli.options import Reading, Running, Writing
-from nltile.cli.restore import start
+from nltile.cli.flags import Running
 from nltile.errors import InputError
+from nltile.job.tasks import DenoiseJob
 
 SIGMA = 25
 TILE = 256
@@ -20,6 +20,7 @@ def demo(
     import imagecodecs
     import numpy as np
 
+    from nltile.cli.starting import start
     from nltile.images.header import quantised
     from nltile.images.opening import Source
     from nltile.run.guards import require_writable
@@ -34,16 +35,13 @@ def demo(
     folder.mkdir(parents=True, exist_ok=True)
     clean = data.astronaut()  # NASA's portrait of Eileen Collins, in the public domain
     noisy = quantised(clean + np.random.default_rng(0).normal(0, SIGMA, clean.shape), "uint8")
-    source, out, picture = (
-        folder / "demo-noisy.png",
-        folder / "demo-restored.zarr",
-        folder / "before-after.png",
-    )
+    source = folder / "demo-noisy.png"
+    out = folder / "demo-restored.zarr"
+    picture = folder / "before-after.png"
     source.write_bytes(imagecodecs.png_encode(noisy))
-    options = {"reading": Reading(), "writing": Writing(tile=TILE, overwrite=True), "running": Running()}
-    start("denoise", {"source": str(source), "out": str(out), **options})
+    start(DenoiseJob(source, out=out, tile=TILE, overwrite=True), Running())
     image = Source(str(out)).open()
-    restored = image.read(0, image.header.box).transpose(1, 2, 0)
+    restored = image.plane(image.header.box).transpose(1, 2, 0)
     picture.write_bytes(imagecodecs.png_encode(np.ascontiguousarray(np.hstack([noisy, restored]))))
     for name, pixels in (("before", noisy), ("after", restored)):
         print(f"PSNR {name + ':':<7} {metrics.peak_signal_noise_ratio(clean, pixels):.2f} dB")

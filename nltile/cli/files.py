@@ -1,33 +1,32 @@
-"""The commands that describe and copy files."""
+"""The commands that describe and compare images."""
 
 import json
-from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
-from nltile.cli.options import In, Json, Out, Reading, Running, Writing, with_groups
-from nltile.cli.restore import start
+from nltile.cli.flags import Json
 from nltile.errors import InputError, cause
+from nltile.job.common import Reading
+from nltile.job.options import number
+from nltile.job.tasks import DenoiseJob
 
 
-@with_groups
 def info(
-    source: In,
-    *,
+    source: Annotated[str, Argument(metavar="IN", help="The image.")],
+    reading: Reading,
     noise_out: Annotated[
         Path | None, Option(metavar="FILE", help="Save the fitted noise, for --noise-model.")
     ] = None,
-    reading: Reading,
     as_json: Json = False,
 ) -> None:
     """Describe an image and its noise."""
-    from nltile.calls import open_request
     from nltile.cli.printing import print_info
     from nltile.progress import Progress
+    from nltile.run.request import Request
 
-    request = open_request("denoise", {"image": source} | asdict(reading))
+    request = Request.open(DenoiseJob(source, **vars(reading)))
     request.watch(remote=False)
     request.warn(Progress(True))
     survey = request.task.survey()
@@ -46,7 +45,25 @@ def info(
     print_info(request.images["input"], survey, as_json)
 
 
-@with_groups
-def convert(source: In, out: Out, *, reading: Reading, writing: Writing, running: Running) -> None:
-    """Copy an image to another format, losslessly."""
-    start("convert", locals() | {"sigma": 0})
+def compare(
+    first: Annotated[str, Argument(metavar="A", help="The reference.")],
+    second: Annotated[str, Argument(metavar="B", help="The image to score.")],
+    reading: Reading,
+    peak: Annotated[float | None, Option(help="White; by default the integer dtype's, or A's range.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Print the PSNR and SSIM of two images."""
+    from nltile.engine.executors import Threads
+    from nltile.images.locations import normalised
+    from nltile.machine import cores
+    from nltile.report import comparing
+    from nltile.run.request import input_source
+
+    a, b = (input_source(normalised(name), reading).open() for name in (first, second))
+    threads = min(cores(), 8) if a.found.random_access and b.found.random_access else 1
+    scores = comparing.compare(a, b, None if peak is None else number("peak", peak, 1e-30), Threads(threads))
+    psnr, ssim = scores["psnr"], scores["ssim"]
+    words = f"PSNR {float('inf') if psnr is None else psnr:.3f} dB" + (
+        "" if ssim is None else f"\nSSIM {ssim:.4f}"
+    )
+    print(json.dumps(scores) if as_json else words)

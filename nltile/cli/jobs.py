@@ -3,12 +3,11 @@
 import json
 import time
 from contextlib import suppress
-from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from nltile.cli.options import Json, Running, with_groups
+from nltile.cli.flags import Json, Running
 
 if TYPE_CHECKING:
     from nltile.state.workspace import Workspace
@@ -59,16 +58,13 @@ def cancel(out: JobOut) -> None:
     print(_in_words(workspace.status()) if workspace.manifest() else "cancelled")
 
 
-@with_groups
 def resume(out: JobOut, *, running: Running) -> None:
     """Finish an interrupted job, or repair a damaged output."""
-    from nltile.cli.starting import carry_out, chosen_workers
-    from nltile.run.request import Request
+    from nltile.cli.starting import start
 
     workspace = _workspace(out)
     _forget_lost_driver(workspace)
-    request = Request.open(replace(workspace.existing().job, out=str(workspace.out)), {})
-    carry_out(request, chosen_workers(running), running, repair=True)
+    start(workspace.existing().job.but(out=workspace.out), running, repair=True)
 
 
 def verify(out: JobOut, as_json: Json = False) -> None:
@@ -79,15 +75,8 @@ def verify(out: JobOut, as_json: Json = False) -> None:
     faults, state = Output(workspace, workspace.existing()).faults(), workspace.status()["state"]
     intact = not faults and state == "done"
     if as_json:
-        print(
-            json.dumps(
-                {
-                    "intact": intact,
-                    "state": state,
-                    "faults": [{"path": key, "fault": fault} for key, fault in faults],
-                }
-            )
-        )
+        listed = [{"path": key, "fault": fault} for key, fault in faults]
+        print(json.dumps({"intact": intact, "state": state, "faults": listed}))
     else:
         for key, fault in faults[:MOST_LISTED]:
             print(f"{fault}: {key}")

@@ -5,41 +5,48 @@ import logging
 import signal
 import sys
 import traceback
+from collections.abc import Callable
 from typing import Annotated, NoReturn
 
 import typer
 
-from nltile.cli import demo, files, jobs, restore, service, testing
-from nltile.cli.debugging import Debug, is_debugging, quiet_log, with_debug
+from nltile.cli import demo, files, jobs, service
+from nltile.cli.debugging import Debug, is_debugging, quiet_log
+from nltile.cli.flags import add_command
+from nltile.cli.restoring import task_command
 from nltile.errors import InputError, RunError, cause
+from nltile.job.tasks import JOBS
 from nltile.version import __version__
 
-app = typer.Typer(
-    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
-)
-for command in (
-    restore.denoise,
-    restore.deblur,
-    restore.inpaint,
-    restore.upscale,
-    restore.demosaic,
-    restore.decompose,
-    restore.tomography,
-    restore.recover,
-    service.run,
-    jobs.status,
-    jobs.cancel,
-    jobs.resume,
-    jobs.verify,
-    jobs.report,
-    files.info,
-    files.convert,
-    testing.degrade,
-    testing.compare,
-    demo.demo,
-):
-    app.command()(with_debug(command))
-app.add_typer(service.cluster, name="cluster")
+# With the arguments of the example that ends each one's help.
+COMMANDS: dict[Callable[..., None], str] = {
+    service.run: "batch.toml --cluster slurm.toml",
+    jobs.status: "restored.zarr --watch",
+    jobs.cancel: "restored.zarr",
+    jobs.resume: "restored.zarr",
+    jobs.verify: "restored.zarr",
+    jobs.report: "restored.zarr",
+    files.info: "scan.tif --noise-out noise.json",
+    files.compare: "clean.png restored.zarr",
+    demo.demo: "pictures",
+}
+
+
+def make_app() -> typer.Typer:
+    app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+    app.callback(epilog="\b\nExample:\n  nltile denoise scan.tif clean.zarr")(_options)
+    for name, kind in JOBS.items():
+        if kind.example:
+            add_command(app, task_command(kind), name, f"{name} {kind.example}")
+    for command, example in COMMANDS.items():
+        add_command(app, command, command.__name__, f"{command.__name__} {example}")
+    cluster = typer.Typer(
+        no_args_is_help=True, help="Keep a cluster for several jobs.", rich_markup_mode=None
+    )
+    add_command(cluster, service.up, "up", "cluster up slurm.toml")
+    add_command(cluster, service.down, "down", "cluster down")
+    app.add_typer(cluster, name="cluster", epilog="\b\nExample:\n  nltile cluster up --workers 4")
+    return app
 
 
 def _print_version(wanted: bool) -> None:
@@ -48,7 +55,6 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _options(
     version: Annotated[
         bool, typer.Option("--version", help="Print the version.", callback=_print_version)
@@ -56,6 +62,9 @@ def _options(
     debug: Debug = False,
 ) -> None:
     """Restore scans too large for memory, tile by tile."""
+
+
+app = make_app()
 
 
 def _stop(number: int, frame: object) -> NoReturn:

@@ -4,17 +4,15 @@ import json
 import math
 import shlex
 from datetime import timedelta
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from nltile.images.formats import ZARR, format_of
 from nltile.images.image import Image
-from nltile.images.opening import format_of
 from nltile.progress import in_bytes
+from nltile.report.preview import Preview
+from nltile.run.planning import Summary
 from nltile.run.request import Request
-from nltile.run.stored import Summary
 from nltile.solve.survey import Survey
-
-if TYPE_CHECKING:
-    from nltile.report.preview import Preview
 
 
 def print_plan(request: Request, summary: Summary, as_json: bool) -> None:
@@ -23,21 +21,22 @@ def print_plan(request: Request, summary: Summary, as_json: bool) -> None:
     planes, rows, columns = plan.grid.shape
     layout = f"{rows} × {columns}" + f" in {planes} planes" * (planes > 1)
     lines = {
-        "input": f"{job.source}: {request.images['input'].header}",
+        "input": f"{job.inputs['input']}: {request.images['input'].header}",
         "output": f"{job.out}: {in_bytes(request.header.nbytes)} before compression",
         "noise": facts["noise"]
         + " (estimated)" * (request.task.job.sigma is None and job.noise != "impulse"),
         "model": f"{job.model}, {job.preset}",
         "tiles": f"{len(plan.grid):,} of {plan.grid.side} px ({layout})",
-        "halo": f"{plan.halo} px" + f", and a feather of {plan.feather} px" * (plan.feather > 0),
-        "rounds": plan.rounds,
+        "halo": f"{facts['halo']} px" + f", and a feather of {plan.feather.x} px" * any(plan.feather),
+        "rounds": len(plan.rounds),
+        "context": f"{plan.most_tiles:,} tiles in the first round" * (plan.most_tiles > len(plan.grid)),
         "memory": f"{in_bytes(plan.worker_bytes)} per worker",
         "scratch": in_bytes(facts["scratch_bytes"]),
     }
     print(json.dumps(facts) if as_json else _table(lines))
 
 
-def print_preview(preview: "Preview", as_json: bool) -> None:
+def print_preview(preview: Preview, as_json: bool) -> None:
     facts = {
         "preview": preview.sheet,
         "noise": preview.noise,
@@ -53,11 +52,12 @@ def print_preview(preview: "Preview", as_json: bool) -> None:
 
 
 def print_info(image: Image, survey: Survey, as_json: bool) -> None:
+    kind = format_of(image.name) or ZARR
     header, found = image.header, image.found
     kinds = ["RGB"] * header.rgb + ["alpha"] * header.alpha
     steps = [f"{axis} {header.scale.get(axis, 1):.6g} {unit}" for axis, unit in header.units.items()]
     lines = {
-        "file": f"{image.name} ({format_of(image.name)}; series: {found.series}, levels: {found.levels})",
+        "file": f"{image.name} ({kind.name}; series: {found.series}, levels: {found.levels})",
         "image": f"{header}, {in_bytes(header.nbytes)}",
         "channels": ", ".join(map(repr, header.names) if header.names else kinds),
         "pixel": ", ".join(steps),
@@ -117,8 +117,8 @@ def _facts(request: Request, summary: Summary) -> dict[str, Any]:
         "noise": request.task.noise_in_words(summary.survey),
         "tile": plan.grid.side,
         "tiles": len(plan.grid),
-        "halo": plan.halo,
-        "rounds": plan.rounds,
+        "halo": max(plan.recipe.halo),
+        "rounds": len(plan.rounds),
         "worker_bytes": plan.worker_bytes,
         "scratch_bytes": plan.scratch_bytes + request.copied_bytes(),
     }

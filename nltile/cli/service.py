@@ -6,53 +6,46 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
 from typer import Argument, Option
 
-from nltile.cli.debugging import with_debug
-from nltile.cli.options import Json, Running, with_groups
+from nltile.cli.flags import Json, Running
+from nltile.cli.restoring import DryRun
 from nltile.errors import InputError, RunError
+from nltile.job.common import Job
 
-cluster = typer.Typer(no_args_is_help=True, help="Keep a cluster for several jobs.", rich_markup_mode=None)
 SchedulerFile = Annotated[Path, Option(help="How jobs find the cluster, with --scheduler.")]
 SCHEDULER_FILE = Path("nltile-scheduler.json")
 
 
-@with_groups
 def run(
-    job_file: Annotated[Path, Argument(metavar="JOB.toml")],
+    job_file: Annotated[Path, Argument(metavar="JOB.toml", help="The job file.")],
     *,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace outputs that exist.")] = False,
-    dry_run: Annotated[bool, Option("--dry-run", help="Show the plans and write nothing.")] = False,
+    dry_run: DryRun = False,
     running: Running,
 ) -> None:
     """Run a job file, on one input or on many."""
-    from nltile.calls import open_request
-    from nltile.cli.starting import carry_out, chosen_profile, chosen_workers
-    from nltile.job.files import read_job_file
+    from nltile.cli.starting import chosen_profile, chosen_workers, start
+    from nltile.job.job_files import read_job_file
     from nltile.launch.detaching import detach
-    from nltile.run.request import task_keys
 
-    (task, jobs), workers = read_job_file(job_file, task_keys()), chosen_workers(running)
+    kind, jobs = read_job_file(job_file)
+    jobs = [options | {"overwrite": overwrite} for options in jobs]
+    workers = chosen_workers(running)
     if len(jobs) == 1:
-        carry_out(open_request(task, jobs[0]), workers, running, overwrite=overwrite, dry_run=dry_run)
+        start(kind.of(jobs[0]), running, workers, dry_run=dry_run)
     elif running.detach and not dry_run:
-        log, arguments = (
-            job_file.absolute().with_suffix(".log"),
-            ["run", str(job_file.absolute()), *["--overwrite"] * overwrite],
-        )
+        log = job_file.absolute().with_suffix(".log")
+        arguments = ["run", str(job_file.absolute()), *["--overwrite"] * overwrite]
         who = detach([*arguments, *running.flags()], chosen_profile(running), log, None)
         print(f"Started {who}, which logs to {log}.")
     else:
-        _run_many(task, jobs, running, overwrite, dry_run)
+        _run_many(kind, jobs, running, dry_run)
 
 
-def _run_many(
-    task: str, jobs: list[dict[str, Any]], running: Running, overwrite: bool, dry_run: bool
-) -> None:
+def _run_many(kind: type[Job], jobs: list[dict[str, Any]], running: Running, dry_run: bool) -> None:
     """All on one cluster, and past any that fail."""
-    from nltile.calls import open_request
-    from nltile.cli.starting import carry_out, chosen_profile, chosen_workers
+    from nltile.cli.starting import chosen_profile, chosen_workers, start
     from nltile.launch.clusters import hosted
     from nltile.launch.workers import Scheduler, local_profile
     from nltile.machine import cores, memory
@@ -66,19 +59,15 @@ def _run_many(
             workers = Scheduler(stack.enter_context(hosted(profile)), running.wait)
         for arguments in jobs:
             try:
-                carry_out(
-                    open_request(task, arguments), workers, running, overwrite=overwrite, dry_run=dry_run
-                )
+                start(kind.of(arguments), running, workers, dry_run=dry_run)
             except (InputError, RunError, OSError) as error:
-                source = str(arguments["image"])
+                source = str(arguments[kind.source_name()])
                 failures.append(str(error) if source in str(error) else f"{source}: {error}")
                 print(f"Skipped {source}.", file=sys.stderr)
     if failures:
         raise RunError("\n  ".join([f"{len(failures)} of {len(jobs)} inputs failed:", *failures]))
 
 
-@cluster.command()
-@with_debug
 def up(
     profile: Annotated[
         str | None, Argument(metavar="[PROFILE.toml]", help="Without one, the cluster is local.")
@@ -107,8 +96,6 @@ def up(
     print(json.dumps(contact) if as_json else words)
 
 
-@cluster.command()
-@with_debug
 def down(scheduler_file: SchedulerFile = SCHEDULER_FILE) -> None:
     """End a cluster, and cancel its batch jobs."""
     import time

@@ -14,7 +14,7 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
-from nltile.engine.executors import TICK, Failure, Outcomes, Task, attempt
+from nltile.engine.executors import TICK, Failure, Outcomes, TileFunction, attempt
 from nltile.errors import RunError, cause
 from nltile.state.ledger import Record
 from nltile.version import build
@@ -32,7 +32,7 @@ OUTLASTS = "its worker was retired each time before it finished; allow a longer 
 log = logging.getLogger(__name__)
 
 
-def run_tiles(version: str, topic: str, pickled_task: bytes, tiles: list[int]) -> list[Record | Failure]:
+def run_tiles(version: str, topic: str, pickled: bytes, tiles: list[int]) -> list[Record | Failure]:
     from distributed import get_worker
 
     if version != build():  # for workers that joined after the first check
@@ -43,15 +43,15 @@ def run_tiles(version: str, topic: str, pickled_task: bytes, tiles: list[int]) -
     announcing = threading.Timer(LONG_SECONDS, get_worker().log_event, (topic, tiles[0]))
     announcing.start()
     try:
-        return [attempt(_unpickled(pickled_task), tile) for tile in tiles]
+        return [attempt(_unpickled(pickled), tile) for tile in tiles]
     finally:
         announcing.cancel()
 
 
 @lru_cache(maxsize=2)
-def _unpickled(pickled_task: bytes) -> Task:
-    """A task keeps its inputs open, so each worker unpickles it once a stage."""
-    return pickle.loads(pickled_task)[1]
+def _unpickled(pickled: bytes) -> TileFunction:
+    """It keeps its inputs open, so each worker unpickles it once a stage."""
+    return pickle.loads(pickled)[1]
 
 
 class DaskExecutor:
@@ -61,18 +61,17 @@ class DaskExecutor:
         self.running: dict[Any, list[int]] = {}
         self.threads, self.counted_at, self.staffed_at, self.published_at = 1, -1e9, time.monotonic(), -1e9
 
-    def run(self, name: str, task: Task, tiles: Iterable[int]) -> Outcomes:
+    def run(self, name: str, function: TileFunction, tiles: Iterable[int]) -> Outcomes:
         # Dask would hand a key that it has seen its old result, so keys are unique to this call.
-        token, numbers, batch = uuid.uuid4().hex, itertools.count(), 1
-        pickled, waiting, again, tries = (
-            pickle.dumps((token, task)),
-            iter(tiles),
-            deque[int](),
-            Counter[int](),
-        )
+        token = uuid.uuid4().hex
+        topic = f"nltile-{token}"
+        pickled = pickle.dumps((token, function))
+        numbers = itertools.count()
+        batch = 1
+        waiting, again = iter(tiles), deque[int]()
+        starts, tries = Counter[int](), Counter[int]()
         arrivals: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self.staffed_at = time.monotonic()
-        starts, topic = Counter[int](), f"nltile-{token}"
         try:
             with suppress(Exception):  # a lost scheduler is reported below
                 self.client.subscribe_topic(topic, lambda event: arrivals.put(int(event[1])))

@@ -1,4 +1,4 @@
-"""Ways to run a stage's tasks. Each keeps a bounded window of them, so the driver's memory is flat."""
+"""Ways to run a stage's tiles. Each keeps a bounded window of them, so the driver's memory is flat."""
 
 import itertools
 import time
@@ -6,15 +6,22 @@ import traceback
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
-from nltile.engine.tiles import Result
 from nltile.errors import InputError, cause
 from nltile.state.ledger import Record
 from nltile.version import build
 
-Task = Callable[[int], Result]
 TICK = 0.5  # seconds
+
+
+class Result(NamedTuple):
+    checksum: int  # of what was stored
+    sums: tuple[float, ...] = ()
+    change: float = 0.0  # see Record
+
+
+TileFunction = Callable[[int], Result]  # takes a tile's index
 
 
 @dataclass(frozen=True)
@@ -29,17 +36,17 @@ Outcomes = Generator[Record | Failure | None, None, None]
 
 
 class Executor(Protocol):
-    def run(self, name: str, task: Task, tiles: Iterable[int]) -> Outcomes:
+    def run(self, name: str, function: TileFunction, tiles: Iterable[int]) -> Outcomes:
         """Outcomes as they come, and None at least every TICK. Closing it abandons the rest."""
 
     def publish(self, view: Callable[[list[int]], dict[str, Any]]) -> None:
         """Show the job's state to whoever watches the cluster. `view` takes the tiles in flight."""
 
 
-def attempt(task: Task, tile: int) -> Record | Failure:
+def attempt(function: TileFunction, tile: int) -> Record | Failure:
     start = time.perf_counter()
     try:
-        checksum, sums, change = task(tile)
+        checksum, sums, change = function(tile)
     except Exception as error:
         return Failure(tile, cause(error), isinstance(error, InputError), traceback.format_exc())
     return Record(tile, checksum, round(time.perf_counter() - start, 3), sums, change, build())
@@ -49,14 +56,14 @@ def attempt(task: Task, tile: int) -> Record | Failure:
 class Threads:
     count: int
 
-    def run(self, name: str, task: Task, tiles: Iterable[int]) -> Outcomes:
+    def run(self, name: str, function: TileFunction, tiles: Iterable[int]) -> Outcomes:
         waiting = iter(tiles)
         with ThreadPoolExecutor(self.count, "nltile") as pool:
-            running = {pool.submit(attempt, task, tile) for tile in itertools.islice(waiting, self.count)}
+            running = {pool.submit(attempt, function, tile) for tile in itertools.islice(waiting, self.count)}
             while running:
                 finished, running = wait(running, TICK, FIRST_COMPLETED)
                 running |= {
-                    pool.submit(attempt, task, tile) for tile in itertools.islice(waiting, len(finished))
+                    pool.submit(attempt, function, tile) for tile in itertools.islice(waiting, len(finished))
                 }
                 yield from (future.result() for future in finished)
                 yield None
@@ -68,8 +75,8 @@ class Threads:
 class Driver:
     """The calling thread itself, which Ctrl-C interrupts at once."""
 
-    def run(self, name: str, task: Task, tiles: Iterable[int]) -> Outcomes:
-        return (attempt(task, tile) for tile in tiles)
+    def run(self, name: str, function: TileFunction, tiles: Iterable[int]) -> Outcomes:
+        return (attempt(function, tile) for tile in tiles)
 
     def publish(self, view: Callable[[list[int]], dict[str, Any]]) -> None:
         pass

@@ -1,12 +1,15 @@
-"""How a recipe is laid over an image: tiles, halo, rounds, and what they cost."""
+"""How a recipe is laid over an image: which tiles each round needs, and what they cost."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 from nltile.engine.recipe import Recipe
 from nltile.errors import InputError
 from nltile.images.header import Header
+from nltile.tiling.box import Box, Halo
 from nltile.tiling.frame import Frame
 from nltile.tiling.grid import Grid, Tile
 
@@ -19,47 +22,62 @@ MOST_TILES = 50_000_000  # the driver keeps a few bytes for each
 
 @dataclass(frozen=True)
 class Plan:
-    grid: Grid
-    halo: int
-    feather: int
-    rounds: int
-    bytes_per_pixel: int
-    piece_channels: int
-    margin: int = 0
+    recipe: Recipe
+    whole: Grid  # over all of the result
+    grid: Grid  # over the part that is asked for
+    rounds: tuple[Grid, ...]
 
     @staticmethod
     def of(header: Header, recipe: Recipe, tile: int | None) -> Plan:
         """The default tile depends on the recipe alone, so that results do not depend on the machine."""
-        blended = recipe.rounds > 1
         for side in (tile,) if tile else DEFAULT_TILES:
-            plan = Plan(
-                Grid(header.planes, header.box, min(side, -(-max(header.box.plane_shape) // 512) * 512)),
-                recipe.halo,
-                FEATHER * blended,
-                recipe.rounds,
-                recipe.bytes_per_pixel + 12 * recipe.piece_channels * blended,
-                recipe.piece_channels,
-                recipe.margin,
-            )
+            side = min(side, -(-max(header.box.plane_shape) // 512) * 512)
+            grid = header.grid(side, min(tile or side, header.depth) if recipe.halo.z else 1)
+            plan = Plan(recipe, grid, grid, (grid,) * recipe.rounds)
             if plan.tile_bytes <= TILE_BUDGET:
                 break
-        if len(plan.grid) > MOST_TILES:
-            raise InputError(
-                f"The image would have {len(plan.grid):,} tiles, over the limit of {MOST_TILES:,}."
-            )
+        if len(grid) > MOST_TILES:
+            raise InputError(f"The image would have {len(grid):,} tiles, over the limit of {MOST_TILES:,}.")
         return plan
 
-    def frame(self, tile: Tile) -> Frame:
-        image, keep = self.grid.image, tile.core.grown(self.feather if self.rounds > 1 else self.margin)
-        return Frame(image, keep.grown(self.halo) & image, keep & image, tile.core, tile.plane)
+    def narrowed(self, region: Box, field: Box | None = None) -> Plan:
+        """Each round covers what the next one reads. One that is summed covers `field`, by default all."""
+        recipe = self.recipe
+        boxes = [region if recipe.rounds == 1 else self.whole.around(region, recipe.margin)]
+        for number in range(recipe.rounds - 1, 0, -1):
+            box = self.whole.around(boxes[0], recipe.halo.plus(self.feather))
+            summed = any(reduction.grid is None for reduction in recipe.reductions(number))
+            if len(recipe.reductions(number)) > summed:  # a stage of its own may read all of the estimate
+                box = self.whole.box
+            boxes.insert(0, box | (field or self.whole.box) if summed else box)
+        rounds = tuple(replace(self.whole, box=box) for box in boxes)
+        return replace(self, grid=replace(self.whole, box=region), rounds=rounds)
 
     @property
-    def tile_bytes(self) -> int:
-        height, width = (
-            min(size, self.grid.side + 2 * (max(self.feather, self.margin) + self.halo))
-            for size in self.grid.image.plane_shape
+    def feather(self) -> Halo:
+        return Halo(FEATHER * (self.recipe.halo.z > 0), FEATHER, FEATHER) if len(self.rounds) > 1 else Halo()
+
+    def frame(self, tile: Tile, number: int) -> Frame:
+        if len(self.rounds) == 1:
+            keep = self.whole.around(tile.core, self.recipe.margin)
+        else:
+            keep = self.rounds[number].around(tile.core, self.feather)
+        return Frame(
+            self.whole.volumes(tile.core), self.whole.around(keep, self.recipe.halo), keep, tile.core
         )
-        return height * width * self.bytes_per_pixel
+
+    @property
+    def most_tiles(self) -> int:
+        """In any round; the first is the widest."""
+        return len(self.rounds[0])
+
+    @cached_property
+    def tile_bytes(self) -> int:
+        recipe = self.recipe
+        core = self.rounds[0][0].core
+        largest = core.grown(recipe.halo.plus(Halo(*map(max, self.feather, recipe.margin))))
+        pixels = math.prod(map(min, largest.shape, self.whole.volumes(core).shape))
+        return pixels * (recipe.bytes_per_pixel + 12 * recipe.piece_channels * (len(self.rounds) > 1))
 
     @property
     def worker_bytes(self) -> int:
@@ -67,12 +85,14 @@ class Plan:
 
     @property
     def scratch_bytes(self) -> int:
-        """The pieces of two rounds are stored at once. A single round writes straight to the output."""
-        if self.rounds == 1:
-            return 0
-        planes, rows, columns = self.grid.shape
-        height, width = (
-            size + 2 * self.feather * (n - 1)
-            for size, n in zip(self.grid.image.plane_shape, (rows, columns), strict=True)
+        """The reductions, and two rounds of pieces at once. A single round writes straight to the output."""
+        values = sum(
+            reduction.channels * reduction.grid.box.shrunk(reduction.factor).volume
+            for number in range(len(self.rounds))
+            for reduction in self.recipe.reductions(number)
+            if reduction.grid
         )
-        return 2 * 4 * self.piece_channels * planes * height * width
+        for grid in self.rounds[:2] if len(self.rounds) > 1 else ():
+            by_axis = zip(grid.box.shape, self.feather, grid.shape, strict=True)
+            values += self.recipe.piece_channels * math.prod(size + 2 * f * (n - 1) for size, f, n in by_axis)
+        return 4 * values

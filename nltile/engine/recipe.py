@@ -1,62 +1,69 @@
-"""What the engine needs to know about the work on a tile."""
+"""What the engine needs to know about the work on a tile. Pixels are (channel, z, y, x)."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Protocol
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from nltile.models.protocol import Sums, Tuning
-from nltile.tiling.box import Box
+from nltile.tiling.box import Box, Halo, Triple
 from nltile.tiling.frame import Frame
+from nltile.tiling.grid import Grid
 
-Reader = Callable[[str, Box], np.ndarray]  # a box of a named input, in the tile's plane
+Reader = Callable[[str, Box], np.ndarray]  # a box of an input, of a reduction's total, or of ESTIMATE
+ESTIMATE = "estimate"  # the blended pieces of the round before
 
 
-class Overview(Protocol):
-    """How to make a small copy of the whole image with its holes filled. Holes are NaN."""
+@dataclass(frozen=True)
+class Reduction:
+    """The one way to compute something global: each tile gives a small array, and these add up in tile order.
 
-    factor: int
-    halo: int
+    Later stages read the total by its name. A tile's array lies over its core shrunk by `factor`, so the
+    total is a small copy of the image, or a profile where the factor spans an axis.
+
+    Without a grid, the round before is the reduce stage, since it has its residual at hand. Its tiles' sums
+    all fall on one pixel.
+    """
+
+    name: str
+    grid: Grid | None = None
+    measure: Callable[[Reader, Box], np.ndarray] | None = field(default=None, compare=False)  # of a core
+    channels: int = 1
+    factor: Triple = (1, 1, 1)
+
+
+class Recipe(ABC):
+    @property
+    def rounds(self) -> int:
+        return 1
 
     @property
-    def channels(self) -> int: ...
-
-    def observe(self, read: Reader, box: Box) -> np.ndarray: ...
-
-    def shrink(self, image: np.ndarray) -> np.ndarray: ...
-
-    def fill(self, image: np.ndarray, coarse: np.ndarray) -> np.ndarray: ...
-
-
-class Recipe(Protocol):
-    @property
-    def overview(self) -> Overview | None:
-        """If there is one, tiles can read its result as the input "overview"."""
+    def halo(self) -> Halo:
+        return Halo()
 
     @property
-    def rounds(self) -> int: ...
-
-    @property
-    def halo(self) -> int: ...
-
-    @property
-    def margin(self) -> int:
+    def margin(self) -> Halo:
         """How far beyond a pixel `finish` must see the estimate."""
+        return Halo()
 
     @property
-    def piece_channels(self) -> int: ...
+    def piece_channels(self) -> int:
+        """For a recipe with several rounds."""
+        return 0
 
     @property
+    @abstractmethod
     def bytes_per_pixel(self) -> int:
         """The most that a round holds at once, per pixel of core and halo."""
 
-    def tune(self, last: Tuning | None, totals: Sums) -> Tuning:
-        """The parameters of the next round, from the totals of the last."""
+    def reductions(self, number: int) -> list[Reduction]:
+        """Those that come before a round; the first round has the number 0."""
+        return []
 
-    def restore(
-        self, read: Reader, estimate: np.ndarray | None, frame: Frame, tuning: Tuning
-    ) -> tuple[np.ndarray, Sums]:
-        """One round on one tile: its piece over `frame.keep`, in float32, and its sums."""
+    @abstractmethod
+    def restore(self, read: Reader, frame: Frame, number: int) -> tuple[np.ndarray, tuple[float, ...]]:
+        """One round on one tile: its piece over `frame.keep`, and its sums."""
 
     def finish(self, read: Reader, estimate: np.ndarray, box: Box) -> np.ndarray:
         """The output's pixels over a box, from the last estimate. The outer `margin` need not be right."""
+        return estimate

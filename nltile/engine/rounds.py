@@ -1,54 +1,70 @@
-"""The rounds of a restoration, and the update of the global parameters between them."""
+"""The stages of a restoration: [reduce] round 1 [reduce] round 2 … blend."""
 
+from dataclasses import replace
 from functools import partial
 
-from nltile.engine.overview import with_overview
 from nltile.engine.pieces import Pieces
-from nltile.engine.stages import Runner, Stage
+from nltile.engine.recipe import ESTIMATE, Reduction
+from nltile.engine.stages import Reading, Runner, Stage
 from nltile.engine.stores import Store
-from nltile.engine.tiles import Work, blend_tile, restore_tile
+from nltile.engine.tiles import Total, Work, blend_tile, reduce_tile, restore_tile
 from nltile.images.folder import Folder
+from nltile.state.ledger import round_names, writing_stage_name
+
+Totals = dict[Reduction, Pieces | Total]
 
 
-def round_names(rounds: int) -> list[str]:
-    return ["restore"] if rounds == 1 else [f"round-{number}" for number in range(1, rounds + 1)]
+def run_rounds(
+    work: Work, runner: Runner, scratch: Folder, output: Store, totals: Totals | None = None
+) -> Stage:
+    """Run what the ledger lacks of each round, and return the stage that writes the output.
 
-
-def writing_stage_name(rounds: int) -> str:
-    return "restore" if rounds == 1 else "blend"
-
-
-def run_rounds(work: Work, runner: Runner, scratch: Folder, output: Store) -> Stage:
-    """Run what the ledger lacks of each round, and return the stage that writes the output."""
-    plan, tuning = work.plan, work.recipe.tune(None, ())
-    stage: Stage | None = None
-    if work.recipe.overview is not None:
-        work, stage = with_overview(work, work.recipe.overview, scratch)
-    if plan.rounds == 1:
-        return Stage(writing_stage_name(1), output, partial(restore_tile, work, None, tuning, output), stage)
-    around = partial(plan.grid.around, distance=plan.halo + 2 * plan.feather)
-    pieces: Pieces | None = None
-    for number, name in enumerate(round_names(plan.rounds), 1):
-        before, pieces = pieces, Pieces(scratch, name, plan.grid, plan.feather, plan.piece_channels)
-        reads = None if before is None else around
-        stage = Stage(
-            name,
-            pieces,
-            partial(restore_tile, work, before, tuning, pieces),
-            stage,
-            reads,
-            plan.rounds - number,
-        )
-        ledger = runner.ledger(stage)
-        unrecorded = ~ledger.recorded
-        if unrecorded.any():
-            runner.ensure(stage, unrecorded)
-        tuning = work.recipe.tune(tuning, ledger.totals())
-        if before is not None and stage.before is not None:
-            before.discard()
-            runner.forget(stage.before)
-    assert pieces is not None
-    reads = partial(plan.grid.around, distance=plan.feather + plan.margin)
+    `totals` holds reductions that are known from a run on another part of the image, and gets the new ones.
+    """
+    plan = work.plan
+    totals = {} if totals is None else totals
+    reads: dict[str, Reading] = {}  # the stages behind the inputs, in order
+    for number, name in enumerate(round_names(len(plan.rounds))):
+        for reduction in plan.recipe.reductions(number):
+            reduction = _in_planes_of(work, reduction)
+            if reduction not in totals:
+                totals[reduction] = _reduced(reduction, work, runner, scratch, reads)
+            work = work.reading(reduction.name, totals[reduction])
+        if len(plan.rounds) == 1:
+            return Stage(name, output, partial(restore_tile, work, number, output), tuple(reads.values()))
+        pieces = Pieces(scratch, name, plan.rounds[number], plan.recipe.piece_channels, plan.feather)
+        function = partial(restore_tile, work, number, pieces)
+        stage = Stage(name, pieces, function, tuple(reads.values()), later=plan.rounds[number + 1 :])
+        runner.ensure(stage, ~runner.ledger(stage).recorded)
+        if before := reads.pop(ESTIMATE, None):
+            scratch.remove(before.stage.name)
+            runner.forget(before.stage)
+        reads[ESTIMATE] = Reading(stage, plan.recipe.halo.plus(plan.feather).plus(plan.feather))
+        work = work.reading(ESTIMATE, pieces)
+    reads[ESTIMATE] = Reading(stage, plan.recipe.margin.plus(plan.feather))
     return Stage(
-        writing_stage_name(plan.rounds), output, partial(blend_tile, work, pieces, output), stage, reads
+        writing_stage_name(len(plan.rounds)), output, partial(blend_tile, work, output), (*reads.values(),)
+    )
+
+
+def _reduced(
+    reduction: Reduction, work: Work, runner: Runner, scratch: Folder, reads: dict[str, Reading]
+) -> Pieces | Total:
+    """A stage of its own joins `reads`, and runs when a later one needs it."""
+    if reduction.grid is None:
+        return Total(runner.ledger(reads[ESTIMATE].stage).totals())
+    total = Pieces(scratch, reduction.name, reduction.grid, reduction.channels, factor=reduction.factor)
+    everything = tuple(Reading(reading.stage) for reading in reads.values())
+    stage = Stage(reduction.name, total, partial(reduce_tile, work, reduction, total), everything)
+    reads[reduction.name] = Reading(stage)
+    return total
+
+
+def _in_planes_of(work: Work, reduction: Reduction) -> Reduction:
+    """Where planes do not add up, those that no round covers are left out."""
+    if reduction.grid is None or reduction.factor[0] > 1 or work.plan.recipe.halo.z:
+        return reduction
+    covered = work.plan.rounds[0].box
+    return replace(
+        reduction, grid=replace(reduction.grid, box=reduction.grid.box.at(covered.front, covered.shape[0]))
     )

@@ -1,8 +1,8 @@
 """Run what is missing, and only that.
 
-A stage gives each tile of a grid one task. Asked for some tiles, the runner skips those that are recorded
-and intact, and first asks the stage before for whatever the rest will read. A first run, a resume and a
-repair are therefore the same call.
+A stage calls one function on each tile of a grid. Asked for some tiles, the runner skips those that are
+recorded and intact, and first asks earlier stages for whatever the rest will read. A first run, a resume and
+a repair are therefore the same call.
 
 Before it adds to the work of another build of nltile, the runner redoes a few of that build's tiles. If one
 comes out differently, that stage and those after it start again.
@@ -15,19 +15,21 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from nltile.engine.executors import Driver, Executor, Failure, Task
+from nltile.engine.executors import Driver, Executor, Failure, TileFunction
 from nltile.engine.stores import Checked
 from nltile.engine.view import state_map
 from nltile.errors import InputError, RunError, WorkerTraceback
 from nltile.progress import Pace, Progress
 from nltile.state.ledger import Ledger, erase_ledgers
+from nltile.tiling.box import Halo
+from nltile.tiling.grid import Grid
 from nltile.version import build
 
 CHECKS_AT_ONCE = 256
@@ -37,20 +39,33 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
+class Reading:
+    """What a stage's tiles read of an earlier one: their cores and a halo, or without a halo all of it."""
+
+    stage: Stage
+    halo: Halo | None = None
+    zoom: int = 1  # for a level of a pyramid, whose tiles count from the output's corner
+
+    def tiles(self, readers: Grid, flags: np.ndarray) -> np.ndarray | None:
+        grid = self.stage.store.grid
+        if self.zoom > 1:
+            grid = replace(grid, box=grid.box.relative_to(grid.box.start))
+        return None if self.halo is None else grid.read_by(readers, flags, self.halo, self.zoom)
+
+
+@dataclass(frozen=True)
 class Stage:
     name: str
     store: Checked
-    task: Task
-    before: Stage | None = None
-    # From flags on our tiles to flags on those that they read; without it, they read all.
-    reads: Callable[[np.ndarray], np.ndarray] | None = None
-    later: int = 0  # stages of like cost that follow, for the estimate of the time left
-    copies: bool = False  # it only reduces or exports a result, so any build may have made that
+    function: TileFunction
+    reads: tuple[Reading, ...] = ()  # the last is of the stage just before
+    later: tuple[Grid, ...] = ()  # of the stages of like cost that follow, for the time left
+    copies: bool = False  # it only halves or exports a result, so any build may have made that
     on_driver: bool = False
 
     def earlier(self) -> list[Stage]:
         """First to last."""
-        return [*self.before.earlier(), self.before] if self.before else []
+        return [*self.reads[-1].stage.earlier(), self.reads[-1].stage] if self.reads else []
 
 
 class Outdated(Exception):
@@ -121,8 +136,8 @@ class Runner:
             self._do(stage, sample)
 
     def _do(self, stage: Stage, tiles: np.ndarray) -> None:
-        if stage.before is not None:
-            self.ensure(stage.before, stage.reads(tiles) if stage.reads else None)
+        for reading in stage.reads:
+            self.ensure(reading.stage, reading.tiles(stage.store.grid, tiles))
         try:
             self._run(stage, tiles)
         finally:
@@ -135,12 +150,12 @@ class Runner:
         left = int(missing.sum())
         log.debug("%s: %d of %d tiles to do", stage.name, left, len(grid))
         done = int((ledger.recorded & ~missing).sum())
-        pace = Pace(done, done + left, len(grid) - done - left + stage.later * len(grid))
-        outcomes = executor.run(stage.name, stage.task, map(int, np.flatnonzero(missing)))
+        pace = Pace(done, done + left, len(grid) - done - left + sum(map(len, stage.later)))
+        outcomes = executor.run(stage.name, stage.function, map(int, np.flatnonzero(missing)))
         with closing(outcomes), self.progress.stage(stage.name, pace) as show:
             for outcome in outcomes:
                 if isinstance(outcome, Failure):
-                    self.progress.check()  # a task on the driver fails when it is cancelled
+                    self.progress.check()  # a tile on the driver fails when it is cancelled
                     raise _error(stage, outcome) from WorkerTraceback(
                         f"\n{outcome.traceback or outcome.cause}"
                     )
@@ -151,7 +166,7 @@ class Runner:
                     ledger.add(outcome)
                     intact[outcome.tile], missing[outcome.tile] = True, False
                     self.tasks_run += 1
-                    pace.advance(grid[outcome.tile].core.area)
+                    pace.advance(grid[outcome.tile].core.volume)
                     show()
                 executor.publish(partial(self._view, stage, pace, missing))
                 self.progress.check()
@@ -161,7 +176,11 @@ class Runner:
             "out": self.title,
             "time": time.time(),
             "stage": stage.name,
-            **{name: getattr(pace, name) for name in ("done", "total", "remaining", "rate", "left")},
+            "done": pace.done,
+            "total": pace.total,
+            "remaining": pace.remaining,
+            "rate": pace.rate,
+            "left": pace.left,
             "map": state_map(stage.store.grid, ~missing, running),
             "changes": [
                 ledger.change

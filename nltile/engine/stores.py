@@ -1,6 +1,6 @@
 """Where finished tiles go."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Protocol
 
@@ -10,6 +10,7 @@ from nltile.images.folder import StoredFolder, damage
 from nltile.images.header import Header
 from nltile.images.image import channels_first
 from nltile.images.zarr_writer import ZarrLevel
+from nltile.tiling.box import Box
 from nltile.tiling.grid import Grid, Tile
 
 
@@ -28,23 +29,28 @@ class Store(Checked, Protocol):
 
 @dataclass(frozen=True)
 class Shards:
-    """A level of a pyramid. A tile is a shard, because two tasks that share one would lose data."""
+    """A level of a pyramid. A tile is a shard, because two workers that share one would lose data."""
 
     level: ZarrLevel
+    region: Box | None = None  # where it lies in the whole result, if it is only a part
 
     @property
     def grid(self) -> Grid:
-        return Grid(self.level.header.planes, self.level.header.box, self.level.shard)
+        grid = self.level.header.grid(self.level.shard, self.level.depth)
+        return replace(grid, box=self.region or grid.box)
 
     def write(self, tile: Tile, pixels: np.ndarray) -> int:
-        return self.level.write(tile.plane, tile.core, pixels)
+        return self.level.write(self._own(tile), pixels)
 
     def name(self, tile: Tile) -> str:
-        keys = self.level.keys(tile.plane, tile.core)
+        keys = self.level.keys(self._own(tile))
         return keys[0] if len(keys) == 1 else f"{keys[0]} to {keys[-1]}"
 
     def damage(self, tile: Tile, expected: int) -> str | None:
-        return damage(self.level.folder, self.level.keys(tile.plane, tile.core), expected)
+        return damage(self.level.folder, self.level.keys(self._own(tile)), expected)
+
+    def _own(self, tile: Tile) -> Box:
+        return tile.core.relative_to(self.grid.box.start)
 
 
 @dataclass(frozen=True)
@@ -66,9 +72,8 @@ class InMemory:
         self.array = np.empty([header.sizes[axis] for axis in order], header.dtype)
 
     def write(self, tile: Tile, pixels: np.ndarray) -> int:
-        channels_first(self.array[self.header.index(tile.plane, tile.core, self.order)], self.order)[...] = (
-            pixels
-        )
+        index = self.header.index(tile.core.relative_to(self.grid.box.start), self.order)
+        channels_first(self.array[index], self.order)[...] = pixels
         return 0
 
     def damage(self, tile: Tile, expected: int) -> str | None:

@@ -29,8 +29,8 @@ def stored_box(shown: Box, orientation: int, height: int, width: int) -> Box:
 
 def upright(pixels: np.ndarray, orientation: int) -> np.ndarray:
     rows_reversed, columns_reversed, transposed = ORIENTATIONS[orientation]
-    pixels = pixels[:, :: -1 if rows_reversed else 1, :: -1 if columns_reversed else 1]
-    return pixels.swapaxes(1, 2) if transposed else pixels
+    pixels = pixels[..., :: -1 if rows_reversed else 1, :: -1 if columns_reversed else 1]
+    return pixels.swapaxes(-2, -1) if transposed else pixels
 
 
 def from_palette(palette: np.ndarray, pixels: np.ndarray) -> np.ndarray:

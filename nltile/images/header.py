@@ -10,6 +10,7 @@ import numpy as np
 
 from nltile.images import geotiff
 from nltile.tiling.box import Box
+from nltile.tiling.grid import Grid
 
 AXES = "tczyx"  # OME-Zarr's order
 
@@ -42,7 +43,12 @@ class Header:
 
     @property
     def box(self) -> Box:
-        return Box.of(self.shape)
+        """Of all planes."""
+        return Box.of(self.shape).at(0, self.planes)
+
+    @property
+    def depth(self) -> int:
+        return self.sizes.get("z", 1)
 
     @property
     def channels(self) -> int:
@@ -55,7 +61,7 @@ class Header:
 
     @property
     def planes(self) -> int:
-        return self.sizes.get("t", 1) * self.sizes.get("z", 1)
+        return self.sizes.get("t", 1) * self.depth
 
     @property
     def nbytes(self) -> int:
@@ -71,17 +77,19 @@ class Header:
         with np.errstate(over="ignore"):
             return pixels == float(self.nodata)
 
-    def index(self, plane: int, box: Box, order: str, channels: slice = slice(None)) -> tuple[Any, ...]:
-        """Where a box of a plane lies in an array whose axes are in the given order."""
-        t, z = divmod(plane, self.sizes.get("z", 1))
-        where = {
-            "t": t,
-            "z": z,
-            "c": channels,
-            "y": slice(box.top, box.bottom),
-            "x": slice(box.left, box.right),
-        }
+    def grid(self, side: int, depth: int = 1) -> Grid:
+        return Grid(self.box, side, depth, self.depth)
+
+    def index(self, box: Box, order: str, channels: slice = slice(None)) -> tuple[Any, ...]:
+        """Where a box of one volume lies in an array whose axes are in the given order."""
+        t = box.front // self.depth
+        volume = self.box.at(t * self.depth)
+        where = dict(zip("tczyx", (t, channels, *box.within(volume)[1:]), strict=True))
         return tuple(where[axis] for axis in order)
+
+    def as_stored(self, pixels: np.ndarray) -> np.ndarray:
+        """(channel, z, y, x) pixels, without the axes that this image lacks."""
+        return pixels[tuple(slice(None) if axis in self.sizes else 0 for axis in "czyx")]
 
     def resampled(self, zoom: float) -> Header:
         """The same scene with `zoom` times the pixels along y and x. Its outer corner stays in place."""
@@ -99,18 +107,22 @@ class Header:
             axis: self.origin.get(axis, 0.0) + at * self.scale.get(axis, 1.0) for axis, at in corner.items()
         }
         sizes = self.sizes | dict(zip("yx", box.plane_shape, strict=True))
+        if box.shape[0] < self.planes:  # a part of one volume
+            sizes |= {axis: size for axis, size in (("t", 1), ("z", box.shape[0])) if axis in sizes}
         return replace(self, sizes=sizes, origin=origin, geo=geotiff.cropped(self.geo, box.top, box.left))
 
     def tidied(self, *, transposed: bool) -> Header:
         """Without what a file says of axes and channels that it lacks; y and x are swapped if asked."""
         swap = {"y": "x", "x": "y"} if transposed else {}
+        fields: dict[str, dict[str, Any]] = {
+            "sizes": self.sizes,
+            "scale": self.scale,
+            "origin": self.origin,
+            "units": self.units,
+        }
         by_axis: dict[str, Any] = {
-            name: {
-                swap.get(axis, axis): value
-                for axis, value in getattr(self, name).items()
-                if axis in self.sizes
-            }
-            for name in ("sizes", "scale", "origin", "units")
+            name: {swap.get(axis, axis): value for axis, value in values.items() if axis in self.sizes}
+            for name, values in fields.items()
         }
         names, tints = (values if len(values) == self.channels else [] for values in (self.names, self.tints))
         return replace(self, **by_axis, names=names, tints=tints, rgb=self.rgb and self.channels >= 3)

@@ -67,10 +67,13 @@ class Image:
         self.inventory = inventory
         self.array = inventory.watching(self.name, self.found.array, self.found.files)
 
-    def read(self, plane: int, box: Box) -> np.ndarray:
-        """The pixels of a box, as (channel, y, x). An image of one plane, such as a mask, serves for all."""
+    def read(self, box: Box) -> np.ndarray:
+        """A box's (channel, z, y, x) pixels. An image of one plane, such as a mask, serves for all."""
+        if box.front % self.header.depth + box.shape[0] > self.header.depth:  # it spans several volumes
+            return np.concatenate([self.read(box.at(z)) for z in box.planes], axis=1)
         try:
-            index = self.stored.index(plane % self.header.planes, self.stored_box(box), self.order)
+            stored = self.stored_box(box).at(box.front % self.header.planes, box.shape[0])
+            index = self.stored.index(stored, self.order)
             pixels = retrying(lambda: self.array[index])
             # A Dask array is computed here, since this call may itself be a task.
             pixels = np.asarray(
@@ -86,14 +89,18 @@ class Image:
             if self.inventory:
                 self.inventory.check_files()
         pixels = channels_first(pixels, self.order).astype(self.stored.dtype, copy=False)
-        return appearance.upright(self._shown(pixels), self.orientation)
+        shown = self._shown(pixels.reshape(len(pixels), -1, stored.shape[2]))
+        return appearance.upright(shown.reshape(len(shown), *stored.shape), self.orientation)
+
+    def plane(self, box: Box) -> np.ndarray:
+        """The (channel, y, x) pixels of a box's first plane."""
+        return self.read(box.at(box.front))[:, 0]
 
     def loaded(self) -> "Image":
         """In memory, if it could not be read by tiles otherwise."""
-        if self.found.random_access:
-            return self
-        planes = np.stack([self.read(plane, self.header.box) for plane in range(self.header.planes)])
-        return Image(self.name, Found(planes), "zcyx")
+        return (
+            self if self.found.random_access else Image(self.name, Found(self.read(self.header.box)), "czyx")
+        )
 
     def stored_box(self, box: Box) -> Box:
         return appearance.stored_box(box, self.orientation, *self.stored.box.plane_shape)
@@ -113,11 +120,10 @@ def pick(name: str, what: str, choices: Sequence[Any], number: int) -> Any:
 
 
 def channels_first(pixels: np.ndarray, order: str) -> np.ndarray:
-    """A (channel, y, x) view of one plane of an array with these axes."""
-    left = [axis for axis in order if axis in "cyx"]
-    return pixels.transpose([left.index(axis) for axis in "cyx" if axis in left])[
-        ... if "c" in left else None
-    ]
+    """A (channel, z, y, x) view of one volume of an array with these axes."""
+    left = order.replace("t", "")
+    arranged = pixels.transpose([left.index(axis) for axis in "czyx" if axis in left])
+    return arranged[tuple(slice(None) if axis in left else None for axis in "czyx")]
 
 
 def name_axes(name: str, array: Any, stated: str | None, axes: str | None, channel_axis: int | None) -> str:

@@ -10,7 +10,6 @@ from nltile.images import geotiff
 from nltile.images.header import Header
 from nltile.images.image import axes_from_names
 
-VERSIONS = ("0.5", "0.4")
 AXIS_TYPES = {"t": "time", "c": "channel", "z": "space", "y": "space", "x": "space"}
 RGB = ["FF0000", "00FF00", "0000FF"]
 OTHER_TINTS = ["00FF00", "FF00FF", "00FFFF", "FFFF00", "FF0000", "0000FF"]

@@ -5,17 +5,15 @@ import struct
 import zlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import IO, TYPE_CHECKING
+from typing import IO
 
 import numpy as np
 
 from nltile.errors import InputError
 from nltile.images.header import Header
 from nltile.images.lengths import dots_per_metre
+from nltile.images.zarr_writer import Pyramid
 from nltile.tiling.box import Box
-
-if TYPE_CHECKING:  # the reader shares this file's constants, and need not load Zarr
-    from nltile.images.zarr_writer import Pyramid
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
 COLOUR_TYPES = {1: 0, 2: 4, 3: 2, 4: 6}  # by the number of channels
@@ -31,7 +29,7 @@ def require_png(header: Header) -> None:
         )
 
 
-def write_png(pyramid: "Pyramid", path: Path, name: str, check: Callable[[], None]) -> None:
+def write_png(pyramid: Pyramid, path: Path, name: str, check: Callable[[], None]) -> None:
     level = pyramid.levels[0]
     header, (height, width) = level.header, level.header.box.plane_shape
     stored = np.dtype(header.dtype).newbyteorder(">")
@@ -50,7 +48,7 @@ def write_png(pyramid: "Pyramid", path: Path, name: str, check: Callable[[], Non
             write_chunk(file, b"pHYs", struct.pack(">IIB", *map(round, dots), 1))
         for top in range(0, height, rows):
             check()
-            pixels = level.read(0, Box.plane(top, 0, top + rows, width) & header.box).transpose(1, 2, 0)
+            pixels = level.read(Box.plane(top, 0, top + rows, width) & header.box)[:, 0].transpose(1, 2, 0)
             band = np.ascontiguousarray(pixels, stored).view(np.uint8).reshape(len(pixels), -1)
             filtered = np.insert(np.diff(band, axis=0, prepend=above), 0, FILTER_UP, axis=1)
             write_chunk(file, b"IDAT", compressor.compress(filtered.tobytes()))

@@ -12,16 +12,16 @@ MOST_VALUES = 1 << 22  # pixels × channels
 
 
 def sample(image: Image) -> list[np.ndarray]:
-    return [image.read(plane, box).copy() for plane, box in sample_boxes(image)]
+    return [image.plane(box).copy() for box in sample_boxes(image)]
 
 
-def sample_boxes(image: Image) -> list[tuple[int, Box]]:
+def sample_boxes(image: Image) -> list[Box]:
     """Windows spread evenly over the planes and the field; all of a small image."""
     header = image.header
     height, width = header.box.plane_shape
     count = max(min(SAMPLE_WINDOWS, MOST_VALUES // (SAMPLE_SIDE**2 * header.channels)), 4)
     if header.planes <= count and header.planes * header.box.area <= count * SAMPLE_SIDE**2:
-        return [(plane, header.box) for plane in range(header.planes)]
+        return [header.box.at(plane) for plane in range(header.planes)]
     rows, columns = min(SAMPLE_SIDE, height), min(SAMPLE_SIDE, width)
     boxes = []
     for n in range(count):
@@ -30,5 +30,5 @@ def sample_boxes(image: Image) -> list[tuple[int, Box]]:
         down = down if header.planes < count else n * math.sqrt(2) % 1
         top = int(down * (height - rows + 1)) // 8 * 8
         left = int((n + 0.5) * (math.sqrt(5) - 1) / 2 % 1 * (width - columns + 1)) // 8 * 8
-        boxes.append((int(plane), Box.plane(top, left, top + rows, left + columns)))
-    return sorted(boxes, key=lambda part: (part[0], image.stored_box(part[1]).top))  # for streamed files
+        boxes.append(Box.plane(top, left, top + rows, left + columns).at(int(plane)))
+    return sorted(boxes, key=lambda box: (box.front, image.stored_box(box).top))  # for streamed files

@@ -102,14 +102,15 @@ def _ome_fields(header: Header, interleaved: bool) -> dict[str, Any]:
 
 def _tiles(level: ZarrLevel, interleaved: bool, check: Callable[[], None]) -> Iterator[np.ndarray]:
     header = level.header
-    depth, (height, width) = header.sizes.get("z", 1), header.box.plane_shape
-    for t, channel, z in np.ndindex(header.sizes.get("t", 1), 1 if interleaved else header.channels, depth):
+    height, width = header.box.plane_shape
+    for t, channel, z in np.ndindex(
+        header.sizes.get("t", 1), 1 if interleaved else header.channels, header.depth
+    ):
         for top in range(0, height, TILE):
             for left in range(0, width, TILE * TILES_PER_READ):
                 check()
                 box = Box.plane(top, left, top + TILE, left + TILE * TILES_PER_READ) & header.box
-                band = level.read(
-                    t * depth + z, box, slice(None) if interleaved else slice(channel, channel + 1)
-                )
+                channels = slice(None) if interleaved else slice(channel, channel + 1)
+                band = level.read(box.at(t * header.depth + z), channels)[:, 0]
                 for x in range(0, box.plane_shape[1], TILE):
                     yield band[:, :, x : x + TILE].transpose(1, 2, 0)

@@ -8,7 +8,7 @@ import itertools
 import json
 import threading
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -19,7 +19,7 @@ from zarr.storage import MemoryStore
 
 from nltile.images import ome
 from nltile.images.folder import StoredFolder, checksum
-from nltile.images.header import Header
+from nltile.images.header import AXES, Header
 from nltile.images.image import channels_first
 from nltile.images.zarr_stores import open_complete
 from nltile.tiling.box import Box
@@ -34,7 +34,8 @@ class ZarrLevel:
     folder: StoredFolder
     path: str
     header: Header
-    shard: int  # pixels along y and x; a shard holds all channels of one plane
+    shard: int  # pixels along y and x; a shard holds all channels
+    depth: int  # planes in a shard
     version: str  # of OME-Zarr; 0.4 has no shards, so the chunks that would be in one are stored singly
 
     @property
@@ -46,36 +47,30 @@ class ZarrLevel:
         self._array(objects)
         return {f"{self.path}/{key}": value.to_bytes() for key, value in objects.items()}
 
-    def keys(self, plane: int, box: Box) -> list[str]:
-        t, z = divmod(plane, self.header.sizes.get("z", 1))
+    def keys(self, box: Box) -> list[str]:
+        t = box.front // self.header.depth
         sharded = self.version != "0.4"
-        cells = box.shrunk(self.shard if sharded else self.chunk)
-        where = {
-            "t": [t],
-            "z": [z],
-            "c": range(1 if sharded else self.header.channels),
-            "y": range(cells.top, cells.bottom),
-            "x": range(cells.left, cells.right),
-        }
+        cell = (self.depth, self.shard, self.shard) if sharded else (1, self.chunk, self.chunk)
+        cells = box.relative_to((t * self.header.depth, 0, 0)).shrunk(cell)
+        channels = range(1 if sharded else self.header.channels)
+        where = dict(zip(AXES, ([t], channels, *map(range, cells.start, cells.stop)), strict=True))
         positions = itertools.product(*(where[axis] for axis in self.header.axes))
         return ["/".join([self.path, *["c"] * sharded, *map(str, position)]) for position in positions]
 
-    def write(self, plane: int, box: Box, pixels: np.ndarray) -> int:
+    def write(self, box: Box, pixels: np.ndarray) -> int:
         """Store the shard that covers `box`, and return its checksum."""
         if not hasattr(self._encoders, "array"):
             self._encoders.objects = {}
             self._encoders.array = self._array(self._encoders.objects)
-        index, objects = self.header.index(plane, box, self.header.axes), self._encoders.objects
-        self._encoders.array[index] = pixels if "c" in self.header.sizes else pixels[0]
-        encoded = {
-            key: objects.pop(key.removeprefix(f"{self.path}/")).to_bytes() for key in self.keys(plane, box)
-        }
+        self._encoders.array[self.header.index(box, self.header.axes)] = self.header.as_stored(pixels)
+        objects = self._encoders.objects
+        encoded = {key: objects.pop(key.removeprefix(f"{self.path}/")).to_bytes() for key in self.keys(box)}
         for key, data in encoded.items():
             self.folder.put(key, data)
         return checksum(encoded.values())
 
-    def read(self, plane: int, box: Box, channels: slice = slice(None)) -> np.ndarray:
-        index = self.header.index(plane, box, self.header.axes, channels)
+    def read(self, box: Box, channels: slice = slice(None)) -> np.ndarray:
+        index = self.header.index(box, self.header.axes, channels)
         return channels_first(np.asarray(self._stored[index]), self.header.axes)
 
     @cached_property
@@ -88,20 +83,15 @@ class ZarrLevel:
 
     def _array(self, objects: dict[str, Any]) -> zarr.Array:
         axes = self.header.axes
+        shard = {"c": self.header.channels, "z": self.depth, "y": self.shard, "x": self.shard}
         layout: dict[str, Any] = {
-            "shards": tuple(
-                {"y": self.shard, "x": self.shard, "c": self.header.channels}.get(axis, 1) for axis in axes
-            ),
+            "shards": tuple(shard.get(axis, 1) for axis in axes),
             "compressors": ZstdCodec(level=1, checksum=True),
             "dimension_names": tuple(axes),
         }
         if self.version == "0.4":
-            blosc = {
-                "id": "blosc",
-                "cname": "zstd",
-                "clevel": 1,
-                "shuffle": 1,
-            }  # what readers of that age all know
+            # What readers of that age all know.
+            blosc = {"id": "blosc", "cname": "zstd", "clevel": 1, "shuffle": 1}
             layout = {
                 "zarr_format": 2,
                 "compressors": blosc,
@@ -124,13 +114,11 @@ class Pyramid:
     levels: tuple[ZarrLevel, ...]
 
     @staticmethod
-    def of(folder: StoredFolder, header: Header, shard: int, version: str, reduced: bool = True) -> "Pyramid":
-        headers = [header]
-        while reduced and max(headers[-1].box.plane_shape) > SMALLEST_LEVEL:
-            headers.append(headers[-1].resampled(0.5))
-        return Pyramid(
-            folder, tuple(ZarrLevel(folder, str(n), level, shard, version) for n, level in enumerate(headers))
-        )
+    def of(largest: ZarrLevel, reduced: bool) -> "Pyramid":
+        levels = [largest]
+        while reduced and max(levels[-1].header.box.plane_shape) > SMALLEST_LEVEL:
+            levels.append(replace(largest, path=str(len(levels)), header=levels[-1].header.resampled(0.5)))
+        return Pyramid(largest.folder, tuple(levels))
 
     def metadata(self, provenance: dict[str, Any], window: tuple[float, float] | None) -> dict[str, bytes]:
         """Every metadata object, in the order to write them.

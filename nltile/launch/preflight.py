@@ -41,7 +41,7 @@ def await_workers(client: Any, plan: Plan, patience: float, progress: Progress, 
             progress.note(f"Waiting for workers{why}")
         time.sleep(0.2)
     for worker in workers.values():
-        require_memory(plan, worker["memory_limit"] or float("inf"), min(worker["nthreads"], len(plan.grid)))
+        require_memory(plan, worker["memory_limit"] or float("inf"), min(worker["nthreads"], plan.most_tiles))
 
 
 def check_workers(client: Any, inputs: list[str], folders: list[str]) -> None:

@@ -37,7 +37,7 @@ class Needs:
 class Workers(Protocol):
     @property
     def in_process(self) -> bool:
-        """Whether tasks can share this process's arrays."""
+        """Whether tiles can share this process's arrays."""
 
     @property
     def queued(self) -> bool:
@@ -50,7 +50,11 @@ class Workers(Protocol):
 
 
 def affordable(plan: Plan) -> int:
-    return max(min(cores(), len(plan.grid), int(0.8 * memory()) // plan.worker_bytes), 1)
+    return max(min(cores(), int(0.8 * memory()) // plan.worker_bytes), 1)
+
+
+def useful(plan: Plan) -> int:
+    return min(affordable(plan), plan.most_tiles)
 
 
 def local_profile(count: int) -> Profile:
@@ -84,16 +88,16 @@ class Launched:
 
     def check(self, plan: Plan) -> None:
         profile = self.profile
-        require_memory(plan, profile.memory_bytes / profile.cores if profile else memory() / affordable(plan))
+        require_memory(plan, profile.memory_bytes / profile.cores if profile else memory() / useful(plan))
         if profile and self.queued:
             batch.require_queue(profile)
 
     @contextmanager
     def start(self, needs: Needs, progress: Progress) -> Iterator[Executor]:
-        if self.profile is None and len(needs.plan.grid) == 1:  # a cluster would take longer to start
-            yield Threads(1)
+        if self.profile is None and needs.plan.most_tiles == 1:  # a cluster would take longer to start
+            yield Threads(affordable(needs.plan))
             return
-        with hosted(self.profile or local_profile(affordable(needs.plan))) as contact:  # noqa: SIM117
+        with hosted(self.profile or local_profile(useful(needs.plan))) as contact:  # noqa: SIM117
             with Scheduler(contact, self.patience).start(needs, progress) as executor:
                 yield executor
 

@@ -6,11 +6,10 @@ from functools import partial
 import numpy as np
 from scipy import ndimage
 
-from nltile.engine.executors import Executor, Failure
-from nltile.engine.tiles import Result
+from nltile.engine.executors import Executor, Failure, Result
 from nltile.errors import InputError
 from nltile.images.image import Image
-from nltile.job.job import Job
+from nltile.job.common import Job
 from nltile.solve.survey import Survey, sampled
 from nltile.tiling.grid import Grid
 
@@ -20,10 +19,10 @@ WINDOW = 7  # uniform, with sample covariances: scikit-image's definition of SSI
 
 def compare(a: Image, b: Image, peak: float | None, executor: Executor) -> dict[str, float | None]:
     """Pixels that are NaN or infinite in either are left out. PSNR is None for equal images."""
-    if len({(image.header.planes, image.header.channels, image.header.box) for image in (a, b)}) > 1:
+    if len({(image.header.channels, image.header.box) for image in (a, b)}) > 1:
         raise InputError(f"The images differ in size: {a.header} and {b.header}.")
     peak = peak or _peak(a, b)
-    grid, totals = Grid(a.header.planes, a.header.box, TILE), np.zeros(4)
+    grid, totals = a.header.grid(TILE), np.zeros(4)
     for outcome in executor.run("compare", partial(_compare_tile, a, b, grid, peak), range(len(grid))):
         if isinstance(outcome, Failure):
             raise InputError(f"{outcome.cause}.")
@@ -43,15 +42,15 @@ def _peak(a: Image, b: Image) -> float:
     for image in (a, b):
         if image.header.dtype in ("uint8", "uint16"):
             return float(np.iinfo(image.header.dtype).max)
-    survey = Survey.of(sampled(a), Job("compare", sigma=0))
+    survey = Survey.of(sampled(a), Job(sigma=0))
     return (survey.high - survey.low) or 1.0
 
 
 def _compare_tile(a: Image, b: Image, grid: Grid, peak: float, index: int) -> Result:
     tile, sums = grid[index], np.zeros(4)
-    box = tile.core.grown(WINDOW // 2) & grid.image
-    whole_windows = tile.core & grid.image.grown(-(WINDOW // 2))
-    for first, second in zip(a.read(tile.plane, box), b.read(tile.plane, box), strict=True):
+    box = tile.core.grown(WINDOW // 2) & grid.box
+    whole_windows = tile.core & grid.box.grown(-(WINDOW // 2))
+    for first, second in zip(a.plane(box), b.plane(box), strict=True):
         known = np.isfinite(first) & np.isfinite(second)
         x, y = (np.where(known, plane, 0).astype(np.float64) for plane in (first, second))
         sums[:2] += np.square(x - y)[tile.core.in_plane(box)].sum(), known[tile.core.in_plane(box)].sum()

@@ -18,56 +18,55 @@ MOST_SEARCHED = 256  # tiles of 1024 px, for holes
 
 class Spot(NamedTuple):
     interest: float
-    plane: int
     box: Box
 
 
-def informative_crops(image: Image, result: Box, count: int, task: Task | None) -> list[tuple[int, Box]]:
-    """Planes and boxes of the result: around the holes, or else where `image` has the most structure."""
+def informative_crops(image: Image, result: Box, count: int, task: Task | None) -> list[Box]:
+    """Boxes of the result: around the holes, or else where `image` has the most structure."""
     holes = list(_holes(task, 4 * count)) if task and result == task.header.box else []
     return _apart(holes or _structured(image, result), result, count)
 
 
+def square(corner: Box, side: int, image: Box) -> Box:
+    """In one plane, from a box's corner, but pushed inside the image."""
+    top, left = (max(min(corner.start[axis], image.stop[axis] - side), 0) for axis in (1, 2))
+    return Box.plane(top, left, top + side, left + side).at(corner.front) & image
+
+
 def _holes(task: Task, enough: int) -> Iterator[Spot]:
-    grid = Grid(task.header.planes, task.header.box, 1024)
+    grid = task.header.grid(1024)
     for index in range(0, len(grid), -(-len(grid) // MOST_SEARCHED)):
         tile = grid[index]
-        if enough <= 0 or (holes := task.holes_in(tile.plane, tile.core)) is None:
+        if enough <= 0 or (holes := task.holes_in(tile.core)) is None:
             return
         for cell in _cells(tile.core, SIDE // 2):
             if area := int(holes[cell.in_plane(tile.core)].sum()):
                 enough -= 1
-                yield Spot(area, tile.plane, cell)
+                yield Spot(area, cell)
 
 
 def _structured(image: Image, result: Box) -> Iterator[Spot]:
     whole = image.header.box
     down, across = result.bottom / whole.bottom, result.right / whole.right
-    for plane, window in sample_boxes(image):
-        grey = np.nan_to_num(measurable(image.read(plane, window), image.header)).mean(axis=0)
+    for window in sample_boxes(image):
+        grey = np.nan_to_num(measurable(image.plane(window), image.header)).mean(axis=0)
         for cell in _cells(window, max(round(SIDE / 2 / max(down, across)), 16)):
             top, left = int(cell.top * down), int(cell.left * across)
-            yield Spot(
-                _structure(grey[cell.in_plane(window)]), plane, Box.of((SIDE // 2,) * 2).moved(top, left)
-            )
+            spot = Box.of((SIDE // 2,) * 2).moved(top, left).at(window.front)
+            yield Spot(_structure(grey[cell.in_plane(window)]), spot)
 
 
 def _cells(box: Box, side: int) -> Iterator[Box]:
-    grid = Grid(1, Box.of(box.plane_shape), side)
-    return (grid[index].core.moved(box.top, box.left) for index in range(len(grid)))
+    return (tile.core for tile in Grid(box, side).touching(box))
 
 
-def _apart(spots: Iterable[Spot], result: Box, count: int) -> list[tuple[int, Box]]:
+def _apart(spots: Iterable[Spot], result: Box, count: int) -> list[Box]:
     """Crops around the best spots, that overlap little."""
-    chosen: list[tuple[int, Box]] = []
-    for _, plane, spot in sorted(spots, key=lambda spot: -spot.interest):
-        top, left = (
-            max(min(at - SIDE // 4, size - SIDE), 0)
-            for at, size in zip((spot.top, spot.left), result.plane_shape, strict=True)
-        )
-        box = Box.plane(top, left, top + SIDE, left + SIDE) & result
-        if len(chosen) < count and all(plane != p or (box & b).area <= box.area / 3 for p, b in chosen):
-            chosen.append((plane, box))
+    chosen: list[Box] = []
+    for _, spot in sorted(spots, key=lambda spot: -spot.interest):
+        box = square(spot.moved(-SIDE // 4, -SIDE // 4), SIDE, result)
+        if len(chosen) < count and all((box & other).volume <= box.area / 3 for other in chosen):
+            chosen.append(box)
     return chosen
 
 

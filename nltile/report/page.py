@@ -11,14 +11,15 @@ from nltile.engine.view import cell_means
 from nltile.errors import InputError
 from nltile.images.image import Image
 from nltile.images.opening import Source
-from nltile.job.files import to_toml
+from nltile.job.job_files import to_toml
 from nltile.report import pictures
 from nltile.report.crops import informative_crops
 from nltile.report.seams import seams_in_words
 from nltile.run.request import Request
 from nltile.solve.survey import Survey
 from nltile.state.fingerprint import fingerprint
-from nltile.state.workspace import Manifest, Workspace
+from nltile.state.manifest import Manifest
+from nltile.state.workspace import Workspace
 from nltile.tiling.grid import Grid
 
 CROPS = 4
@@ -35,26 +36,23 @@ def render(workspace: Workspace) -> str:
     manifest = workspace.existing()
     if workspace.state().name != "done":
         raise InputError(f"{workspace.out} is not finished; 'nltile resume' finishes it.")
-    result, survey, ledgers = (
-        Source(str(workspace.out)).open(),
-        Survey.from_json(manifest.survey),
-        workspace.round_ledgers(manifest),
-    )
-    seconds = np.sum([ledger.seconds for ledger in ledgers], axis=0)
+    result = Source(str(workspace.out)).open()
+    survey = Survey.from_json(manifest.survey)
+    ledgers = workspace.round_ledgers(manifest)
     request = _reopened(manifest)
     facts = {
         "Task": f"{manifest.job.task} with {manifest.job.model}, {manifest.job.preset}",
         "Result": manifest.header,
         "Noise": survey if request is None else request.task.noise_in_words(survey),
         "Tiles": f"{len(manifest.grid):,} of {manifest.tile} px; rounds: {manifest.rounds}",
-        "Workers' time": f"{seconds.sum():,.1f} s",
+        "Workers' time": f"{sum(ledger.seconds.sum() for ledger in ledgers):,.1f} s",
         "Seams": seams_in_words(result, manifest.grid),
     }
-    charts = (
-        _noise_curve(survey)
-        + pages.convergence([ledger.change for ledger in ledgers])
-        + _times(manifest.grid, seconds)
-    )
+    charts = _noise_curve(survey) + pages.convergence([ledger.change for ledger in ledgers])
+    if set(manifest.round_tiles) == {
+        len(manifest.grid)
+    }:  # a region's rounds have other tiles than its output
+        charts += _times(manifest.grid, np.sum([ledger.seconds for ledger in ledgers], axis=0))
     job = pages.section(
         "The job",
         f"<pre>{escape(to_toml(manifest.job))}</pre>",
@@ -68,7 +66,7 @@ def render(workspace: Workspace) -> str:
 def _reopened(manifest: Manifest) -> Request | None:
     """The job with its inputs, if they are still those that it read."""
     try:
-        request = Request.open(manifest.job, {})
+        request = Request.open(manifest.job)
         same = all(
             fingerprint(image, manifest.inputs[name])["content"] == manifest.inputs[name]["content"]
             for name, image in request.images.items()
@@ -81,11 +79,11 @@ def _reopened(manifest: Manifest) -> Request | None:
 def _crops(request: Request | None, survey: Survey, result: Image) -> str:
     header, figures, name = result.header, [], None
     origin = request.region if request and request.region else header.box
-    for plane, box in informative_crops(result, header.box, CROPS, request.task if request else None):
-        after, whole = result.read(plane, box), box.moved(origin.top, origin.left)
-        limits, caption = pictures.display_range(after, header), pictures.place(header, plane, whole)
+    for box in informative_crops(result, header.box, CROPS, request.task if request else None):
+        after, whole = result.plane(box), box.moved(origin.top, origin.left)
+        limits, caption = pictures.display_range(after, header), pictures.place(header, whole)
         content = _picture(pictures.shown(after, header, limits))
-        if request and (before := pictures.before(request.task, survey, plane, whole)):
+        if request and (before := pictures.before(request.task, survey, whole)):
             name, pixels = before
             residual, reach = pictures.removed(pixels, after, header)
             cover = _picture(pictures.shown(pixels, header, limits), "before")

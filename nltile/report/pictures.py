@@ -9,7 +9,7 @@ from nltile.tasks.task import Task
 from nltile.tiling.box import Box
 
 
-def before(task: Task, survey: Survey, plane: int, box: Box) -> tuple[str, np.ndarray] | None:
+def before(task: Task, survey: Survey, box: Box) -> tuple[str, np.ndarray] | None:
     """What to compare a box of the result with, and its name.
 
     That is the input, with pixels repeated if the result is larger, or else the task's first guess.
@@ -17,17 +17,17 @@ def before(task: Task, survey: Survey, plane: int, box: Box) -> tuple[str, np.nd
     if task.input_is_image:
         zoom = task.header.box.bottom // task.image.header.box.bottom
         coarse = box.shrunk(zoom)
-        pixels = task.image.read(plane, coarse).repeat(zoom, axis=1).repeat(zoom, axis=2)
+        pixels = task.image.plane(coarse).repeat(zoom, axis=1).repeat(zoom, axis=2)
         return "input", pixels[box.in_plane(coarse.scaled(zoom))]
     if isinstance(recipe := task.recipe(survey), Inversion):
-        wider = box.grown(recipe.halo) & task.header.box
-        guess = recipe.first_guess(task.reader(plane), wider)
+        wider = box.at(0).grown(recipe.halo) & task.header.box
+        guess = recipe.first_guess(task.reader(box.front), wider)
         return "first guess", guess[box.in_plane(wider)]
     return None
 
 
-def place(header: Header, plane: int, box: Box) -> str:
-    return f"{box}" + f" of plane {plane}" * (header.planes > 1)
+def place(header: Header, box: Box) -> str:
+    return f"{box}" + f" of plane {box.front}" * (header.planes > 1)
 
 
 def display_range(pixels: np.ndarray, header: Header) -> tuple[float, float]:

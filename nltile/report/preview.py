@@ -1,38 +1,43 @@
 """See a job's result on a few crops, and how long all of it would take."""
 
 import io
+import math
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import cast
 
 import numpy as np
 from PIL import Image, ImageDraw
 
+from nltile.engine.executors import Threads
 from nltile.engine.plan import Plan
-from nltile.engine.tiles import Work, halved
+from nltile.engine.pyramid import halved
+from nltile.engine.rounds import Totals
+from nltile.engine.stores import InMemory
+from nltile.engine.tiles import Work
 from nltile.errors import InputError
 from nltile.images.folder import MemoryFolder, StoredFolder
 from nltile.images.sampling import sample
 from nltile.images.storage import write_whole
 from nltile.images.zarr_writer import ZarrLevel
-from nltile.launch.workers import Launched, Workers, affordable
-from nltile.machine import cores
+from nltile.launch.workers import Launched, Workers, affordable, useful
+from nltile.progress import Progress
 from nltile.report import pictures
-from nltile.report.crops import informative_crops
-from nltile.run import stored as driver
+from nltile.report.crops import informative_crops, square
 from nltile.run.guards import require_apart
-from nltile.run.region import Regional
+from nltile.run.in_memory import compute, scratch_for
+from nltile.run.planning import planned, rehearse
 from nltile.run.request import Request
 from nltile.solve.survey import Survey
 from nltile.state.workspace import Workspace
 from nltile.tiling.box import Box
-from nltile.tiling.grid import Tile
 
 STRENGTHS = (0.7, 1.0, 1.4)  # times the job's own
 CROPS = 3
 LARGEST_REGION = 2048
+FIELD = 1024  # λ and h come from a square of this side, if the image has over four times as many pixels
 TIMING_SECONDS = 4  # at most, for the tile that is timed
 START_SECONDS = 3  # of a local cluster
 GAP, CAPTION, WIDEST_CAPTION = 6, 18, 200
@@ -46,48 +51,91 @@ class Preview:
     workers: int
 
 
-def preview(request: Request, region: Box | None, workers: Workers) -> Preview:
-    """`request` is for the whole image."""
+class Crops(ExitStack):
+    """Restores regions of one plane, and computes what is global only once for each strength."""
+
+    def __init__(self, request: Request, survey: Survey, field: Box) -> None:
+        super().__init__()
+        self.request = request
+        self.survey = survey
+        self.field = field
+        self.totals: dict[float, Totals] = {request.job.strength * factor: {} for factor in STRENGTHS}
+        self.random_access = all(image.found.random_access for image in request.images.values())
+
+    def plan(self, box: Box, strength: float) -> Plan:
+        request = self.request
+        task = type(request.task)(request.job.but(strength=strength), request.images)
+        is_summed = any(reduction.grid is None for reduction in self.totals[strength])
+        return planned(
+            replace(request, task=task, region=box), self.survey, field=box if is_summed else self.field
+        ).plan
+
+    def restored(self, box: Box, strength: float) -> np.ndarray:
+        plan = self.plan(box, strength)
+        header = self.request.header
+        sizes = {"c": header.channels} | dict(zip("yx", box.plane_shape, strict=True))
+        result = InMemory(replace(header, sizes=sizes), "cyx", plan.grid)
+        threads = Threads(affordable(plan) if self.random_access else 1)
+        scratch = self.enter_context(scratch_for(plan, self.request))
+        compute(
+            Work(plan, dict(self.request.images)), result, threads, scratch, Progress(), self.totals[strength]
+        )
+        for totals in self.totals.values():  # an overview does not depend on the strength
+            totals |= {
+                reduction: total for reduction, total in self.totals[strength].items() if reduction.grid
+            }
+        return result.array
+
+
+def preview(request: Request, workers: Workers, progress: Progress) -> Preview:
+    region = request.region
     if region and max(region.plane_shape) > LARGEST_REGION:
         raise InputError(f"A region to preview can be at most {LARGEST_REGION} px wide and high.")
-    summary, out = driver.rehearse(request, workers), driver.checked_workspace(request).out
+    request = replace(request, region=None)
+    summary = rehearse(request, workers)
+    plan, survey = summary.plan, summary.survey
+    out = Workspace.beside(str(request.job.out)).out
     sheet = out.with_name(f"{out.stem}.preview.png")
     require_apart(Workspace(sheet), request.locations)
-    task, survey = request.task, summary.survey
-    crops = [(0, region)] if region else informative_crops(task.image, task.header.box, CROPS, task)
-    rows, rates = [], []
-    for plane, box in crops:
-        results = {}
-        for strength in (request.job.strength * factor for factor in STRENGTHS):
-            start = time.perf_counter()
-            results[strength] = _restored(request, survey, strength, plane, box)
-            rates.append(box.area / (time.perf_counter() - start))
-        rows.append(_panels(request, survey, plane, box, results))
-    write_whole(sheet, _sheet(rows))
+    task = request.task
+    whole = task.header.box
+    boxes = [region.at(0)] if region else informative_crops(task.image, whole, CROPS, task)
+    field = whole if whole.volume <= 4 * FIELD**2 else square(boxes[0].grown(FIELD // 3), FIELD, whole)
+    if (
+        field != whole
+        and any(reduction.grid is None for reduction in plan.recipe.reductions(1))
+        and len(plan.rounds) > 1
+    ):
+        progress.warn(
+            f"the preview fits the model's weight to {field} alone; --region fits it to the whole image."
+        )
     profile = workers.profile if isinstance(workers, Launched) else None
-    count = (
-        min(profile.cores * profile.max_jobs, len(summary.plan.grid)) if profile else affordable(summary.plan)
-    )
-    return Preview(
-        str(sheet),
-        task.noise_in_words(survey),
-        _estimate(request, survey, summary.plan, crops[0], max(rates), count),
-        count,
-    )
+    count = min(profile.cores * profile.max_jobs, len(plan.grid)) if profile else useful(plan)
+    with Crops(request, survey, field) as crops:
+        rows = [
+            _panels(
+                request, survey, box, {strength: crops.restored(box, strength) for strength in crops.totals}
+            )
+            for box in boxes
+        ]
+        write_whole(sheet, _sheet(rows))
+        return Preview(
+            str(sheet), task.noise_in_words(survey), _estimate(crops, plan, boxes[0], count), count
+        )
 
 
 def _panels(
-    request: Request, survey: Survey, plane: int, box: Box, results: dict[float, np.ndarray]
+    request: Request, survey: Survey, box: Box, results: dict[float, np.ndarray]
 ) -> dict[str, np.ndarray]:
     """One row of the sheet, by caption. `results` are by strength."""
     header, own = request.header, results[request.job.strength]
-    limits, where = pictures.display_range(own, header), pictures.place(header, plane, box)
+    limits, where = pictures.display_range(own, header), pictures.place(header, box)
     exact = " (exact data: no effect)" * (request.task.job.sigma == 0 and request.task.uses_noise)
     panels = {
         f"strength {strength:.2g}{exact}": pictures.shown(result, header, limits)
         for strength, result in results.items()
     }
-    if before := pictures.before(request.task, survey, plane, box):
+    if before := pictures.before(request.task, survey, box):
         name, pixels = before
         difference, reach = pictures.removed(pixels, own, header)
         panels = {f"{name} {where}": pictures.shown(pixels, header, limits)} | panels
@@ -95,49 +143,42 @@ def _panels(
     return panels
 
 
-def _restored(request: Request, survey: Survey, strength: float, plane: int, box: Box) -> np.ndarray:
-    task = type(request.task)(replace(request.job, strength=strength), request.images)
-    whole_planes = task.tile != request.job.tile
-    region = task.header.box if whole_planes else box
-    recipe = Regional(task.recipe(survey), task.header.box, region)
-    plan, tile = Plan.of(task.header, recipe, task.tile), Tile(0, plane, Box.of(region.plane_shape))
-    return recipe.compute(Work(dict(request.images), recipe, plan).reader(tile), plan.frame(tile))[
-        box.in_plane(region)
-    ]
-
-
-def _estimate(
-    request: Request, survey: Survey, plan: Plan, crop: tuple[int, Box], rough_rate: float, workers: int
-) -> float:
+def _estimate(crops: Crops, plan: Plan, crop: Box, workers: int) -> float:
     """Times a tile as a worker would do it, on every core at once, since cores slow each other down."""
-    header, (plane, near) = request.header, crop
-    side = (
-        plan.grid.side
-        if request.task.tile != request.job.tile
-        else min(plan.grid.side, max(int((1.5 * rough_rate * TIMING_SECONDS) ** 0.5), 256))
-    )
-    top, left = (
-        max(min(at, size - side), 0)
-        for at, size in zip((near.top, near.left), header.box.plane_shape, strict=True)
-    )
-    box = Box.plane(top, left, top + side, left + side) & header.box
+    request = crops.request
+    header = request.header
 
-    def one_tile(number: int) -> float:
+    def seconds_for(box: Box) -> float:
         start = time.perf_counter()
-        pixels = _restored(request, survey, request.job.strength, plane, box)
-        level = ZarrLevel(cast(StoredFolder, MemoryFolder()), "0", header, side, request.job.ome_version)
-        level.write(0, Box.of(box.plane_shape), pixels)
-        list(map(partial(halved, header=header), pixels))
+        pixels = crops.restored(box, request.job.strength)
+        level = ZarrLevel(
+            cast(StoredFolder, MemoryFolder()), "0", header, max(box.shape), 1, request.job.ome_version
+        )
+        level.write(Box.of(box.shape), pixels[:, None])
+        for channel in pixels:
+            halved(channel, header)
         return time.perf_counter() - start
 
-    together = min(workers, cores(), affordable(plan)) if request.images["input"].found.random_access else 1
+    affordable_area = 1.5 * TIMING_SECONDS * crop.area / seconds_for(crop)
+    box = square(crop, min(plan.grid.side, max(int(affordable_area**0.5), 256)), header.box)
+    together = min(workers, useful(plan)) if crops.random_access else 1
     with ThreadPoolExecutor(together) as pool:
-        seconds = float(np.mean(list(pool.map(one_tile, range(together)))))
-    # A smaller tile spends a larger share on its halo, part of which is only read.
-    overhead = ((1 + 1.5 * plan.halo / plan.grid.side) / (1 + 1.5 * plan.halo / side)) ** 2
+        seconds = float(np.mean(list(pool.map(seconds_for, [box] * together))))
     busy = np.mean([(window != window[:, :1, :1]).any() for window in sample(request.images["input"])])
-    total = seconds * overhead * busy * header.planes * header.box.area / box.area
+    total = seconds * busy * _cost(plan) / _cost(crops.plan(box, request.job.strength))
     return float(total / workers + START_SECONDS * (len(plan.grid) > 1))
+
+
+def _cost(plan: Plan) -> float:
+    """In pixels. A smaller tile spends a larger share on its halo, part of which is only read."""
+
+    def along(size: int, tiles: int, halo: int, most: int) -> float:
+        return min(size + 1.5 * halo * tiles, most * tiles)
+
+    whole = plan.whole.box.shape
+    return sum(
+        math.prod(map(along, grid.box.shape, grid.shape, plan.recipe.halo, whole)) for grid in plan.rounds
+    )
 
 
 def _sheet(rows: list[dict[str, np.ndarray]]) -> bytes:

@@ -1,36 +1,34 @@
 """A job's further outputs. Each is a small job of its own, with its own ledger, that follows the main one."""
 
-from dataclasses import replace
 from itertools import permutations
 
 from nltile.errors import InputError
 from nltile.images.storage import exists
-from nltile.job.job import Job
+from nltile.job.common import Job
 from nltile.launch.workers import Workers
 from nltile.progress import Progress
-from nltile.run import guards, replacing, resuming
-from nltile.run import stored as driver
+from nltile.run import replacing, resuming
 from nltile.run.aliases import is_within
-from nltile.run.output import output_format
+from nltile.run.guards import checked_workspace
+from nltile.run.planning import Summary
 from nltile.run.request import Request
+from nltile.run.stored import run_stored
+from nltile.solve.planar import Planar
 from nltile.state.workspace import Workspace
 
-TASKS = {"residual": ("decompose",), "mask_out": ("decompose", "degrade")}
-MAPS = {"edges": "nlms-h1, nlms-tv, ms-h1 and ms-tv", "isotropy": "rnltv"}
 
-
-def run_all(
-    request: Request, workers: Workers, progress: Progress, *, overwrite: bool = False, repair: bool = False
-) -> driver.Summary:
+def run_all(request: Request, workers: Workers, progress: Progress, *, repair: bool = False) -> Summary:
+    job = request.job
     # A resumed job may replace what it was first allowed to.
-    replaces = overwrite or (repair and Workspace.beside(str(request.job.out)).existing().replaces)
+    replaces = job.overwrite or (repair and Workspace.beside(str(job.out)).existing().replaces)
     check_extras(request, replaces)
-    summary = driver.run(request, workers, progress, overwrite=overwrite, repair=repair)
-    for name, out in request.job.extras.items():
-        job = _following(request.job, name, out, getattr(request.task.recipe(summary.survey), "unit", 0))
-        arrays = {key: image.found.array for key, image in request.images.items()}
+    summary = run_stored(request, workers, progress, repair=repair)
+    unit = summary.plan.recipe.unit if isinstance(summary.plan.recipe, Planar) else 0
+    arrays = {key: image.found.array for key, image in request.images.items()}
+    for name, out in job.extras.items():
+        following = request.task.following(name, unit).but(out=out, overwrite=replaces)
         again = repair and Workspace.beside(out).manifest() is not None
-        driver.run(Request.open(job, arrays), workers, progress, overwrite=replaces, repair=again)
+        run_stored(Request.open(following, arrays), workers, progress, repair=again)
     return summary
 
 
@@ -40,40 +38,21 @@ def check_extras(request: Request, overwrite: bool) -> None:
     if any(is_within(*pair) for pair in permutations([job.out, *job.extras.values()], 2)):
         raise InputError("Each output needs a name of its own, outside the others.")
     for name, out in job.extras.items():
-        if name in MAPS and getattr(request.task.model, "map_name", None) != name:
-            raise InputError(f"The model {job.model} has no {name} map; only {MAPS[name]} can give one.")
-        if job.task not in TASKS.get(name, (job.task,)):
-            raise InputError(f"{job.task} has no {name} to write.")
-        workspace = Workspace.beside(out)
-        guards.require_apart(workspace, request.locations)
-        output_format(workspace.out, request.header.grey("uint8" if name == "mask_out" else "float32"))
-        guards.require_own_workspace(workspace)
+        following = request.task.following(name, 0)
+        workspace = checked_workspace(
+            request, out, request.header.grey("uint8" if name == "mask_out" else "float32")
+        )
         old = resuming.on_record(workspace, overwrite)
         if old is None:
             replacing.require_replaceable(workspace, overwrite)
-        elif not overwrite and replacing.occupied(workspace.out) and not _follows(old.job, job, name):
+        elif not overwrite and replacing.occupied(workspace.out) and not _may_be(old.job, following, job):
             raise InputError(f"{workspace.out} belongs to a different job; pass --overwrite to replace it.")
 
 
-def _follows(old: Job, job: Job, name: str) -> bool:
-    """Whether `old` can be this output of `job`. Its inputs are compared later, once they all exist."""
-    new = _following(job, name, job.extras[name], old.options.get("unit", 0))
-    same_source = (old.source, old.inputs) == (new.source, new.inputs)
-    begun = exists(Workspace.beside(str(job.out)).folder)  # and perhaps moved since
-    return old.settings() | {"tile": None} == new.settings() | {"tile": None} and (same_source or begun)
-
-
-def _following(job: Job, name: str, out: str, unit: float) -> Job:
-    job = replace(job, extras={})
-    if job.task == "degrade":
-        return replace(job, out=out, options=job.options | {"mask_only": True})
-    if name in MAPS:
-        method = {
-            "model": job.model,
-            "preset": job.preset,
-            "parameters": job.parameters,
-            "ome_version": job.ome_version,
-        }
-        return Job("map", job.out, out, job.work_dir, sigma=0, options={"unit": unit}, **method)  # type: ignore[arg-type]
-    options = {"as_mask": name == "mask_out", "threshold": job.options.get("threshold")}
-    return replace(job, task="residual", out=out, inputs={"result": job.out}, options=options)
+def _may_be(old: Job, following: Job, main: Job) -> bool:
+    """Its inputs, and the unit that the main job finds, are compared later, once they all exist."""
+    unknown = {"tile": None, "unit": None}
+    begun = exists(Workspace.beside(str(main.out)).folder)  # and perhaps moved since
+    return old.settings() | unknown == following.settings() | unknown and (
+        old.inputs == following.inputs or begun
+    )

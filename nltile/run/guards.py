@@ -7,9 +7,28 @@ from pathlib import Path
 
 from nltile.errors import InputError, cause
 from nltile.images import storage
-from nltile.images.locations import is_url
+from nltile.images.formats import output_format
+from nltile.images.header import Header
+from nltile.images.locations import is_url, place
 from nltile.run.aliases import is_within, may_be_output
+from nltile.run.request import Request
 from nltile.state.workspace import OWN_ENTRY, Workspace
+
+
+def checked_workspace(request: Request, out: object, header: Header) -> Workspace:
+    """For one of a request's outputs."""
+    workspace = Workspace.beside(str(out))
+    require_apart(workspace, request.locations)
+    output_format(workspace.out, header)
+    require_writable(workspace.folder, str(workspace.out))
+    names = storage.names_in(workspace.folder)
+    if "manifest.json" not in names and not all(map(OWN_ENTRY.fullmatch, names)):
+        raise InputError(f"{workspace.folder} is needed for the ledger, but holds other files; move it away.")
+    if work_dir := request.job.work_dir:
+        if any(is_within(work_dir, other) for other in (out, *request.locations)):
+            raise InputError(f"The work directory {work_dir} must lie outside the input and the output.")
+        require_writable(place(str(work_dir)), "the scratch files")
+    return workspace
 
 
 def require_apart(workspace: Workspace, inputs: Iterable[str]) -> None:
@@ -47,10 +66,3 @@ def require_writable(folder: Path, purpose: str) -> None:
         raise InputError(f"Cannot write {purpose}: {nearest} is not a folder.")
     if not os.access(nearest, os.W_OK | os.X_OK):
         raise InputError(f"Cannot write {purpose}: {nearest} is not writable.")
-
-
-def require_own_workspace(workspace: Workspace) -> None:
-    require_writable(workspace.folder, str(workspace.out))
-    names = storage.names_in(workspace.folder)
-    if "manifest.json" not in names and not all(map(OWN_ENTRY.fullmatch, names)):
-        raise InputError(f"{workspace.folder} is needed for the ledger, but holds other files; move it away.")

@@ -63,5 +63,6 @@ def _copy(image: Image, array: zarr.Array, rows: int, upright: bool, check: Call
     for plane in range(header.planes):
         for band in sorted(bands, key=lambda band: image.stored_box(band).top):
             check()
-            pixels = image.read(plane, band)
-            array[header.index(plane, band, header.axes)] = pixels if "c" in header.axes else pixels[0]
+            pixels = image.read(band.at(plane))
+            index = header.index(band.at(plane), header.axes)
+            array[index] = header.as_stored(pixels)

@@ -12,33 +12,19 @@ from pathlib import Path
 
 import numpy as np
 
-from nltile.engine.rounds import writing_stage_name
-from nltile.engine.stages import Runner, Stage, find_damage
+from nltile.engine.executors import Result
+from nltile.engine.pyramid import level_stages
+from nltile.engine.stages import Reading, Runner, Stage, find_damage
 from nltile.engine.stores import Checked, Shards, WholeFile
-from nltile.engine.tiles import Result, reduce_tile
-from nltile.errors import InputError
 from nltile.images.folder import PARTIAL, StoredFolder, checksum
-from nltile.images.header import Header
+from nltile.images.formats import ZARR, Format, output_format
 from nltile.images.locations import is_url
-from nltile.images.png_writer import require_png, write_png
 from nltile.images.storage import move
-from nltile.images.tiff_writer import write_tiff
-from nltile.images.zarr_writer import Pyramid
-from nltile.state.ledger import Ledger
-from nltile.state.workspace import Manifest, Workspace
+from nltile.images.zarr_writer import Pyramid, ZarrLevel
+from nltile.state.ledger import Ledger, writing_stage_name
+from nltile.state.manifest import Manifest
+from nltile.state.workspace import Workspace
 from nltile.tiling.grid import Grid
-
-FORMATS = {".zarr": "zarr", ".tif": "tiff", ".tiff": "tiff", ".png": "png"}
-EXPORTERS = {"tiff": write_tiff, "png": write_png}
-
-
-def output_format(out: Path, header: Header) -> str:
-    kind = FORMATS.get(out.suffix.lower())
-    if kind is None:
-        raise InputError(f"The output {out} must end in .zarr, .tif or .png, which picks its format.")
-    if kind == "png":
-        require_png(header)
-    return kind
 
 
 @dataclass(frozen=True)
@@ -49,48 +35,25 @@ class Output:
     manifest: Manifest
 
     @property
-    def format(self) -> str:
+    def format(self) -> Format:
         return output_format(self.workspace.out, self.manifest.header)
 
     @property
     def pyramid(self) -> Pyramid:
-        root = (
-            self.workspace.out
-            if self.format == "zarr"
-            else self.workspace.scratch(self.manifest) / "image.zarr"
-        )
+        manifest = self.manifest
+        root = self.workspace.out if self.format is ZARR else self.workspace.scratch(manifest) / "image.zarr"
+        layout = manifest.tile, manifest.depth, manifest.job.ome_version
         return Pyramid.of(
-            StoredFolder(root),
-            self.manifest.header,
-            self.manifest.tile,
-            self.manifest.job.ome_version,
-            reduced=self.format != "png",
+            ZarrLevel(StoredFolder(root), "0", manifest.header, *layout), self.format.has_levels
         )
-
-    @property
-    def shards(self) -> Shards:
-        return Shards(self.pyramid.levels[0])
 
     def begin(self) -> None:
         """Describe the arrays. The metadata that makes them an image is written last."""
         self._put(self._metadata(finished=False))
 
     def complete(self, runner: Runner, writing: Stage) -> None:
-        levels = [writing]
-        for level in self.pyramid.levels[1:]:
-            finer, coarser = Shards(self.pyramid.levels[len(levels) - 1]), Shards(level)
-            reads = partial(_finer_tiles, coarser.grid, finer.grid)
-            levels.append(
-                Stage(
-                    f"level-{level.path}",
-                    coarser,
-                    partial(reduce_tile, finer, coarser),
-                    levels[-1],
-                    reads,
-                    copies=True,
-                )
-            )
-        if self.format == "zarr":
+        levels = level_stages(self.pyramid, writing)
+        if self.format.export is None:
             for stage in levels:
                 runner.ensure(stage)
             self._put(self._metadata(finished=True))
@@ -98,11 +61,16 @@ class Output:
             return
         staged = self._file(self.workspace.folder / "export")
         write = partial(
-            EXPORTERS[self.format], self.pyramid, name=self.workspace.out.name, check=runner.progress.check
+            self.format.export, self.pyramid, name=self.workspace.out.name, check=runner.progress.check
         )
-        # It is one task of any length, which a worker with a wall time might never finish.
+        # It is one tile of any length, which a worker with a wall time might never finish.
         stage = Stage(
-            "export", staged, partial(export, write, staged.path), levels[-1], copies=True, on_driver=True
+            "export",
+            staged,
+            partial(export, write, staged.path),
+            (Reading(levels[-1]),),
+            copies=True,
+            on_driver=True,
         )
         ledger = runner.ledger(stage)
         if ledger.recorded.all() and not find_damage(self._file(self.workspace.out), ledger, ledger.recorded):
@@ -115,7 +83,7 @@ class Output:
     def faults(self) -> list[tuple[str, str]]:
         """Each part of the output that is not as it was written: its name, and what is wrong."""
         found: list[tuple[str, str]] = []
-        if self.format != "zarr":
+        if self.format is not ZARR:
             wrong = self._check("export", self._file(self.workspace.out))
             return [(self.workspace.out.name, fault) for fault in wrong.values()]
         for level in self.pyramid.levels:
@@ -145,8 +113,8 @@ class Output:
         return found
 
     def _file(self, path: Path) -> WholeFile:
-        box = self.manifest.header.box
-        return WholeFile(path, Grid(1, box, max(box.plane_shape)))
+        box = self.manifest.header.box.at(0)
+        return WholeFile(path, Grid(box, max(box.shape)))
 
     def _metadata(self, *, finished: bool) -> dict[str, bytes]:
         return self.pyramid.metadata(self.manifest.provenance(), self.manifest.window if finished else None)
@@ -169,8 +137,3 @@ def export(write: Callable[..., None], path: Path, index: int) -> Result:
     finally:
         unfinished.unlink(missing_ok=True)
     return Result(value)
-
-
-def _finer_tiles(coarser: Grid, finer: Grid, flags: np.ndarray) -> np.ndarray:
-    _, rows, columns = finer.shape
-    return flags.reshape(coarser.shape).repeat(2, axis=1).repeat(2, axis=2)[:, :rows, :columns].ravel()

@@ -8,9 +8,9 @@ from typing import Any
 from nltile.errors import InputError, cause
 from nltile.images import ome, storage
 from nltile.images.folder import PARTIAL, StoredFolder
+from nltile.images.formats import format_of
 from nltile.images.inventory import CHUNK_KEY
 from nltile.images.locations import is_url
-from nltile.images.opening import format_of
 from nltile.images.zarr_writer import root_attributes, users_attributes
 from nltile.state.workspace import Workspace
 

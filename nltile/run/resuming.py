@@ -5,12 +5,14 @@ from typing import Any
 
 from nltile.errors import InputError, cause
 from nltile.images.folder import StoredFolder
+from nltile.images.formats import ZARR
 from nltile.images.storage import names_in
 from nltile.images.zarr_writer import root_attributes
-from nltile.job.job import Job
+from nltile.job.common import Job
 from nltile.run import replacing
 from nltile.run.output import Output
-from nltile.state.workspace import Manifest, Workspace
+from nltile.state.manifest import Manifest
+from nltile.state.workspace import Workspace
 
 Fingerprints = dict[str, dict[str, Any]]
 
@@ -24,11 +26,11 @@ def on_record(workspace: Workspace, overwrite: bool) -> Manifest | None:
         raise
 
 
-def continues(
-    workspace: Workspace, old: Manifest, job: Job, inputs: Fingerprints, *, overwrite: bool, repair: bool
-) -> bool:
-    out, output, finished = workspace.out, Output(workspace, old), workspace.state().name == "done"
-    if not repair and not replacing.occupied(out) and (finished or output.format == "zarr"):
+def continues(workspace: Workspace, old: Manifest, job: Job, inputs: Fingerprints, repair: bool) -> bool:
+    out = workspace.out
+    output = Output(workspace, old)
+    finished = workspace.state().name == "done"
+    if not repair and not replacing.occupied(out) and (finished or output.format is ZARR):
         return False  # the user deleted the output
     if difference := _difference(old, job, inputs):
         # --overwrite may be left over from the command that began the job.
@@ -37,10 +39,10 @@ def continues(
                 f"{lost} since this job began; put them back, "
                 f"or delete {workspace.folder} and pass --overwrite."
             )
-        if overwrite:
+        if job.overwrite:
             return False
         raise InputError(f"{out} belongs to a different job ({difference}); pass --overwrite to start again.")
-    attributes = root_attributes(StoredFolder(out)) if output.format == "zarr" else {}
+    attributes = root_attributes(StoredFolder(out)) if output.format is ZARR else {}
     made_by_it = attributes.get("nltile", {}).get("survey") == old.survey
     if repair:
         if not made_by_it and replacing.is_image(out):
@@ -49,20 +51,19 @@ def continues(
             )
         return True
     if finished:
-        if not overwrite and output.faults():
+        if not job.overwrite and output.faults():
             raise InputError(f"{out} has changed since it was made; 'nltile resume' repairs it.")
-        return not overwrite
+        return not job.overwrite
     # Going on must replace nothing that was put there since.
-    if output.format == "zarr":
+    if output.format is ZARR:
         return made_by_it
     exported = any(name.startswith("export.") for name in names_in(workspace.ledgers)) and not output.faults()
-    return old.replaces or overwrite or exported or not replacing.occupied(out)
+    return old.replaces or job.overwrite or exported or not replacing.occupied(out)
 
 
 def was_made_from(old: Manifest, job: Job, inputs: Fingerprints) -> bool:
     """From these inputs, under these names."""
-    same_names = (old.job.source, old.job.inputs) == (job.source, job.inputs)
-    return same_names and _difference(old, old.job, inputs) is None
+    return old.job.inputs == job.inputs and _difference(old, old.job, inputs) is None
 
 
 def make_room(workspace: Workspace, old: Manifest | None) -> None:
@@ -111,8 +112,8 @@ def _lost_chunks(manifest: Manifest, inputs: Fingerprints) -> str | None:
 def _flat(job: Job) -> dict[str, Any]:
     """Its settings under the names that users give them."""
     settings = job.settings()
-    own, parameters = settings.pop("options"), settings.pop("parameters")
-    return settings | dict.fromkeys(job.inputs, "an image") | own | parameters
+    parameters = settings.pop("parameters")
+    return settings | dict.fromkeys(job.inputs, "an image") | parameters
 
 
 def _shown(value: Any) -> str:

@@ -1,12 +1,11 @@
-"""Carry out a job. The API, the command line and `resume` all come through here."""
+"""Carry out a job whose result is stored, or take it up again."""
 
 import logging
-import tempfile
 import time
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -16,82 +15,35 @@ import numpy as np
 from nltile.engine.plan import Plan
 from nltile.engine.rounds import run_rounds
 from nltile.engine.stages import Outdated, Runner
-from nltile.engine.stores import InMemory
+from nltile.engine.stores import Shards
 from nltile.engine.tiles import Work
-from nltile.errors import Cancelled, InputError, RunError, cause
-from nltile.images.folder import MemoryFolder, StoredFolder
+from nltile.errors import Cancelled, RunError, cause
+from nltile.images.folder import StoredFolder
 from nltile.images.image import Image
-from nltile.images.locations import place
 from nltile.images.opening import Source
 from nltile.kernels.compiling import is_cold
 from nltile.launch.workers import Needs, Workers
-from nltile.machine import memory
-from nltile.progress import Progress, in_bytes
+from nltile.progress import Progress
 from nltile.run import guards, replacing, resuming
-from nltile.run.aliases import is_within
 from nltile.run.input_copies import staged
-from nltile.run.output import Output, output_format
+from nltile.run.output import Output
+from nltile.run.planning import Summary, planned
 from nltile.run.request import Request
 from nltile.solve.survey import Survey
 from nltile.state.fingerprint import fingerprint
 from nltile.state.job_log import logged_to
 from nltile.state.ledger import erase_ledgers
-from nltile.state.workspace import Manifest, Workspace
+from nltile.state.manifest import Manifest
+from nltile.state.workspace import Workspace
 
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class Summary:
-    plan: Plan
-    survey: Survey
-    tasks_run: int = 0
-    seconds: float = 0.0
-    detached: str | None = None  # what carries the job out, if not this process
-
-
-def run_in_memory(request: Request, workers: Workers, progress: Progress) -> np.ndarray:
-    header, order = request.header, request.images["input"].order
-    order += "c" * ("c" in header.axes and "c" not in order)
-    if header.nbytes > memory() / 2:
-        raise InputError(
-            f"The result would take {in_bytes(header.nbytes)} of memory; pass out= to store it instead."
-        )
-    if not workers.in_process:  # tasks never carry pixels, so the result comes back through a file
-        with tempfile.TemporaryDirectory(prefix="nltile-", dir=request.job.work_dir) as folder:
-            out = f"{folder}/result.zarr"
-            run(replace(request, job=replace(request.job, out=out)), workers, progress)
-            return np.asarray(Source(out).open().found.array).transpose(
-                [header.axes.index(axis) for axis in order]
-            )
-    request.watch(remote=request.region is None)  # listing a whole scan could take longer than a part of it
-    recipe = request.recipe(request.task.survey())
-    plan = Plan.of(header, recipe, request.task.tile)
-    workers.check(plan)
-    request.warn(progress)
-    result = InMemory(header, order, plan.grid)
-    with workers.start(Needs(plan), progress) as executor:
-        runner = Runner(None, lambda: executor, progress)
-        images = {name: image.loaded() for name, image in request.images.items()}
-        runner.ensure(run_rounds(Work(dict(images), recipe, plan), runner, MemoryFolder(), result))
-    return result.array
-
-
-def rehearse(request: Request, workers: Workers) -> Summary:
-    """Make the checks and the plan, and write nothing."""
-    checked_workspace(request)
-    survey = request.task.survey()
-    plan = Plan.of(request.header, request.recipe(survey), request.task.tile)
-    workers.check(plan)
-    return Summary(plan, survey)
-
-
-def run(
+def run_stored(
     request: Request,
     workers: Workers,
     progress: Progress,
     *,
-    overwrite: bool = False,
     repair: bool = False,
     detach: Callable[[Workspace], str] | None = None,
 ) -> Summary:
@@ -99,7 +51,9 @@ def run(
 
     `detach` is called in place of doing the tiles, once the job is on record.
     """
-    start, workspace = time.monotonic(), checked_workspace(request)
+    start = time.monotonic()
+    overwrite = request.job.overwrite
+    workspace = guards.checked_workspace(request, request.job.out, request.header)
     with ExitStack() as stack:
         stack.enter_context(workspace.claimed(progress.cancelled))
         old = resuming.on_record(workspace, overwrite)
@@ -108,25 +62,19 @@ def run(
             name: fingerprint(image, old.inputs.get(name) if old else None)
             for name, image in request.images.items()
         }
-        kept = (
-            old
-            if old
-            and resuming.continues(workspace, old, request.job, inputs, overwrite=overwrite, repair=repair)
-            else None
-        )
+        kept = old if old and resuming.continues(workspace, old, request.job, inputs, repair) else None
         if not kept:
             is_their_result = old and resuming.was_made_from(old, request.job, inputs)
             if overwrite and not is_their_result:
                 guards.require_no_alias(workspace, request.locations)
             replacing.require_replaceable(workspace, overwrite)
-        survey = Survey.from_json(kept.survey) if kept else request.task.survey()
-        recipe = request.recipe(survey)
-        plan = Plan.of(request.header, recipe, kept.tile if kept else request.task.tile)
+        summary = planned(request, Survey.from_json(kept.survey), kept.tile) if kept else planned(request)
+        plan, survey = summary.plan, summary.survey
         if kept and workspace.state().name == "done" and not (repair and Output(workspace, kept).faults()):
-            return Summary(plan, survey)
+            return summary
         workers.check(plan)
         request.warn(progress)
-        manifest = _manifest(request, kept, inputs, survey, plan, overwrite)
+        manifest = _manifest(request, kept, inputs, survey, plan)
         executor = cache(
             lambda: stack.enter_context(workers.start(_needs(request, plan, workspace, manifest), progress))
         )
@@ -134,16 +82,16 @@ def run(
             executor()  # an old output is given up only once there are workers to make the new one
         if not kept:
             resuming.make_room(workspace, old)
-        elif kept.rounds != plan.rounds:
+        elif kept.round_tiles != manifest.round_tiles:
             progress.warn("Another nltile began this job, with other rounds; all its tiles are done again.")
             erase_ledgers(workspace.ledgers)
         workspace.save(manifest)
         stack.enter_context(logged_to(workspace.log))
-        log.debug("%s\n%s\n%s", request.job, survey, plan)
+        log.debug("%s\n%s\n%s", manifest.provenance(), plan.grid, plan.recipe)
         output = Output(workspace, manifest)
         if detach:
             with _on_record(output):
-                return Summary(plan, survey, detached=detach(workspace))
+                return replace(summary, detached=detach(workspace))
         tiles = f"{len(plan.grid):,} × {plan.grid.side} px tiles"
         begun = kept and workspace.round_ledgers(kept)[0].recorded.any()
         progress.note(f"{'Resuming' if begun else 'Starting'}: {request.header}, {tiles}")
@@ -152,48 +100,22 @@ def run(
             if is_cold():
                 progress.note("Compiling the kernels for this machine; later runs will start at once.")
         runner = Runner(workspace.ledgers, executor, progress, workspace.out.name)
-        _carry_out(request, Work({}, recipe, plan), output, runner, workers)
-    return Summary(plan, survey, runner.tasks_run, time.monotonic() - start)
-
-
-def checked_workspace(request: Request) -> Workspace:
-    job = request.job
-    assert job.out is not None
-    workspace = Workspace.beside(job.out)
-    guards.require_apart(workspace, request.locations)
-    output_format(workspace.out, request.header)
-    guards.require_own_workspace(workspace)
-    if job.work_dir:
-        if any(is_within(job.work_dir, other) for other in (job.out, *request.locations)):
-            raise InputError(f"The work directory {job.work_dir} must lie outside the input and the output.")
-        guards.require_writable(place(job.work_dir), "the scratch files")
-    return workspace
+        _carry_out(request, plan, output, runner, workers)
+    return replace(summary, tasks_run=runner.tasks_run, seconds=time.monotonic() - start)
 
 
 def _manifest(
-    request: Request,
-    kept: Manifest | None,
-    inputs: dict[str, Any],
-    survey: Survey,
-    plan: Plan,
-    overwrite: bool,
+    request: Request, kept: Manifest | None, inputs: dict[str, Any], survey: Survey, plan: Plan
 ) -> Manifest:
-    job, header = request.job, request.header
+    job = request.job
+    round_tiles = [len(grid) for grid in plan.rounds]
     if kept:
-        job = replace(job, work_dir=job.work_dir or kept.job.work_dir)
-        return replace(kept, job=job, inputs=inputs, rounds=plan.rounds)
+        job = job.but(work_dir=job.work_dir or kept.job.work_dir)
+        return replace(kept, job=job, inputs=inputs, round_tiles=round_tiles)
+    header = request.header
     window = (0, 255) if header.dtype == "uint8" else request.task.window(survey)
-    return Manifest(
-        job,
-        inputs,
-        survey.to_json(),
-        header,
-        window,
-        plan.grid.side,
-        plan.rounds,
-        uuid.uuid4().hex,
-        overwrite,
-    )
+    tiles = plan.grid.side, plan.grid.depth, round_tiles
+    return Manifest(job, inputs, survey.to_json(), header, window, *tiles, uuid.uuid4().hex, job.overwrite)
 
 
 def _needs(request: Request, plan: Plan, workspace: Workspace, manifest: Manifest) -> Needs:
@@ -202,24 +124,22 @@ def _needs(request: Request, plan: Plan, workspace: Workspace, manifest: Manifes
         for name, source in request.sources.items()
         if request.images[name].found.random_access
     ]
-    return Needs(
-        plan, str(workspace.out), direct, [str(workspace.folder), *filter(None, [manifest.job.work_dir])]
-    )
+    folders = [str(folder) for folder in (workspace.folder, manifest.job.work_dir) if folder]
+    return Needs(plan, str(workspace.out), direct, folders)
 
 
-def _carry_out(request: Request, work: Work, output: Output, runner: Runner, workers: Workers) -> None:
-    workspace, scratch = output.workspace, output.workspace.scratch(output.manifest)
+def _carry_out(request: Request, plan: Plan, output: Output, runner: Runner, workers: Workers) -> None:
+    workspace = output.workspace
+    scratch = workspace.scratch(output.manifest)
+    shards = Shards(output.pyramid.levels[0], plan.grid.box)
     with _on_record(output):
-        work = replace(
-            work,
-            inputs={
-                name: _for_workers(request, name, workers, scratch, runner.progress)
-                for name in request.images
-            },
+        work = Work(
+            plan,
+            {name: _for_workers(request, name, workers, scratch, runner.progress) for name in request.images},
         )
         while True:
             try:
-                output.complete(runner, run_rounds(work, runner, StoredFolder(scratch), output.shards))
+                output.complete(runner, run_rounds(work, runner, StoredFolder(scratch), shards))
                 break
             except Outdated as outdated:
                 runner.start_again(outdated.stage)

@@ -5,15 +5,16 @@ from functools import cached_property
 
 import numpy as np
 
-from nltile.engine.recipe import Reader
+from nltile.engine.recipe import ESTIMATE, Reader, Reduction
 from nltile.images.header import Header
 from nltile.kernels.planes import bell, filtered, mixed, smoothed
-from nltile.models.protocol import Model, Sums, Tuning
+from nltile.models.protocol import Model, Sums
 from nltile.noise import correlation, missing
 from nltile.noise.channels import Family, spans
 from nltile.noise.model import NoiseModel
+from nltile.solve.planar import Planar, residuals, tuned
 from nltile.solve.units import Units
-from nltile.tiling.box import Box
+from nltile.tiling.box import Box, Halo
 from nltile.tiling.frame import Frame
 
 # Whatever the curve gets wrong, means over this width are the input's. That lets 2% of the noise back.
@@ -21,12 +22,11 @@ MEAN_TAPS = bell(28, 12)
 
 
 @dataclass(frozen=True)
-class Denoising:
+class Denoising(Planar):
     header: Header
     model: Model
     noise: NoiseModel
     strength: float
-    overview = None
 
     @property
     def families(self) -> list[Family]:
@@ -38,7 +38,6 @@ class Denoising:
 
     @property
     def unit(self) -> float:
-        """The level that the model takes for its noise, in the image's units."""
         return max(self.noise.sigmas) * self.strength
 
     @property
@@ -46,18 +45,17 @@ class Denoising:
         return self.model.rounds if self.families else 1
 
     @property
-    def margin(self) -> int:
-        colouring = correlation.RADIUS * any(part.share for part in self.noise.correlations)
-        return colouring + len(MEAN_TAPS) // 2 * any(curve.gain for curve in self.noise.curves)
+    def margin(self) -> Halo:
+        means = len(MEAN_TAPS) // 2 * any(curve.gain for curve in self.noise.curves)
+        return Halo.flat(self._filter_radius + means)
 
     @property
-    def halo(self) -> int:
-        return self.model.halo + self._preparing
+    def halo(self) -> Halo:
+        return Halo.flat(self.model.halo + self._filter_radius + missing.REACH * self.header.may_lack_pixels)
 
     @property
-    def _preparing(self) -> int:
-        whitening = correlation.RADIUS * any(part.share for part in self.noise.correlations)
-        return whitening + missing.REACH * self.header.may_lack_pixels
+    def _filter_radius(self) -> int:
+        return correlation.RADIUS * any(part.share for part in self.noise.correlations)
 
     @property
     def piece_channels(self) -> int:
@@ -69,18 +67,15 @@ class Denoising:
         stored = self.header.channels * (4 + 3 * np.dtype(self.header.dtype).itemsize)
         return self.model.bytes_per_pixel(together) + 8 * together + stored
 
-    def tune(self, last: Tuning | None, totals: Sums) -> Tuning:
-        return self.model.tune(last, totals)
+    def reductions(self, number: int) -> list[Reduction]:
+        return residuals(number)
 
-    def restore(
-        self, read: Reader, estimate: np.ndarray | None, frame: Frame, tuning: Tuning
-    ) -> tuple[np.ndarray, Sums]:
+    def restore_plane(self, read: Reader, frame: Frame, number: int) -> tuple[np.ndarray, Sums]:
         """Pieces hold what the model removes, so an imperfect inverse filter blurs that, not the image."""
-        pixels, piece, sums = (
-            read("input", frame.read),
-            np.empty((self.piece_channels, *frame.keep.plane_shape), np.float32),
-            [],
-        )
+        pixels = read("input", frame.read)
+        tuning = tuned(self.model.tune, read, number)
+        piece = np.empty((self.piece_channels, *frame.keep.plane_shape), np.float32)
+        sums = []
         for family, part in spans(self.families):
             if all(map(self._is_blank, (pixels[channel] for channel in family.channels))):
                 piece[part] = 0
@@ -88,14 +83,13 @@ class Denoising:
             noisy = self._filter(
                 mixed(np.array(family.basis), self._stabilised(pixels, family)), part, undo=False
             )
-            result, family_sums = self.model.denoise(
-                noisy, None if estimate is None else noisy - estimate[part], frame, tuning
-            )
+            estimate = noisy - read(ESTIMATE, frame.read)[part] if number else None
+            result, family_sums = self.model.denoise(noisy, estimate, frame, tuning)
             np.subtract(noisy[frame.keep.in_plane(frame.read)], result, out=piece[part])
             sums.append(family_sums)
         return piece, tuple(map(sum, zip(*sums, strict=True)))
 
-    def finish(self, read: Reader, estimate: np.ndarray, box: Box) -> np.ndarray:
+    def finish_plane(self, read: Reader, estimate: np.ndarray, box: Box) -> np.ndarray:
         pixels, units = read("input", box).copy(), self.units
         for family, part in spans(self.families):
             removed = mixed(np.array(family.basis).T, self._filter(estimate[part], part, undo=True))

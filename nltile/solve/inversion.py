@@ -5,14 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nltile.engine.recipe import Overview, Reader
+from nltile.engine.recipe import ESTIMATE, Reader, Reduction
 from nltile.kernels.planes import mixed
 from nltile.models.protocol import Difficulty, Model, Sums, Tuning
 from nltile.noise.channels import Family, spans
 from nltile.noise.equalising import Equaliser
 from nltile.operators.fidelity import Fidelity
+from nltile.solve.planar import Planar, residuals, tuned
 from nltile.solve.problem import Observation, Problem
-from nltile.tiling.box import Box
+from nltile.tiling.box import Box, Halo
 from nltile.tiling.frame import Frame
 from nltile.tiling.mirroring import extended
 
@@ -45,12 +46,11 @@ class TileData:
 
 
 @dataclass(frozen=True)
-class Inversion:
+class Inversion(Planar):
     problem: Problem
     model: Model
     fidelity: str
     strength: float
-    margin = 0
 
     @property
     def constrained(self) -> bool:
@@ -61,17 +61,13 @@ class Inversion:
         return self.model.inverse_rounds + CONSTRAINED_ROUNDS * self.constrained
 
     @property
-    def halo(self) -> int:
-        return HALO + self.problem.reach
+    def halo(self) -> Halo:
+        # A later round needs the estimate on all of the operator's domain.
+        return Halo.flat(HALO + self.problem.reach + self.problem.padding * (self.rounds > 1))
 
     @property
     def unit(self) -> float:
-        """The level that the model takes for its noise, in the image's units."""
         return self.problem.difficulty().level(0.5) * max(self.problem.units.scale)
-
-    @property
-    def overview(self) -> Overview | None:
-        return self.problem.overview
 
     @property
     def piece_channels(self) -> int:
@@ -84,55 +80,51 @@ class Inversion:
         solving = self.model.bytes_per_pixel(together) + self.problem.data_bytes * together
         return round(padded * solving) + 16 * self.piece_channels
 
+    def reductions(self, number: int) -> list[Reduction]:
+        if number == 0:
+            return self.problem.reductions()
+        return residuals(number) if self.constrained else []
+
     def tune(self, last: Tuning | None, totals: Sums) -> Tuning:
-        """In the constrained form, a secant step on log λ towards a residual of σ over the whole image."""
-        if last is None:
-            return {"round": 0, "log_weight": 0.0}
-        if not self.constrained or not any(totals[:1]):
-            return last | {"round": last["round"] + 1}
+        """For the constrained form: a secant step on log λ towards a residual of σ over the whole image."""
+        if last is None or not any(totals[:1]):
+            return last or {"log_weight": 0.0}
         excess = math.log(totals[0] / totals[1] / (self.strength * self.problem.sigma) ** 2)
         slope = last.get("slope", 0.3)
         if abs(last.get("moved", 0)) > 0.02:
             slope = min(max((excess - last["excess"]) / last["moved"], 0.05), 2)
         moved = min(max(-excess / slope, -1.5), 1.5)
-        return {
-            "round": last["round"] + 1,
-            "log_weight": last["log_weight"] + moved,
-            "excess": excess,
-            "moved": moved,
-            "slope": slope,
-        }
+        return {"log_weight": last["log_weight"] + moved, "excess": excess, "moved": moved, "slope": slope}
 
-    def restore(
-        self, read: Reader, estimate: np.ndarray | None, frame: Frame, tuning: Tuning
-    ) -> tuple[np.ndarray, Sums]:
-        piece, sums = np.empty((self.piece_channels, *frame.keep.plane_shape), np.float32), np.zeros(2)
+    def restore_plane(self, read: Reader, frame: Frame, number: int) -> tuple[np.ndarray, Sums]:
+        weight = math.exp(tuned(self.tune, read, number)["log_weight"]) if self.constrained else 1.0
+        piece = np.empty((self.piece_channels, *frame.keep.plane_shape), np.float32)
+        sums = np.zeros(2)
+        box = frame.keep.grown(HALO + self.problem.reach) & frame.read
         for family, part in spans(self.problem.families):
-            observation = self.problem.observe(read, frame.read, family)
+            observation = self.problem.observe(read, box, family)
             operator = observation.operator
             if (answer := self.problem.answer(observation, frame.keep)) is not None:
                 piece[part] = answer
                 continue
-            data = self._data(observation, family, math.exp(tuning["log_weight"]))
-            start = (
-                None
-                if estimate is None
-                else data.for_model(extended(estimate[part], frame.read, operator.domain))
-            )
+            data = self._data(observation, family, weight)
+            start = None
+            if number:
+                start = data.for_model(
+                    extended(read(ESTIMATE, frame.read)[part], frame.read, operator.domain)
+                )
             result = data.from_model(
-                self.model.invert(data, start, replace(frame, read=operator.domain), int(tuning["round"]))
+                self.model.invert(data, start, replace(frame, read=operator.domain), number)
             )
             piece[part] = result[frame.keep.in_plane(operator.domain)]
             if self.constrained:
-                core = self.problem.share(frame.core, frame.read)
+                core = self.problem.share(frame.core, box)
+                known = observation.known[core]
                 residual = (operator.forward(result) - observation.data)[core]
-                sums += (
-                    np.square(residual, dtype=np.float64)[observation.known[core]].sum(),
-                    observation.known[core].sum(),
-                )
+                sums += np.square(residual, dtype=np.float64)[known].sum(), known.sum()
         return piece, tuple(sums.tolist())
 
-    def finish(self, read: Reader, estimate: np.ndarray, box: Box) -> np.ndarray:
+    def finish_plane(self, read: Reader, estimate: np.ndarray, box: Box) -> np.ndarray:
         values = np.empty_like(estimate)
         for family, part in spans(self.problem.families):
             values[family.channels] = estimate[part]
@@ -142,7 +134,7 @@ class Inversion:
         """The output as it would be without a model."""
         observations = (self.problem.observe(read, box, family) for family in self.problem.families)
         guesses = [seen.guess(False)[box.in_plane(seen.operator.domain)] for seen in observations]
-        return self.finish(read, np.concatenate(guesses), box)
+        return self.finish_plane(read, np.concatenate(guesses), box)
 
     def _data(self, observation: Observation, family: Family, weight: float) -> TileData:
         difficulty, fidelity = self.problem.difficulty(), self.problem.fidelity(observation, self.fidelity)

@@ -1,37 +1,48 @@
-"""Work that takes one look at each tile and needs no model."""
+"""Recipes that work plane by plane. Their arrays are (channel, y, x), and their boxes lie at z = 0."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 
-from nltile.engine.recipe import Reader
+from nltile.engine.recipe import Reader, Recipe, Reduction
 from nltile.models.protocol import Sums, Tuning
 from nltile.tiling.box import Box
 from nltile.tiling.frame import Frame
 
 
-class OneStep(ABC):
-    rounds = 1
-    margin = 0
-    piece_channels = 0
-    overview = None
+def plane_reader(read: Reader, plane: int) -> Reader:
+    return lambda name, box: read(name, box.at(plane))[:, 0]
 
+
+class Planar(Recipe):
     @property
-    def halo(self) -> int:
-        """By default none, since `compute` can read whatever it needs."""
-        return 0
+    def unit(self) -> float:
+        """The level that the model takes for its noise, in the image's units."""
+        return 0.0
 
     @abstractmethod
-    def compute(self, read: Reader, frame: Frame) -> np.ndarray:
-        """The output's pixels over `frame.core`."""
+    def restore_plane(self, read: Reader, frame: Frame, number: int) -> tuple[np.ndarray, Sums]: ...
 
-    def tune(self, last: Tuning | None, totals: Sums) -> Tuning:
-        return {}
+    def finish_plane(self, read: Reader, estimate: np.ndarray, box: Box) -> np.ndarray:
+        return estimate
 
-    def restore(
-        self, read: Reader, estimate: np.ndarray | None, frame: Frame, tuning: Tuning
-    ) -> tuple[np.ndarray, Sums]:
-        return self.compute(read, frame), ()
+    def restore(self, read: Reader, frame: Frame, number: int) -> tuple[np.ndarray, Sums]:
+        piece, sums = self.restore_plane(plane_reader(read, frame.core.front), frame.flattened(), number)
+        return piece[:, None], sums
 
     def finish(self, read: Reader, estimate: np.ndarray, box: Box) -> np.ndarray:
-        return estimate
+        return self.finish_plane(plane_reader(read, box.front), estimate[:, 0], box.at(0))[:, None]
+
+
+def residuals(number: int) -> list[Reduction]:
+    """The whole image's residual in the round before this one, from which λ and h follow."""
+    return [Reduction(f"residual-{number}")] if number else []
+
+
+def tuned(tune: Callable[[Tuning | None, Sums], Tuning], read: Reader, number: int) -> Tuning:
+    """A round's parameters, from the residuals of all rounds before it."""
+    tuning = tune(None, ())
+    for earlier in range(1, number + 1):
+        tuning = tune(tuning, tuple(read(f"residual-{earlier}", Box.of((1, 1))).ravel().tolist()))
+    return tuning

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from nltile.engine.recipe import Overview, Reader
+from nltile.engine.recipe import Reader, Reduction
 from nltile.images.header import Header
 from nltile.models.protocol import Difficulty
 from nltile.noise import missing
@@ -65,10 +65,6 @@ class Problem(ABC):
         return 72
 
     @property
-    def overview(self) -> Overview | None:
-        return None
-
-    @property
     def families(self) -> list[Family]:
         return self.survey.families
 
@@ -99,6 +95,10 @@ class Problem(ABC):
     @abstractmethod
     def difficulty(self) -> Difficulty: ...
 
+    def reductions(self) -> list[Reduction]:
+        """What must be known of the whole image before the first round."""
+        return []
+
     def operator(self, box: Box, family: Family, known: np.ndarray) -> Operator:
         return Mask(box, known)
 
@@ -107,10 +107,8 @@ class Problem(ABC):
         box = box.shrunk(self.zoom)
         data = self.units.working(read("input", box), family.channels)
         known = data == data
-        operator, data = (
-            self.operator(box, family, known),
-            data if known.all() else missing.filled(data, ~known),
-        )
+        operator = self.operator(box, family, known)
+        data = data if known.all() else missing.filled(data, ~known)
         return Observation(operator, data, known, partial(self.first_guess, operator, data, box))
 
     def first_guess(self, operator: Operator, data: np.ndarray, box: Box, textured: bool) -> np.ndarray:

@@ -11,7 +11,7 @@ from nltile.errors import InputError
 from nltile.images.header import Header
 from nltile.images.image import Image
 from nltile.images.sampling import sample
-from nltile.job.job import Job
+from nltile.job.common import Job
 from nltile.models.protocol import Model
 from nltile.noise.channels import Family, find_families
 from nltile.noise.model import NoiseModel
@@ -38,11 +38,8 @@ class Survey:
     def of(windows: list[np.ndarray], job: Job, model: Model | None = None) -> Survey:
         """From (channel, y, x) windows of the image, with NaN for missing pixels."""
         channels = list(range(len(windows[0])))
-        noise = (
-            NoiseModel.from_json(job.noise_model)
-            if job.noise_model
-            else NoiseModel.fit(windows, job.noise, job.sigma)
-        )
+        given = job.noise_model
+        noise = NoiseModel.from_json(given) if given else NoiseModel.fit(windows, job.noise, job.sigma)
         if len(noise.curves) != len(channels):
             raise InputError(
                 f"The noise model's channels number {len(noise.curves)}, but the image's {len(channels)}."

@@ -14,18 +14,12 @@ import numpy as np
 from nltile.images.image import Image
 from nltile.images.locations import is_url, is_web
 from nltile.images.storage import listing, open_bytes
-from nltile.tiling.grid import Grid
 
 LARGEST_HASHED = 20_000_000_000  # bytes; above this, reading it all would delay the start by minutes
 HASHED_AT_ONCE = 8
 SAMPLED_TILES = 16
-TAGS = (
-    "ETag",
-    "md5Hash",
-    "crc32c",
-    "etag",
-    "mtime",
-)  # what S3, Google, Azure and others call an object's version
+# What S3, Google, Azure and others call an object's version.
+TAGS = ("ETag", "md5Hash", "crc32c", "etag", "mtime")
 
 
 def fingerprint(image: Image, known: dict[str, Any] | None = None) -> dict[str, Any]:
@@ -87,7 +81,8 @@ def _walk(locations: tuple[str, ...]) -> Iterator[tuple[str, Path]]:
 
 
 def _pixels(image: Image, *, everything: bool) -> str:
-    grid, digest = Grid(image.header.planes, image.header.box, 2048 if everything else 256), hashlib.sha256()
+    grid = image.header.grid(2048 if everything else 256)
+    digest = hashlib.sha256()
     for index in range(0, len(grid), 1 if everything else -(-len(grid) // SAMPLED_TILES)):
-        digest.update(np.ascontiguousarray(image.read(grid[index].plane, grid[index].core)).data)
+        digest.update(np.ascontiguousarray(image.read(grid[index].core)).data)
     return digest.hexdigest()

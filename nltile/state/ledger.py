@@ -12,7 +12,6 @@ import numpy as np
 from nltile.images.locations import is_url
 from nltile.images.retries import retrying
 from nltile.images.storage import names_in, read_bytes, remove, write_whole
-from nltile.models.protocol import Sums
 from nltile.version import build
 
 SEGMENT_SECONDS = 2  # an object store cannot append, so it gets a new segment at most this often
@@ -22,7 +21,7 @@ class Record(NamedTuple):
     tile: int
     checksum: int
     seconds: float
-    sums: Sums
+    sums: tuple[float, ...]
     change: float = 0.0  # the mean squared difference from the round before, in the model's units
     maker: str = "0.1.0"  # the build of nltile that ran it; format 1 did not say
 
@@ -62,7 +61,7 @@ class Ledger:
         same_sums = np.array_equal(sums, record.sums if any(record.sums) else [], equal_nan=True)
         return bool(self.foreign[tile]) and not (self.checksums[tile] == record.checksum and same_sums)
 
-    def totals(self) -> Sums:
+    def totals(self) -> tuple[float, ...]:
         """Added in tile order, whatever the order in which tiles finished."""
         return tuple(self.sums.sum(axis=0).tolist())
 
@@ -90,6 +89,14 @@ class Ledger:
             self.other_maker = record.maker
         if record.sums:
             self.sums[tile] = record.sums
+
+
+def round_names(rounds: int) -> list[str]:
+    return ["restore"] if rounds == 1 else [f"round-{number}" for number in range(1, rounds + 1)]
+
+
+def writing_stage_name(rounds: int) -> str:
+    return "restore" if rounds == 1 else "blend"
 
 
 def _read(folder: Path, name: str) -> Iterator[Record]:

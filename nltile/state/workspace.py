@@ -7,52 +7,24 @@ import re
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from nltile.engine.rounds import round_names
 from nltile.errors import InputError, cause
-from nltile.images.header import Header
 from nltile.images.locations import is_url, is_web, normalised, place
 from nltile.images.storage import discard, names_in, read_bytes, remove, write_whole
-from nltile.job.files import to_toml
-from nltile.job.job import Job
+from nltile.job.job_files import to_toml
 from nltile.state.lease import Lease
-from nltile.state.ledger import Ledger
-from nltile.tiling.grid import Grid
+from nltile.state.ledger import Ledger, round_names
+from nltile.state.manifest import FORMAT, Manifest
 
-FORMAT = 2  # of everything in the folder; format 1 lacks only fields that have defaults
-OUTPUT_FORMAT = 1  # of the `nltile` attribute of an output
 UNFINISHED = r"([.-][0-9a-f]{32})?"  # ends the name of a file while it is written
 TEMPORARY = re.compile(rf"(export|probe){UNFINISHED}")
 OWN_ENTRY = re.compile(
     rf"{TEMPORARY.pattern}|(manifest\.json|state\.json|job\.toml|job\.log|cancel){UNFINISHED}"
     r"|ledger|scratch|replaced|lock|driver\..*"
 )
-
-
-@dataclass(frozen=True)
-class Manifest:
-    """All that was decided when a job began. A resume reuses it, and so gives the same bytes."""
-
-    job: Job
-    inputs: dict[str, dict[str, Any]]  # a fingerprint of each
-    survey: dict[str, Any]
-    header: Header  # of the output
-    window: tuple[float, float]  # the range for viewers to show
-    tile: int
-    rounds: int
-    token: str  # names this job's scratch in a shared work directory
-    replaces: bool  # whether it was allowed to replace an existing file
-
-    @property
-    def grid(self) -> Grid:
-        return Grid(self.header.planes, self.header.box, self.tile)
-
-    def provenance(self) -> dict[str, Any]:
-        """What the output says of its making. It names no path."""
-        return {"format": OUTPUT_FORMAT, "job": self.job.settings(), "survey": self.survey}
 
 
 class State(NamedTuple):
@@ -89,19 +61,14 @@ class Workspace:
 
     def scratch(self, manifest: Manifest) -> Path:
         work_dir = manifest.job.work_dir
-        return place(work_dir) / f"nltile-{manifest.token}" if work_dir else self.folder / "scratch"
+        return place(str(work_dir)) / f"nltile-{manifest.token}" if work_dir else self.folder / "scratch"
 
     def manifest(self) -> Manifest | None:
         path = self.folder / "manifest.json"
         try:
             stored = json.loads(read_bytes(path))
-            if stored.pop("format") <= FORMAT:
-                typed = {
-                    "job": Job(**stored["job"]),
-                    "header": Header(**stored["header"]),
-                    "window": tuple(stored["window"]),
-                }
-                return Manifest(**stored | typed)
+            if stored["format"] <= FORMAT:
+                return Manifest.from_json(stored)
         except (FileNotFoundError, NotADirectoryError):
             return None
         except (ValueError, TypeError, KeyError, AttributeError):
@@ -116,7 +83,7 @@ class Workspace:
 
     def save(self, manifest: Manifest) -> None:
         write_whole(self.folder / "job.toml", to_toml(manifest.job).encode(errors="backslashreplace"))
-        self._write("manifest.json", {"format": FORMAT} | asdict(manifest))
+        self._write("manifest.json", manifest.to_json())
 
     def state(self) -> State:
         """As last recorded; a driver that was killed recorded nothing."""
@@ -129,7 +96,8 @@ class Workspace:
         self._write("state.json", State(name, error)._asdict())
 
     def round_ledgers(self, manifest: Manifest) -> list[Ledger]:
-        return [Ledger(self.ledgers, name, len(manifest.grid)) for name in round_names(manifest.rounds)]
+        rounds = zip(round_names(manifest.rounds), manifest.round_tiles, strict=True)
+        return [Ledger(self.ledgers, name, tiles) for name, tiles in rounds]
 
     def status(self) -> dict[str, Any]:
         # The driver first: one that ends in between has then left its final state.
@@ -138,17 +106,13 @@ class Workspace:
         state = self.state()
         if state.name != "done" and (driver or state.name == "running"):
             state = State("running" if driver else "interrupted")
-        tiles, done = (
-            (len(manifest.grid), [int(ledger.recorded.sum()) for ledger in self.round_ledgers(manifest)])
-            if manifest
-            else (0, [0])
-        )
+        rounds = [ledger.recorded for ledger in self.round_ledgers(manifest)] if manifest else []
         return {
             "state": state.name,
-            "tiles_done": sum(done),
-            "tiles_total": tiles * len(done),
-            "round": min(done.count(tiles) + 1, len(done)),
-            "rounds": len(done),
+            "tiles_done": sum(int(recorded.sum()) for recorded in rounds),
+            "tiles_total": sum(map(len, rounds)),
+            "round": 1 + sum(bool(recorded.all()) for recorded in rounds[:-1]),
+            "rounds": max(len(rounds), 1),
             "error": state.error,
             "driver": driver
             and {name: driver[name] for name in ("host", "pid", "beat", "queued", "kind") if name in driver},

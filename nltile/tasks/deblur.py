@@ -1,13 +1,11 @@
 """Deblurring."""
 
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
 
 import numpy as np
 
 from nltile.engine.recipe import Recipe
-from nltile.images.image import Image
-from nltile.job.job import Job
+from nltile.job.tasks import DeblurJob
 from nltile.models.protocol import Difficulty
 from nltile.noise.channels import Family
 from nltile.operators.blur import Blur, tikhonov_setting
@@ -52,11 +50,10 @@ class Deblurring(Problem):
 
 
 class Deblur(Task):
-    defaults: ClassVar[dict[str, Any]] = {"psf": None}
+    job: DeblurJob
 
-    def __init__(self, job: Job, images: dict[str, Image]) -> None:
-        super().__init__(job, images)
-        self.psf = task_psf(self, self.header, 1)
+    def check(self) -> None:
+        self.psf = task_psf(self, self.job.psf, self.header)
 
     def survey(self) -> Survey:
         if self.job.noise == "impulse":

@@ -1,15 +1,14 @@
 """Split an image into its regular part and the rest (Gilboa and Osher, 2008)."""
 
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
 
 import numpy as np
 
 from nltile.engine.recipe import Recipe
 from nltile.graph.nearest import nearest_graph
 from nltile.graph.primal_dual import Penalty, PrimalDual
-from nltile.images.image import Image
-from nltile.job.job import Job, choice, number
+from nltile.job.common import Job
+from nltile.job.tasks import DecomposeJob, ResidualJob
 from nltile.models.protocol import Difficulty
 from nltile.models.variational import Nonlocal
 from nltile.operators.fidelity import Absolute, Fidelity
@@ -60,16 +59,26 @@ class Splitting(Problem):
 
 
 class Decompose(Task):
+    job: DecomposeJob
     uses_noise = False
-    defaults: ClassVar[dict[str, Any]] = {"split": "l1", "threshold": None}
 
-    def __init__(self, job: Job, images: dict[str, Image]) -> None:
-        super().__init__(replace(job, sigma=0, noise_model=None, fidelity=None), images)
-        if self.options["threshold"] is not None:
-            number("threshold", self.options["threshold"], 0)
-        if isinstance(self.model, Nonlocal) and "search" not in job.parameters:
+    def check(self) -> None:
+        self.asked = self.job  # whose noise only sets the threshold for defects
+        self.job = self.job.but(sigma=0, noise_model=None, fidelity=None)
+        if isinstance(self.model, Nonlocal) and "search" not in (self.job.parameters or {}):
             self.model = replace(self.model, search=SEARCH)
-        self.split = choice("split", str(self.options["split"]).lower(), ("l1", "g"))
 
     def recipe(self, survey: Survey) -> Recipe:
-        return self.inversion(Splitting(self.header, survey, self.split, self.job.strength))
+        return self.inversion(Splitting(self.header, survey, self.job.split, self.job.strength))
+
+    def following(self, name: str, unit: float) -> Job:
+        if name not in ("residual", "mask_out"):
+            return super().following(name, unit)
+        job = self.asked
+        own = {
+            "image": job.image,
+            "result": job.out,
+            "as_mask": name == "mask_out",
+            "threshold": job.threshold,
+        }
+        return ResidualJob.of(job.common() | own)

@@ -3,20 +3,20 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
 
 import numpy as np
 
 from nltile.engine.recipe import Reader, Recipe
 from nltile.errors import InputError
 from nltile.images.header import Header, quantised
-from nltile.images.image import Image
-from nltile.job.job import Job, choice, number, whole
-from nltile.operators.bayer import PATTERNS, Bayer
+from nltile.job.common import Job
+from nltile.job.tasks import DegradeJob
+from nltile.models.protocol import Sums
+from nltile.operators.bayer import Bayer
 from nltile.operators.convolution import Convolution
 from nltile.operators.hadamard import Hadamard, Sensing
 from nltile.operators.radon import Radon
-from nltile.solve.planar import OneStep
+from nltile.solve.planar import Planar
 from nltile.solve.survey import Survey
 from nltile.tasks.angles import degrees
 from nltile.tasks.psf import task_psf
@@ -27,52 +27,49 @@ from nltile.tiling.frame import Frame
 from nltile.tiling.mirroring import extended
 
 CELL = 256  # each cell of this side has a random stream of its own
-DTYPES = ("uint8", "uint16", "float32")
 
 
 @dataclass(frozen=True)
-class Degrading(OneStep):
+class Degrading(Planar):
     source: Header
     header: Header
-    options: dict[str, Any]
+    job: DegradeJob
     psf: np.ndarray | None
     measuring: Radon | Sensing | None
-    sigma: float
     white: float  # the value of salt
 
     @property
     def bytes_per_pixel(self) -> int:
         # A pixel of measurements stands for many of the image.
         measured = self.source.box.area // self.header.box.area if self.measuring else 0
-        return self.source.channels * (24 + 32 * self.options["factor"] ** 2) * (1 + 2 * measured)
+        return self.source.channels * (24 + 32 * self.job.factor**2) * (1 + 2 * measured)
 
-    def compute(self, read: Reader, frame: Frame) -> np.ndarray:
-        box, options = frame.core, self.options
-        if options["mask_only"]:
-            return self._holes(frame)[None] * np.uint8(255)
+    def restore_plane(self, read: Reader, frame: Frame, number: int) -> tuple[np.ndarray, Sums]:
+        box = frame.core
+        job = self.job
+        if job.mask_only:
+            return self._holes(frame)[None] * np.uint8(255), ()
         image = self._blurred(read, box) if self.measuring is None else self._measured(read, box)
-        if options["pattern"]:
-            image = Bayer(box, options["pattern"]).forward(image[:3])
+        if job.pattern:
+            image = Bayer(box, job.pattern).forward(image[:3])
         colours = image[: self.header.colours]
-        if options["photons"]:
+        if job.photons:
             # One draw of the Poisson law takes a varying number of random bits, so it needs the quantile.
             from scipy.stats import poisson
 
-            gain, chance = (
-                self.white / options["photons"],
-                self._random(frame, 0, len(colours), np.random.Generator.random),
-            )
+            gain = self.white / job.photons
+            chance = self._random(frame, 0, len(colours), np.random.Generator.random)
             colours[...] = gain * np.maximum(poisson.ppf(chance, np.maximum(colours, 1e-30) / gain), 0)
-        if self.sigma:
-            colours += np.float32(self.sigma) * self._random(
+        if job.sigma:
+            colours += np.float32(job.sigma) * self._random(
                 frame, 1, len(colours), np.random.Generator.standard_normal
             )
-        if options["impulses"]:
-            chance = self._random(frame, 2, len(colours), np.random.Generator.random) / options["impulses"]
-            values = chance if options["impulse_kind"] == "random" else np.rint(chance)
+        if job.impulses:
+            chance = self._random(frame, 2, len(colours), np.random.Generator.random) / job.impulses
+            values = chance if job.impulse_kind == "random" else np.rint(chance)
             np.copyto(colours, values * self.white, where=chance < 1)
         colours[:, self._holes(frame)] = 0
-        return quantised(image, self.header.dtype)
+        return quantised(image, self.header.dtype), ()
 
     def _measured(self, read: Reader, box: Box) -> np.ndarray:
         if isinstance(self.measuring, Radon):
@@ -97,10 +94,10 @@ class Degrading(OneStep):
         kernels = (
             np.concatenate([self.psf, self.psf[-1:]]) if len(self.psf) > 1 and self.source.alpha else self.psf
         )
-        operator = Convolution(box, kernels, self.options["factor"])
+        operator = Convolution(box, kernels, self.job.factor)
         held = operator.domain & self.source.box
         pixels = read("input", held).astype(np.float32)
-        if self.options["psf"] != "bicubic":
+        if self.job.psf not in (None, "bicubic"):
             return operator.forward(extended(pixels, held, operator.domain))
         # As Pillow does: at the border, the part of the kernel that is inside is scaled up.
         padded = np.zeros((len(pixels) + 1, *operator.domain.plane_shape), np.float32)
@@ -109,7 +106,7 @@ class Degrading(OneStep):
         return sums[:-1] / sums[-1]
 
     def _holes(self, frame: Frame) -> np.ndarray:
-        share, size = self.options["missing"], self.options["hole"]
+        share, size = self.job.missing, self.job.hole
         if not share:
             return np.zeros(frame.core.plane_shape, bool)
         squares = frame.core.shrunk(size)
@@ -127,7 +124,7 @@ class Degrading(OneStep):
         for row in range(cells.top, cells.bottom):
             for column in range(cells.left, cells.right):
                 cell = Box.plane(row, column, row + 1, column + 1).scaled(CELL)
-                generator = np.random.default_rng([self.options["seed"], stream, frame.plane, row, column])
+                generator = np.random.default_rng([self.job.seed, stream, frame.plane, row, column])
                 part = cell & frame.core
                 out[part.in_plane(frame.core)] = draw(generator, (channels, CELL, CELL), np.float32)[
                     part.in_plane(cell)
@@ -136,70 +133,38 @@ class Degrading(OneStep):
 
 
 class Degrade(Task):
+    job: DegradeJob
     input_is_image = False
     uses_noise = False
-    defaults: ClassVar[dict[str, Any]] = {
-        "psf": None,
-        "factor": 1,
-        "pattern": None,
-        "angles": None,
-        "sense": 0.0,
-        "photons": 0.0,
-        "impulses": 0.0,
-        "impulse_kind": "salt-and-pepper",
-        "missing": 0.0,
-        "hole": 1,
-        "seed": 0,
-        "dtype": None,
-        "mask_only": False,
-    }
 
-    def __init__(self, job: Job, images: dict[str, Image]) -> None:
-        super().__init__(job, images)
-        options, source = self.options, self.image.header
-        for name, lowest in (("factor", 1), ("hole", 1), ("seed", 0)):
-            options[name] = whole(name, options[name], lowest)
-        for name in ("impulses", "missing"):
-            if number(name, options[name], 0) > 1:
-                raise InputError(f"{name} is a share of the pixels, from 0 to 1, not {options[name]:g}.")
-        number("photons", options["photons"], 0)
-        choice("impulse_kind", options["impulse_kind"], ("salt-and-pepper", "random"))
-        factor = options["factor"]
+    def check(self) -> None:
+        job = self.job
+        source = self.image.header
+        factor = job.factor
         if factor > min(source.box.plane_shape):
             raise InputError(f"{self.image.name} is smaller than one block of {factor} × {factor} pixels.")
-        if factor > 1 and options["psf"] is None and "psf" not in images:
-            options["psf"] = "bicubic"
-        self.psf = task_psf(self, source, factor) if options["psf"] or "psf" in images else None
+        psf = job.psf or ("bicubic" if factor > 1 else None)
+        self.psf = task_psf(self, psf, source, factor) if psf else None
         header = source.resampled(1 / factor) if factor > 1 else source
         header = replace(header, sizes=header.sizes | {axis: source.sizes[axis] // factor for axis in "yx"})
-        if options["dtype"]:
-            header = replace(header, dtype=choice("dtype", options["dtype"], DTYPES))
-        if options["pattern"]:
-            options["pattern"] = choice("pattern", str(options["pattern"]).upper(), PATTERNS)
-            if source.colours != 3:
-                raise InputError(
-                    f"A Bayer mosaic is made from 3 channels, but {self.image.name} has {source.colours}."
-                )
-        if options["pattern"] or options["mask_only"]:
-            header = header.grey("uint8" if options["mask_only"] else header.dtype)
+        header = replace(header, dtype=job.dtype or header.dtype)
+        if job.pattern and source.colours != 3:
+            raise InputError(
+                f"A Bayer mosaic is made from 3 channels, but {self.image.name} has {source.colours}."
+            )
+        if job.pattern or job.mask_only:
+            header = header.grey("uint8" if job.mask_only else header.dtype)
         self.header = header
         self.measuring: Radon | Sensing | None = None
-        if options["angles"] is not None or options["sense"]:
+        if job.angles is not None or job.sense:
             self._measure(source)
 
     def _measure(self, source: Header) -> None:
-        options = self.options
-        if (
-            self.psf is not None
-            or options["pattern"]
-            or options["missing"]
-            or (options["angles"] is not None and options["sense"])
-        ):
+        job = self.job
+        if self.psf is not None or job.pattern or job.missing or (job.angles is not None and job.sense):
             raise InputError("--angles and --sense each go with noise only.")
-        if options["sense"]:
-            self.measuring = Sensing(
-                source.box.plane_shape, number("sense", options["sense"]), options["seed"]
-            )
+        if job.sense:
+            self.measuring = Sensing(source.box.plane_shape, job.sense, job.seed)
             shape = Hadamard(self.measuring, source.box).data.plane_shape
             self.notes = {"sensing": str(self.measuring)}
         else:
@@ -207,24 +172,25 @@ class Degrade(Task):
                 raise InputError(
                     f"A slice can be at most {LARGEST_SLICE} px wide, but {self.image.name} is {source}."
                 )
-            angles, detectors = (
-                degrees(options["angles"], None),
-                math.ceil(2**0.5 * max(source.box.plane_shape)),
-            )
-            self.measuring, shape = (
-                Radon(source.box, angles, detectors, detectors // 2),
-                (len(angles), detectors),
-            )
+            angles = degrees(job.angles, None)
+            detectors = math.ceil(2**0.5 * max(source.box.plane_shape))
+            self.measuring = Radon(source.box, angles, detectors, detectors // 2)
+            shape = len(angles), detectors
             self.tile = max(*shape, 8)
         sizes = (
             source.sizes
             | dict(zip("yx", shape, strict=True))
             | ({"c": source.colours} if source.alpha else {})
         )
-        self.header = Header(sizes, options["dtype"] or "float32", rgb=source.rgb)
+        self.header = Header(sizes, job.dtype or "float32", rgb=source.rgb)
 
     def recipe(self, survey: Survey) -> Recipe:
         white = 255 if self.image.header.dtype == "uint8" else survey.high
-        return Degrading(
-            self.image.header, self.header, self.options, self.psf, self.measuring, self.job.sigma or 0, white
+        return Degrading(self.image.header, self.header, self.job, self.psf, self.measuring, white)
+
+    def following(self, name: str, unit: float) -> Job:
+        return (
+            self.job.but(mask_only=True, mask_out=None)
+            if name == "mask_out"
+            else super().following(name, unit)
         )

@@ -1,17 +1,15 @@
 """Demosaicing."""
 
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
 
 import numpy as np
 
 from nltile.engine.recipe import Reader, Recipe
 from nltile.errors import InputError
-from nltile.images.image import Image
-from nltile.job.job import Job, choice
+from nltile.job.tasks import DemosaicJob
 from nltile.models.protocol import Difficulty
 from nltile.noise.channels import Family
-from nltile.operators.bayer import PATTERNS, Bayer
+from nltile.operators.bayer import Bayer
 from nltile.operators.protocol import Operator
 from nltile.solve.problem import LINGERING, Observation, Problem
 from nltile.solve.survey import Survey, sampled
@@ -44,12 +42,10 @@ class Demosaicing(Problem):
 
 
 class Demosaic(Task):
+    job: DemosaicJob
     input_is_image = False
-    defaults: ClassVar[dict[str, Any]] = {"pattern": None}
 
-    def __init__(self, job: Job, images: dict[str, Image]) -> None:
-        super().__init__(job, images)
-        self.pattern = choice("pattern", str(self.options["pattern"]).upper(), PATTERNS)
+    def check(self) -> None:
         if self.header.channels > 1:
             raise InputError(
                 f"{self.image.name} has {self.header.channels} channels, but a Bayer mosaic has one."
@@ -63,4 +59,4 @@ class Demosaic(Task):
         return [window[:, y::2, x::2] for window in sampled(self.image) for y in (0, 1) for x in (0, 1)]
 
     def recipe(self, survey: Survey) -> Recipe:
-        return self.inversion(Demosaicing(self.image.header, survey, self.pattern))
+        return self.inversion(Demosaicing(self.image.header, survey, self.job.pattern))

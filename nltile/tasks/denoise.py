@@ -8,6 +8,7 @@ from nltile.noise.specks import FEW_SPECKS, speck_share
 from nltile.solve.denoising import Denoising
 from nltile.solve.problem import LINGERING, Problem
 from nltile.solve.survey import Survey, sampled
+from nltile.tasks.impulses import SHARP, Impulses, survey_impulses
 from nltile.tasks.task import Task
 
 
@@ -21,8 +22,6 @@ class Noisy(Problem):
 
 
 class Denoise(Task):
-    # The impulse code is imported on demand: it needs SciPy, which is slow to load.
-
     def survey(self) -> Survey:
         if self.job.noise != "impulse":
             windows = sampled(self.image)
@@ -31,15 +30,11 @@ class Denoise(Task):
             unexplained = self.job.sigma is None and survey.quiet
             share = speck_share(windows, survey.low, survey.high) if unexplained else 0
             return replace(survey, learnt={"specks": share}) if share > FEW_SPECKS else survey
-        from nltile.tasks.impulses import SHARP, survey_impulses
-
         return survey_impulses(self.image, self.job, self.model, SHARP)
 
     def recipe(self, survey: Survey) -> Recipe:
         if self.job.noise == "impulse":
-            from nltile.tasks.impulses import SHARP, Impulses
-
             return self.inversion(Impulses(self.header, survey, SHARP))
         if self.job.fidelity not in (None, "squared") and any(survey.sigma):
             return self.inversion(Noisy(self.header, survey))
-        return Denoising(self.header, self.taught(survey), survey.noise, self.job.strength)
+        return Denoising(self.header, self.model.taught(survey.lesson), survey.noise, self.job.strength)

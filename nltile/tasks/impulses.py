@@ -7,7 +7,7 @@ import numpy as np
 
 from nltile.engine.recipe import Reader
 from nltile.images.image import Image
-from nltile.job.job import Job
+from nltile.job.common import Job
 from nltile.models.protocol import Difficulty, Model
 from nltile.noise import impulses, missing
 from nltile.noise.channels import Family
@@ -76,7 +76,7 @@ def _same_size(operator: Operator, box: Box, image: np.ndarray) -> np.ndarray:
 def survey_impulses(image: Image, job: Job, model: Model, psf: np.ndarray) -> Survey:
     """All but the range is measured after a median filter. There is no other noise unless σ is given."""
     windows = sampled(image)
-    job = job.without_estimate()
+    job = job if job.noise_model else job.but(sigma=job.sigma or 0)
     raw, share = Survey.of(windows, job), impulses.impulse_share(windows)
     size = impulses.median_size(share)
     survey = Survey.of([impulses.median(np.nan_to_num(window), size) for window in windows], job, model)

@@ -1,31 +1,25 @@
 """Inpainting."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
 
 import numpy as np
 from scipy import ndimage
 
-from nltile.engine.recipe import Reader, Recipe
+from nltile.engine.recipe import Reader, Recipe, Reduction
 from nltile.errors import InputError
 from nltile.graph.rim import filled_from_rim
+from nltile.images.formats import JPEG, format_of
 from nltile.images.header import Header
-from nltile.images.image import Image
-from nltile.images.opening import format_of
 from nltile.images.sampling import sample_boxes
-from nltile.job.job import Job, whole
+from nltile.job.tasks import InpaintJob
 from nltile.models.protocol import Difficulty
 from nltile.noise.channels import Family
-from nltile.operators import filling
 from nltile.operators.mask import Mask
+from nltile.solve.overview import Overview
 from nltile.solve.problem import LINGERING, Observation, Problem
 from nltile.solve.survey import Survey, measurable
-from nltile.solve.units import Units
 from nltile.tasks.task import Task
 from nltile.tiling.box import Box
-from nltile.tiling.grid import Grid
-
-WIDEST_GROWTH = 256
 
 
 @dataclass(frozen=True)
@@ -55,25 +49,6 @@ class Holes:
 
 
 @dataclass(frozen=True)
-class HoleOverview:
-    units: Units
-    holes: Holes
-    channels: int
-    factor = filling.FACTOR
-    halo = filling.HALO
-
-    def observe(self, read: Reader, box: Box) -> np.ndarray:
-        values = self.units.working(read("input", box), list(range(self.channels)))
-        return np.where(self.holes(read, box), np.float32(np.nan), values)
-
-    def shrink(self, image: np.ndarray) -> np.ndarray:
-        return filling.overview(image)
-
-    def fill(self, image: np.ndarray, coarse: np.ndarray) -> np.ndarray:
-        return filling.smooth_fill(image, np.nan_to_num(coarse))
-
-
-@dataclass(frozen=True)
 class Inpainting(Problem):
     holes: Holes
 
@@ -82,27 +57,27 @@ class Inpainting(Problem):
         return 16
 
     @property
-    def overview(self) -> HoleOverview:
-        return HoleOverview(self.units, self.holes, self.header.colours)
+    def overview(self) -> Overview:
+        return Overview(self.with_holes, self.header.box, self.header.colours)
+
+    def reductions(self) -> list[Reduction]:
+        return self.overview.reductions()
+
+    def with_holes(self, read: Reader, box: Box) -> np.ndarray:
+        values = self.units.working(read("input", box), list(range(self.header.colours)))
+        return np.where(self.holes(read, box), np.float32(np.nan), values)
 
     def difficulty(self) -> Difficulty:
         end = float(np.hypot(4, LINGERING * self.sigma))
         return Difficulty(max(50, 2 * self.sigma), end, 32, 0.7, memory=0.6, gaps=True)
 
     def observe(self, read: Reader, box: Box, family: Family) -> Observation:
-        overview = self.overview
-        coarse = box.grown(overview.halo).shrunk(overview.factor) & self.header.box.shrunk(overview.factor)
-        wider = coarse.scaled(overview.factor) & self.header.box
-        data = overview.observe(read, wider)[family.channels]
-        known = (data == data)[box.in_plane(wider)]
-        data = (data if known.all() else overview.fill(data, read("overview", coarse)[family.channels]))[
-            box.in_plane(wider)
-        ]
+        data, known = self.overview.filled(read, box, family.channels)
         return Observation(
             Mask(box, known),
             data,
             known,
-            lambda textured: filled_from_rim(data, ~known.all(axis=0), 5.0) if textured else data,
+            lambda textured: filled_from_rim(data, np.any(~known, axis=0), 5.0) if textured else data,
         )
 
     def answer(self, observation: Observation, box: Box) -> np.ndarray | None:
@@ -111,45 +86,40 @@ class Inpainting(Problem):
         return super().answer(observation, box)
 
     def finish(self, read: Reader, values: np.ndarray, box: Box) -> np.ndarray:
-        pixels, missing = read("input", box).copy(), np.isnan(self.overview.observe(read, box))
+        pixels, missing = read("input", box).copy(), np.isnan(self.with_holes(read, box))
         for channel, plane in enumerate(values):
             self.units.put(pixels, channel, plane, missing[channel] | (self.sigma > 0))
         return pixels
 
 
 class Inpaint(Task):
-    defaults: ClassVar[dict[str, Any]] = {"grow": 0}
+    job: InpaintJob
 
-    def __init__(self, job: Job, images: dict[str, Image]) -> None:
-        super().__init__(job, images)
-        image, grow = self.header, whole("grow", self.options["grow"], 0)
-        if grow > WIDEST_GROWTH:
-            raise InputError(f"grow must be at most {WIDEST_GROWTH}, not {grow}.")
+    def check(self) -> None:
+        image = self.header
+        images = self.images
         if "mask" not in images:
             if not image.may_lack_pixels:
                 raise InputError(
                     "inpaint needs a mask that is not zero where pixels are missing, "
                     "since this image can hold no NaN and has no nodata value."
                 )
-            self.holes = Holes(image, None, grow, by_channel=True, lossy=False)
+            self.holes = Holes(image, None, self.job.grow, by_channel=True, lossy=False)
             return
         mask = images["mask"].header
-        if mask.box != image.box or mask.planes not in (1, image.planes):
+        if mask.box.plane_shape != image.box.plane_shape or mask.planes not in (1, image.planes):
             raise InputError(f"The mask is {mask}, which does not fit the image's {image}.")
         # A picture is one mask, painted in any colour; an array with the image's channels has one for each.
         painted = mask.rgb and images["mask"].found.order is not None
-        lossy = any(format_of(path) == "jpeg" for path in images["mask"].found.files[:1])
+        lossy = any(format_of(path) is JPEG for path in images["mask"].found.files[:1])
         by_channel = mask.colours == image.colours and not painted
-        self.holes = Holes(image, mask, grow, by_channel, lossy)
-
-    def survey(self) -> Survey:
-        return Survey.of(self.noise_sample(), self.job.without_estimate(), self.model)
+        self.holes = Holes(image, mask, self.job.grow, by_channel, lossy)
 
     def noise_sample(self) -> list[np.ndarray]:
-        windows = [self._known(plane, box) for plane, box in sample_boxes(self.image)]
-        grid = Grid(self.header.planes, self.header.box, 1024)
+        windows = [self._known(box) for box in sample_boxes(self.image)]
+        grid = self.header.grid(1024)
         if all(np.isnan(window).all() for window in windows):
-            tiles = (self._known(grid[n].plane, grid[n].core) for n in range(len(grid)))
+            tiles = (self._known(grid[n].core) for n in range(len(grid)))
             windows = [next((window for window in tiles if not np.isnan(window).all()), np.empty(0))]
             if not windows[0].size and self.holes.mask is None:
                 raise InputError(
@@ -161,7 +131,7 @@ class Inpaint(Task):
 
     def doubts(self) -> list[str]:
         boxes = sample_boxes(self.image) if self.holes.mask is None else []
-        if boxes and not any(self.holes_in(plane, box).any() for plane, box in boxes):
+        if boxes and not any(self.holes_in(box).any() for box in boxes):
             return [
                 *super().doubts(),
                 "there is no mask, and a sample of the image has no NaN or nodata to fill",
@@ -171,9 +141,9 @@ class Inpaint(Task):
     def recipe(self, survey: Survey) -> Recipe:
         return self.inversion(Inpainting(self.header, survey, self.holes))
 
-    def holes_in(self, plane: int, box: Box) -> np.ndarray:
-        return np.asarray(self.holes(self.reader(plane), box).any(axis=0))
+    def holes_in(self, box: Box) -> np.ndarray:
+        return np.asarray(self.holes(self.reader(box.front), box.at(0)).any(axis=0))
 
-    def _known(self, plane: int, box: Box) -> np.ndarray:
-        holes = self.holes(self.reader(plane), box)
-        return np.where(holes, np.nan, measurable(self.image.read(plane, box), self.header))
+    def _known(self, box: Box) -> np.ndarray:
+        holes = self.holes(self.reader(box.front), box.at(0))
+        return np.where(holes, np.nan, measurable(self.image.plane(box), self.header))

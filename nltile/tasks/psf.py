@@ -8,21 +8,21 @@ from nltile.operators import psf
 from nltile.tasks.task import Task
 
 
-def task_psf(task: Task, sharp: Header, factor: int) -> np.ndarray:
+def task_psf(task: Task, given: object, sharp: Header, factor: int = 1) -> np.ndarray:
     """(channel, y, x), with one channel or one for each of the image's. `sharp` is the unblurred image."""
     if "psf" in task.images:
         image = task.images["psf"]
         if image.header.planes > 1 or max(image.header.box.plane_shape) > 4 * psf.WIDEST:
             raise InputError(f"The PSF must be one small plane, not {image.header}.")
-        kernel = image.read(0, image.header.box)[: image.header.colours]
+        kernel = image.plane(image.header.box)[: image.header.colours]
         kernel = kernel[:1] if (kernel == kernel[:1]).all() else kernel
-    elif task.options["psf"] is None:
+    elif given is None:
         raise InputError(f"{task.job.task} needs a PSF: an image file, or one like {psf.FORMS}.")
     else:
-        kernel = psf.named(str(task.options["psf"]), factor)[None]
+        kernel = psf.named(str(given), factor)[None]
     if len(kernel) not in (1, sharp.colours):
         raise InputError(f"The PSF has {len(kernel)} channels, but the image has {sharp.colours}.")
-    if task.options["psf"] != "bicubic" and np.greater(kernel.shape[1:], sharp.box.plane_shape).any():
+    if given != "bicubic" and np.greater(kernel.shape[1:], sharp.box.plane_shape).any():
         sizes = (" × ".join(map(str, shape)) for shape in (kernel.shape[1:], sharp.box.plane_shape))
         raise InputError("The PSF ({}) is larger than the image ({}).".format(*sizes))
     return psf.normalised(kernel)

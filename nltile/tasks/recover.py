@@ -1,19 +1,19 @@
 """Recovery from compressive measurements."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from nltile.engine.recipe import Reader, Recipe
 from nltile.errors import InputError
 from nltile.images.header import Header
-from nltile.images.image import Image
 from nltile.images.sampling import sample_boxes
-from nltile.job.job import Job
+from nltile.job.tasks import RecoverJob
 from nltile.models.protocol import Difficulty
 from nltile.noise.channels import Family
-from nltile.operators.hadamard import Hadamard, Sensing, parse_sensing
+from nltile.operators.hadamard import BLOCK, Hadamard, Sensing, parse_sensing
+from nltile.solve.inversion import HALO
 from nltile.solve.problem import LINGERING, Observation, Reconstruction
 from nltile.solve.survey import Survey, measurable
 from nltile.tasks.task import Task
@@ -23,6 +23,11 @@ from nltile.tiling.box import Box
 @dataclass(frozen=True)
 class Recovering(Reconstruction):
     sensing: Sensing
+
+    @property
+    def reach(self) -> int:
+        """An error at a block's edge spreads over all of it, so the halo takes in the next block."""
+        return BLOCK - HALO
 
     @property
     def padding(self) -> int:
@@ -52,15 +57,15 @@ class Recovering(Reconstruction):
 
 
 class Recover(Task):
+    job: RecoverJob
     input_is_image = False
-    noise_is_measurable = False
-    defaults: ClassVar[dict[str, Any]] = {"sensing": ""}
+    noise_is_measurable = False  # measurements look like noise themselves
 
-    def __init__(self, job: Job, images: dict[str, Image]) -> None:
-        super().__init__(job, images)
-        self.sensing, given = parse_sensing(str(self.options["sensing"])), self.image.header
+    def check(self) -> None:
+        self.sensing = parse_sensing(str(self.job.sensing))
+        given = self.image.header
         expected = Hadamard(self.sensing, Box.of(self.sensing.shape)).data
-        if expected != given.box:
+        if expected != given.box.at(0):
             raise InputError(
                 f"{self.sensing} gives {expected.bottom} × {expected.right} measurements, not {given}."
             )
@@ -68,17 +73,13 @@ class Recover(Task):
             given.sizes | dict(zip("yx", self.sensing.shape, strict=True)), "float32", rgb=given.rgb
         )
 
-    def survey(self) -> Survey:
-        """Measurements look like noise themselves, so σ cannot be estimated: it is 0 unless given."""
-        return Survey.of(self.noise_sample(), self.job.without_estimate(), self.model)
-
     def noise_sample(self) -> list[np.ndarray]:
         guesses, boxes = [], sample_boxes(self.image)
         height, width = self.sensing.shape
-        for plane, box in boxes[:: -(-len(boxes) // 8)]:
+        for box in boxes[:: -(-len(boxes) // 8)]:
             y, x = box.top * height // self.image.header.box.bottom, min(box.left, width - 1)
             operator = Hadamard(self.sensing, Box.plane(y, x, y + 1, x + 1))
-            data = np.nan_to_num(measurable(self.image.read(plane, operator.data), self.image.header))
+            data = np.nan_to_num(measurable(self.image.plane(operator.data.at(box.front)), self.image.header))
             guesses.append(operator.first_guess(data.astype(np.float32)).astype(np.float64))
         return guesses
 

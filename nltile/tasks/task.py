@@ -1,7 +1,7 @@
-"""What every task offers the driver."""
+"""What every task offers a run."""
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -9,12 +9,14 @@ from nltile.engine.recipe import Reader, Recipe
 from nltile.errors import InputError
 from nltile.images.header import Header
 from nltile.images.image import Image
-from nltile.job.job import Job
+from nltile.job.common import Job
+from nltile.job.tasks import MapJob
 from nltile.models.protocol import Model
-from nltile.models.registry import build_model
+from nltile.models.registry import MODELS, build_model
 from nltile.noise.model import NoiseModel
 from nltile.noise.suiting import scale_against
 from nltile.solve.inversion import Inversion
+from nltile.solve.planar import plane_reader
 from nltile.solve.problem import Problem
 from nltile.solve.survey import Survey, sampled
 from nltile.tiling.box import Box
@@ -23,22 +25,23 @@ from nltile.tiling.box import Box
 class Task(ABC):
     """Making one checks the job against its images."""
 
-    defaults: ClassVar[dict[str, Any]] = {}  # the task's own options
     likely_axes: ClassVar[str | None] = None  # for an input that names none
-
     uses_noise: ClassVar[bool] = True
     noise_is_measurable: ClassVar[bool] = True
     input_is_image: ClassVar[bool] = True  # like the result, so that it can be shown beside it
 
     def __init__(self, job: Job, images: dict[str, Image]) -> None:
-        if unknown := sorted(job.options.keys() - self.defaults.keys()):
-            raise InputError(f"{job.task} has no option {unknown[0]!r}.")
-        self.job, self.images, self.image = job, images, images["input"]
-        self.options = self.defaults | job.options
-        self.model: Model = build_model(job.model, job.preset, job.parameters)
+        self.job = job
+        self.images = images
+        self.image = images["input"]
+        self.model: Model = build_model(job.model, job.preset, job.parameters or {})
         self.header: Header = self.image.header  # of the output
         self.tile = job.tile
         self.notes: dict[str, str] = {}  # to tell the user with the result
+        self.check()
+
+    def check(self) -> None:  # noqa: B027 (most tasks have something to check, not all)
+        """Refuse what does not fit the images, and set `header` if the output is not like the input."""
 
     def survey(self) -> Survey:
         return Survey.of(self.noise_sample(), self.job, self.model)
@@ -65,10 +68,21 @@ class Task(ABC):
         """The range for viewers to show."""
         return survey.low, survey.high
 
-    def reader(self, plane: int) -> Reader:
-        return lambda name, box: self.images[name].read(plane, box)
+    def following(self, name: str, unit: float) -> Job:
+        """The job that makes a further output. `unit` is the noise level that the model worked at."""
+        job = self.job
+        if self.model.map_name != name:
+            able = [model for model, kind in MODELS.items() if kind.map_name == name]
+            raise InputError(f"The model {job.model} has no {name} map; only {', '.join(able)} can give one.")
+        if job.region is not None:
+            raise InputError(f"The {name} map needs the result around a region too, so it goes with none.")
+        kept = ("model", "preset", "parameters", "ome_version", "work_dir")
+        return MapJob.of({key: vars(job)[key] for key in kept} | {"image": job.out, "sigma": 0, "unit": unit})
 
-    def holes_in(self, plane: int, box: Box) -> np.ndarray | None:
+    def reader(self, plane: int) -> Reader:
+        return plane_reader(lambda name, box: self.images[name].read(box), plane)
+
+    def holes_in(self, box: Box) -> np.ndarray | None:
         """The (y, x) pixels to be filled, for a task that changes only some."""
         return None
 
@@ -77,9 +91,6 @@ class Task(ABC):
             return "impulses" + f", and {survey}" * any(survey.sigma)
         return "taken as none" if self.job.sigma == 0 else str(survey)
 
-    def taught(self, survey: Survey) -> Model:
-        return self.model.taught(survey.lesson)
-
     def inversion(self, problem: Problem) -> Inversion:
         fidelity = self.job.fidelity or ("absolute" if self.job.noise == "impulse" else "squared")
-        return Inversion(problem, self.taught(problem.survey), fidelity, self.job.strength)
+        return Inversion(problem, self.model.taught(problem.survey.lesson), fidelity, self.job.strength)

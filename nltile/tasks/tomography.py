@@ -1,15 +1,14 @@
 """Parallel-beam tomography. Every ray crosses the whole slice, so a slice is one tile."""
 
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from nltile.engine.recipe import Reader, Recipe
 from nltile.errors import InputError
 from nltile.images.header import Header
-from nltile.images.image import Image
-from nltile.job.job import Job, number, whole
+from nltile.job.tasks import TomographyJob
 from nltile.kernels.planes import bell, smoothed
 from nltile.models.protocol import Difficulty
 from nltile.noise import missing
@@ -34,6 +33,10 @@ def attenuation(data: np.ndarray, flat: float) -> np.ndarray:
 @dataclass(frozen=True)
 class Projections(Reconstruction):
     radon: Radon
+
+    @property
+    def reach(self) -> int:
+        return self.radon.domain.bottom
 
     @property
     def sigma(self) -> float:
@@ -71,28 +74,23 @@ def _square(by_axis: dict[str, Any]) -> dict[str, Any]:
 
 
 class Tomography(Task):
+    job: TomographyJob
     input_is_image = False
-    defaults: ClassVar[dict[str, Any]] = {
-        "angles": "0:180",
-        "size": None,
-        "centre": None,
-        "transmission": False,
-    }
     likely_axes = "zyx"
 
-    def __init__(self, job: Job, images: dict[str, Image]) -> None:
-        super().__init__(job, images)
-        given, options = self.image.header, self.options
+    def check(self) -> None:
+        job = self.job
+        given = self.image.header
         rows, detectors = given.box.plane_shape
-        size = detectors if options["size"] is None else whole("size", options["size"], 1)
-        centre = detectors // 2 if options["centre"] is None else number("centre", options["centre"], 0)
+        size = job.size or detectors
+        centre = detectors // 2 if job.centre is None else job.centre
         if size > LARGEST_SLICE:
             raise InputError(f"A slice can be at most {LARGEST_SLICE} px wide, not {size}; bin the sinogram.")
         if centre > detectors - 1:
             raise InputError(
                 f"The centre must lie on the detector, from 0 to {detectors - 1}, not at {centre:g}."
             )
-        self.radon = Radon(Box.plane(0, 0, size, size), degrees(options["angles"], rows), detectors, centre)
+        self.radon = Radon(Box.plane(0, 0, size, size), degrees(job.angles, rows), detectors, centre)
         # Both of a slice's axes have the detector's pitch.
         scale, units = _square(given.scale), _square(given.units)
         self.header = Header(given.sizes | {"y": size, "x": size}, "float32", scale=scale, units=units)
@@ -111,12 +109,10 @@ class Tomography(Task):
             or NoiseModel.fit([attenuation(w, flat) for w in windows], "gaussian", self.job.sigma).to_json()
         )
         lines = np.nan_to_num(
-            attenuation(measurable(self.image.read(header.planes // 2, header.box), header), flat)
+            attenuation(measurable(self.image.plane(header.box.at(header.planes // 2)), header), flat)
         )
         guess = smoothed(self.radon.first_guess(lines), bell(3, 1)).astype(np.float64)
-        survey = Survey.of(
-            [guess], replace(self.job, sigma=None, noise="auto", noise_model=noise), self.model
-        )
+        survey = Survey.of([guess], self.job.but(sigma=None, noise="auto", noise_model=noise), self.model)
         return replace(survey, learnt={"flat": flat})
 
     def recipe(self, survey: Survey) -> Recipe:
@@ -125,4 +121,4 @@ class Tomography(Task):
     def _open_beam(self, windows: list[np.ndarray]) -> float:
         values = np.concatenate([window.ravel() for window in windows])
         brightest = float(np.nanpercentile(values, 99)) if np.isfinite(values).any() else 1.0
-        return 0.0 if not self.options["transmission"] else 1.0 if brightest < 2 else brightest
+        return 0.0 if not self.job.transmission else 1.0 if brightest < 2 else brightest

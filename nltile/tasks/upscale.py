@@ -1,14 +1,11 @@
 """Upscaling by a whole factor."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
 
 import numpy as np
 
 from nltile.engine.recipe import Recipe
-from nltile.errors import InputError
-from nltile.images.image import Image
-from nltile.job.job import Job, whole
+from nltile.job.tasks import UpscaleJob
 from nltile.models.protocol import Difficulty
 from nltile.noise.channels import Family
 from nltile.operators.protocol import Operator
@@ -18,8 +15,6 @@ from nltile.solve.survey import Survey
 from nltile.tasks.psf import spread, task_psf
 from nltile.tasks.task import Task
 from nltile.tiling.box import Box
-
-LARGEST_FACTOR = 16
 
 
 @dataclass(frozen=True)
@@ -53,15 +48,11 @@ class Upscaling(Problem):
 
 
 class Upscale(Task):
-    defaults: ClassVar[dict[str, Any]] = {"factor": 2, "psf": "bicubic"}
+    job: UpscaleJob
 
-    def __init__(self, job: Job, images: dict[str, Image]) -> None:
-        super().__init__(job, images)
-        self.factor = whole("factor", self.options["factor"], 1)
-        if self.factor > LARGEST_FACTOR:
-            raise InputError(f"factor must be at most {LARGEST_FACTOR}, not {self.factor}.")
-        self.header = self.header.resampled(self.factor)
-        self.psf = task_psf(self, self.header, self.factor)
+    def check(self) -> None:
+        self.header = self.header.resampled(self.job.factor)
+        self.psf = task_psf(self, self.job.psf, self.header, self.job.factor)
 
     def recipe(self, survey: Survey) -> Recipe:
-        return self.inversion(Upscaling(self.image.header, survey, self.psf, self.factor))
+        return self.inversion(Upscaling(self.image.header, survey, self.psf, self.job.factor))

@@ -1,57 +1,88 @@
-"""The tiles of an image, computed on demand: a plan for a terapixel is four numbers."""
+"""The tiles of a box, computed on demand: a plan for a terapixel is a few numbers."""
 
 from __future__ import annotations
 
+import itertools
+import math
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from nltile.tiling.box import Box
+from nltile.tiling.box import Box, Halo, Triple
 
 
 @dataclass(frozen=True)
 class Tile:
     index: int
-    plane: int
-    core: Box  # its write box; the cores of a plane cover each pixel once
+    core: Box  # its write box; the cores of a grid cover each pixel once
 
     def __str__(self) -> str:
-        return f"tile {self.core}" + (f" of plane {self.plane}" if self.plane else "")
+        return f"tile {self.core}" + (f" of plane {self.core.front}" if self.core.front else "")
 
 
 @dataclass(frozen=True)
 class Grid:
-    planes: int
-    image: Box
+    """Tiles start at the box's corner, and are numbered along x, then y, then z."""
+
+    box: Box  # whole volumes, or a part of one
     side: int
+    depth: int = 1  # of a tile
+    period: int = 1  # the depth of a volume; no tile or halo reaches from one time into the next
 
     @property
-    def shape(self) -> tuple[int, int, int]:
-        return self.planes, -(-self.image.bottom // self.side), -(-self.image.right // self.side)
+    def shape(self) -> Triple:
+        planes, height, width = self.box.shape
+        in_volume = min(self.period, planes)
+        slabs = planes // in_volume * -(-in_volume // self.depth)
+        return slabs, -(-height // self.side), -(-width // self.side)
 
     def __len__(self) -> int:
-        planes, rows, columns = self.shape
-        return planes * rows * columns
+        return math.prod(self.shape)
 
     def __getitem__(self, index: int) -> Tile:
-        _, rows, columns = self.shape
-        plane, position = divmod(index, rows * columns)
-        row, column = divmod(position, columns)
-        return Tile(index, plane, Box.plane(row, column, row + 1, column + 1).scaled(self.side) & self.image)
+        z, y, x = _edges(self)
+        slab, position = divmod(index, (len(y) - 1) * (len(x) - 1))
+        row, column = divmod(position, len(x) - 1)
+        return Tile(index, Box((z[slab], y[row], x[column]), (z[slab + 1], y[row + 1], x[column + 1])))
 
-    def touching(self, plane: int, box: Box) -> Iterator[Tile]:
+    def volumes(self, box: Box) -> Box:
+        """All of the volumes that a box meets."""
+        periods = (self.period, 1, 1)
+        whole = box.shrunk(periods).scaled(periods)
+        return self.box.at(whole.front, whole.shape[0]) & self.box
+
+    def around(self, box: Box, halo: Halo) -> Box:
+        return box.grown(halo) & self.volumes(box)
+
+    def touching(self, box: Box) -> Iterator[Tile]:
         """The tiles whose cores meet a box, in order."""
-        box, (_, rows, columns) = box & self.image, self.shape
-        for row in range(box.top // self.side, -(-box.bottom // self.side)):
-            for column in range(box.left // self.side, -(-box.right // self.side)):
-                yield self[(plane * rows + row) * columns + column]
+        box &= self.box
+        _, rows, columns = self.shape
+        spans = (
+            range(bisect_right(edges, start) - 1, bisect_left(edges, stop))
+            for edges, start, stop in zip(_edges(self), box.start, box.stop, strict=True)
+        )
+        return (self[(z * rows + y) * columns + x] for z, y, x in itertools.product(*spans))
 
-    def around(self, chosen: np.ndarray, distance: int) -> np.ndarray:
-        """Given a flag for each tile, the tiles that come within a distance of a flagged one."""
-        near = chosen.reshape(self.shape).copy()
-        for _ in range(min(-(-distance // self.side), max(self.shape[1:]))):
-            for view in (near, near.swapaxes(1, 2)):
-                view[:, 1:] |= view[:, :-1].copy()
-                view[:, :-1] |= view[:, 1:].copy()
-        return near.ravel()
+    def read_by(self, readers: Grid, flags: np.ndarray, halo: Halo, zoom: int = 1) -> np.ndarray:
+        """From flags on the tiles of another grid, `zoom` times coarser, to flags on those that they read."""
+        flags = flags.reshape(readers.shape)
+        for axis, (own, theirs) in enumerate(zip(_edges(self), _edges(readers), strict=True)):
+            scaled = np.multiply(theirs, zoom if axis else 1)
+            first = np.searchsorted(scaled[1:] + halo[axis], own[:-1], "right")
+            last = np.searchsorted(scaled[:-1] - halo[axis], own[1:], "left")
+            before = np.insert(flags.cumsum(axis, np.int32), 0, 0, axis)
+            flags = before.take(last, axis) > before.take(first, axis)
+        return flags.ravel()
+
+
+@lru_cache(maxsize=32)
+def _edges(grid: Grid) -> list[list[int]]:
+    """Along each axis, where tiles start, and where the last one stops."""
+    (front, top, left), (back, bottom, right) = grid.box.start, grid.box.stop
+    in_volume = min(grid.period, back - front)
+    slabs = [first + z for first in range(front, back, in_volume) for z in range(0, in_volume, grid.depth)]
+    return [[*slabs, back], [*range(top, bottom, grid.side), bottom], [*range(left, right, grid.side), right]]

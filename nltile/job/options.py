@@ -1,0 +1,158 @@
+"""How an option is declared. Keywords, flags, job files' keys and the reference all follow from that."""
+
+import math
+import numbers
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import MISSING, dataclass, fields
+from enum import Enum, auto
+from functools import cache
+from typing import Any, NamedTuple, Self, get_args
+
+from nltile.errors import InputError
+from nltile.images.locations import is_location, normalised
+
+
+class Role(Enum):
+    SETTING = auto()  # decides the result
+    FILE = auto()  # a setting that may be given as a file, which is read when the job is opened
+    SOURCE = auto()  # the main input
+    IMAGE = auto()  # a further input
+    PLACE = auto()  # says where, and does not change the result
+    EXTRA = auto()  # a further output
+    CALL = auto()  # holds for one call, and is not recorded
+
+
+class Heading(Enum):
+    """The groups of `--help`, in order."""
+
+    TASK = "Options of this task"
+    COMMON = "Common options"
+    MODEL = "The model"
+    READING = "Reading the input"
+    WRITING = "Writing the result"
+    WORKERS = "Workers"
+    MESSAGES = "Messages"
+
+
+@dataclass(frozen=True)
+class Option:
+    """Annotates a field. Its type, limits and choices are checked, and None stands for its default."""
+
+    help: str
+    heading: Heading | None = Heading.TASK  # None: it has no flag
+    role: Role = Role.SETTING
+    lowest: float = -math.inf
+    highest: float = math.inf
+    choices: tuple[str, ...] = ()
+    names: Callable[[], Iterable[str]] | None = None  # choices that a slower module knows, and checks
+    check: Callable[[Any], Any] | None = None  # returns the value as it is kept
+    flag: str = ""  # if it is not the name
+    metavar: str | None = None
+    type_name: str = ""  # for the docstring, where the annotation says too little
+
+    def described(self) -> str:
+        choices = [*(self.names() if self.names else self.choices)]
+        return f"{self.help} One of {listed(choices)}." if choices else self.help
+
+
+class Declared(NamedTuple):
+    name: str
+    option: Option
+    annotation: Any
+    default: Any  # MISSING if it is required
+    offered: bool  # as a keyword and a flag; job files can set it anyway
+    positional: bool
+
+    @property
+    def flag(self) -> str:
+        return self.option.flag or f"--{self.name.replace('_', '-')}"
+
+    @property
+    def kind(self) -> type:
+        """Of its value on a command line."""
+        kinds = get_args(self.annotation) or (self.annotation,)
+        return next((kind for kind in (bool, int, float) if kind in kinds), str)
+
+    def checked(self, name: str, value: Any) -> Any:
+        option = self.option
+        if value is None and self.default is not MISSING:
+            value = self.default
+        if value is None and self.default is None:
+            return None
+        if option.check:
+            return option.check(value)
+        if option.choices:
+            return choice(name, value, option.choices)
+        if option.role in (Role.PLACE, Role.EXTRA):
+            if not is_location(value):
+                raise InputError(f"{name} must be a path, not {type(value).__name__}.")
+            return normalised(value)
+        if self.kind in (int, float):
+            return number(name, value, option.lowest, option.highest, whole=self.kind is int)
+        return bool(value) if self.kind is bool else value
+
+
+@dataclass(frozen=True)
+class Options:
+    """A dataclass whose fields are all annotated with an `Option`."""
+
+    def __post_init__(self) -> None:
+        for entry in self.declared():
+            vars(self)[entry.name] = entry.checked(self.spelled(entry), vars(self).get(entry.name))
+
+    @classmethod
+    @cache
+    def declared(cls) -> list[Declared]:
+        """Positional ones first, then by heading."""
+        entries = []
+        for field in fields(cls):
+            annotation, option = get_args(field.type)
+            entries.append(
+                Declared(field.name, option, annotation, field.default, field.init, not field.kw_only)
+            )
+        order = [*Heading, None]
+        return sorted(
+            entries, key=lambda entry: -1 if entry.positional else order.index(entry.option.heading)
+        )
+
+    def spelled(self, entry: Declared) -> str:
+        """How messages name an option."""
+        return entry.name
+
+    @classmethod
+    def of(cls, values: Mapping[str, Any]) -> Self:
+        """Unlike the constructor, this also sets what is not offered."""
+        if unknown := values.keys() - {entry.name for entry in cls.declared()}:
+            raise InputError(f"There is no option {min(unknown)!r} for {cls.__name__}.")
+        made = object.__new__(cls)
+        vars(made).update(values)
+        made.__post_init__()
+        return made
+
+    def but(self, **changes: Any) -> Self:
+        return self.of(vars(self) | changes)
+
+
+def number(
+    name: str, value: Any, lowest: float = -math.inf, highest: float = math.inf, *, whole: bool = False
+) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise InputError(f"{name} must be a finite number, not {value!r}.")
+    given = float(value)
+    if not lowest <= given <= highest:
+        limit = f"at least {lowest:g}" if given < lowest else f"from {lowest:g} to {highest:g}"
+        raise InputError(f"{name} must be {limit}, not {given:g}.")
+    if whole and not given.is_integer():
+        raise InputError(f"{name} must be a whole number, not {value!r}.")
+    return int(value) if whole else given  # type: ignore[call-overload]
+
+
+def choice(name: str, value: Any, choices: tuple[str, ...]) -> str:
+    if found := [known for known in choices if known.lower() == str(value).lower()]:
+        return found[0]
+    raise InputError(f"{name} must be {listed(choices)}, not {value!r}.")
+
+
+def listed(words: Iterable[str]) -> str:
+    *others, last = words
+    return f"{', '.join(others)} or {last}"

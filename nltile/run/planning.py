@@ -1,0 +1,37 @@
+"""Survey and plan. Every way of running a job gets them here, and a dry run ends here."""
+
+from dataclasses import dataclass
+
+from nltile.engine.plan import Plan
+from nltile.launch.workers import Workers
+from nltile.run.guards import checked_workspace
+from nltile.run.request import Request
+from nltile.solve.survey import Survey
+from nltile.tiling.box import Box
+
+
+@dataclass(frozen=True)
+class Summary:
+    plan: Plan
+    survey: Survey
+    tasks_run: int = 0
+    seconds: float = 0.0
+    detached: str | None = None  # what carries the job out, if not this process
+
+
+def planned(
+    request: Request, survey: Survey | None = None, tile: int | None = None, field: Box | None = None
+) -> Summary:
+    """A job that is taken up again brings its survey and its tile. For `field`, see `Plan.narrowed`."""
+    task = request.task
+    survey = survey or task.survey()
+    plan = Plan.of(task.header, task.recipe(survey), tile or task.tile)
+    return Summary(plan.narrowed(request.region, field) if request.region else plan, survey)
+
+
+def rehearse(request: Request, workers: Workers) -> Summary:
+    """Make the checks and the plan, and write nothing."""
+    checked_workspace(request, request.job.out, request.header)
+    summary = planned(request)
+    workers.check(summary.plan)
+    return summary

@@ -1,0 +1,72 @@
+"""Ever smaller copies of an image, filled from the smallest back down. They carry what no halo can."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from nltile.engine.recipe import Reader, Reduction
+from nltile.operators.filling import FACTOR, HALO, overview, smooth_fill
+from nltile.solve.planar import plane_reader
+from nltile.tiling.box import Box
+from nltile.tiling.grid import Grid
+
+SOURCE_SIDE = 1024  # a tile reads this much of the level below
+
+
+@dataclass(frozen=True)
+class Overview:
+    """Level 0 is the image. Holes are NaN."""
+
+    observe: Callable[[Reader, Box], np.ndarray]
+    image: Box
+    channels: int
+
+    @property
+    def levels(self) -> list[Box]:
+        levels = [self.image, self.image.shrunk(FACTOR)]
+        while levels[-1].area > 1:
+            levels.append(levels[-1].shrunk(FACTOR))
+        return levels
+
+    def reductions(self) -> list[Reduction]:
+        levels = self.levels
+        factor = (1, FACTOR, FACTOR)
+        shrinking = [
+            Reduction(
+                f"shrink-{n + 1}", Grid(box, SOURCE_SIDE), partial(self._shrink, n), self.channels, factor
+            )
+            for n, box in enumerate(levels[:-1])
+        ]
+        filling = [
+            Reduction(
+                f"fill-{n}", Grid(levels[n], SOURCE_SIDE // FACTOR), partial(self._fill, n), self.channels
+            )
+            for n in range(len(levels) - 2, 0, -1)
+        ]
+        return shrinking + filling
+
+    def filled(
+        self, read: Reader, box: Box, channels: list[int], level: int = 0
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """A box of a plane with its holes filled smoothly, and where it was known."""
+        own, coarser, *rest = self.levels[level:]
+        coarse = box.grown(HALO).shrunk(FACTOR) & coarser
+        wider = coarse.scaled(FACTOR) & own
+        pixels = self._read(read, wider, level)[channels]
+        known = (pixels == pixels)[box.in_plane(wider)]
+        if not known.all():
+            without_holes = read(f"{'fill' if rest else 'shrink'}-{level + 1}", coarse)[channels]
+            pixels = smooth_fill(pixels, np.nan_to_num(without_holes))
+        return pixels[box.in_plane(wider)], known
+
+    def _read(self, read: Reader, box: Box, level: int) -> np.ndarray:
+        return read(f"shrink-{level}", box) if level else self.observe(read, box)
+
+    def _shrink(self, level: int, read: Reader, core: Box) -> np.ndarray:
+        return overview(self._read(plane_reader(read, core.front), core.at(0), level))[:, None]
+
+    def _fill(self, level: int, read: Reader, core: Box) -> np.ndarray:
+        channels = list(range(self.channels))
+        return self.filled(plane_reader(read, core.front), core.at(0), channels, level)[0][:, None]
