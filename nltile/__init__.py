@@ -11,17 +11,7 @@ from nltile.version import __version__
 
 if TYPE_CHECKING:
     from nltile import graph
-    from nltile.api import (
-        Sensing,
-        deblur,
-        decompose,
-        demosaic,
-        denoise,
-        inpaint,
-        recover,
-        tomography,
-        upscale,
-    )
+    from nltile.api import *
 
 __all__ = [
     "InputError",

@@ -25,13 +25,8 @@ def section(title: str, body: str, note: str = "") -> str:
 
 
 def table(rows: Mapping[str, object]) -> str:
-    return (
-        "<table>"
-        + "".join(
-            f"<tr><td>{escape(name)}</td><td>{escape(str(value))}</td></tr>" for name, value in rows.items()
-        )
-        + "</table>"
-    )
+    cells = (f"<tr><td>{escape(name)}</td><td>{escape(str(value))}</td></tr>" for name, value in rows.items())
+    return f"<table>{''.join(cells)}</table>"
 
 
 def tile_map(colours: Sequence[Sequence[str]]) -> str:
@@ -57,17 +52,14 @@ def chart(
     width, top = (xs[-1] - xs[0]) or 1, max(max(values) for values in series) or 1
     parts = ['<path d="M60 20V190H400" fill="none" stroke="#9aa3b2"/>']
     for n, values in enumerate(series):
-        points, colour = (
-            [(60 + 340 * (x - xs[0]) / width, 190 - 165 * y / top) for x, y in zip(xs, values, strict=True)],
-            colours[n % len(colours)],
-        )
+        points = [
+            (60 + 340 * (x - xs[0]) / width, 190 - 165 * y / top) for x, y in zip(xs, values, strict=True)
+        ]
+        colour = colours[n % len(colours)]
         path = " ".join(f"{x:.1f},{y:.1f}" for x, y in points)
         parts.append(f'<polyline points="{path}" fill="none" stroke="{colour}" stroke-width="2"/>')
-        parts += [
-            f'<circle cx="{x:.1f}" cy="{y:.1f}" r="3" fill="{colour}"/>'
-            for x, y in points
-            if len(points) < 20
-        ]
+        if len(points) < 20:
+            parts += [f'<circle cx="{x:.1f}" cy="{y:.1f}" r="3" fill="{colour}"/>' for x, y in points]
     labels = [
         (54, 29, "end", f"{top:.3g}"),
         (54, 194, "end", "0"),

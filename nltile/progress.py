@@ -15,7 +15,8 @@ LOG_INTERVAL = 10  # seconds between lines, where standard error is not a termin
 
 class Progress:
     def __init__(self, shown: bool = False, *, command_line: bool = False) -> None:
-        self.shown, self.command_line = shown, command_line
+        self.shown = shown
+        self.command_line = command_line
         self.cancelled = threading.Event()
 
     def check(self) -> None:
@@ -49,10 +50,12 @@ class Pace:
 
     def __init__(self, done: int, total: int, later: int) -> None:
         self.done, self.first, self.total, self.later = done, done, total, later
-        self.start, self.pixels = time.monotonic(), 0
+        self.start = time.monotonic()
+        self.pixels = 0
 
     def advance(self, pixels: int) -> None:
-        self.done, self.pixels = self.done + 1, self.pixels + pixels
+        self.done = self.done + 1
+        self.pixels = self.pixels + pixels
 
     @property
     def rate(self) -> float:
@@ -65,11 +68,8 @@ class Pace:
 
     @property
     def left(self) -> float | None:
-        return (
-            (time.monotonic() - self.start) / (self.done - self.first) * self.remaining
-            if self.done > self.first
-            else None
-        )
+        made = self.done - self.first
+        return (time.monotonic() - self.start) / made * self.remaining if made else None
 
 
 @contextmanager

@@ -42,7 +42,8 @@ def quiet_log() -> Iterator[None]:
 
     Once the root has a handler, neither Python nor Dask adds one that prints.
     """
-    handlers, level = list(logging.root.handlers), LOGGER.level
+    handlers = list(logging.root.handlers)
+    level = LOGGER.level
     logging.root.addHandler(logging.NullHandler())
     try:
         yield

@@ -3,7 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable
-from dataclasses import KW_ONLY, MISSING, dataclass
+from dataclasses import MISSING
 from typing import Annotated, Any
 
 import typer
@@ -12,8 +12,9 @@ from typer.core import TyperCommand
 from nltile.cli.debugging import Debug, is_debugging
 from nltile.errors import InputError
 from nltile.job.common import Job
-from nltile.job.options import Declared, Heading, Option, Options, Role
+from nltile.job.options import Declared, Heading, Options, Role, option
 
+KEYWORD = inspect.Parameter.KEYWORD_ONLY
 MODEL_FLAGS = ("strength", "preset")  # that stand among the common ones
 METAVARS = {Role.EXTRA: "OUT", Role.PLACE: "DIR", Role.FILE: "FILE", Role.IMAGE: "IMAGE"}
 Json = Annotated[
@@ -21,33 +22,27 @@ Json = Annotated[
 ]
 
 
-@dataclass(frozen=True)
 class Running(Options):
     """The flags of every command that runs tiles."""
 
-    _: KW_ONLY
-    workers: Annotated[
-        int | None, Option("Local processes; one per core if absent.", Heading.WORKERS, lowest=1)
-    ] = None
-    scheduler: Annotated[
-        str | None,
-        Option("Use an existing Dask cluster instead.", Heading.WORKERS, metavar="ADDRESS-OR-FILE"),
-    ] = None
-    cluster: Annotated[
-        str | None,
-        Option("Launch workers on a batch queue instead.", Heading.WORKERS, metavar="PROFILE.toml"),
-    ] = None
-    detach: Annotated[bool, Option("Return at once, and carry on in the background.", Heading.WORKERS)] = (
-        False
+    workers: int | None = option(
+        "Local processes; one per core if absent.", Heading.WORKERS, default=None, lowest=1
     )
-    wait: Annotated[float | None, Option("Seconds to wait for a worker.", Heading.WORKERS, lowest=0.1)] = None
-    tls_ca_file: Annotated[str | None, Option("For a --scheduler with TLS.", Heading.WORKERS, Role.FILE)] = (
-        None
+    scheduler: str | None = option(
+        "Use an existing Dask cluster instead.", Heading.WORKERS, default=None, metavar="ADDRESS-OR-FILE"
     )
-    tls_cert: Annotated[str | None, Option("The client's certificate.", Heading.WORKERS, Role.FILE)] = None
-    tls_key: Annotated[str | None, Option("The client's key.", Heading.WORKERS, Role.FILE)] = None
-    progress: Annotated[bool, Option("Show progress on standard error.", Heading.MESSAGES)] = True
-    as_json: Annotated[bool, Option("Print the result as JSON.", Heading.MESSAGES, flag="--json")] = False
+    cluster: str | None = option(
+        "Launch workers on a batch queue instead.", Heading.WORKERS, default=None, metavar="PROFILE.toml"
+    )
+    detach: bool = option("Return at once, and carry on in the background.", Heading.WORKERS, default=False)
+    wait: float | None = option("Seconds to wait for a worker.", Heading.WORKERS, default=None, lowest=0.1)
+    tls_ca_file: str | None = option(
+        "For a --scheduler with TLS.", Heading.WORKERS, default=None, role=Role.FILE
+    )
+    tls_cert: str | None = option("The client's certificate.", Heading.WORKERS, default=None, role=Role.FILE)
+    tls_key: str | None = option("The client's key.", Heading.WORKERS, default=None, role=Role.FILE)
+    progress: bool = option("Show progress on standard error.", Heading.MESSAGES, default=True)
+    as_json: bool = option("Print the result as JSON.", Heading.MESSAGES, default=False, flag="--json")
 
     def spelled(self, entry: Declared) -> str:
         return entry.flag
@@ -58,12 +53,8 @@ class Running(Options):
 
     def flags(self) -> list[str]:
         """Those that choose the workers, for a detached driver."""
-        values = {
-            entry.flag: vars(self)[entry.name] for entry in Running.declared() if entry.kind is not bool
-        }
-        return [f"{flag}={value}" for flag, value in values.items() if value is not None] + [
-            "--debug"
-        ] * is_debugging()
+        entries = (e for e in self.declared() if e.kind is not bool and vars(self)[e.name] is not None)
+        return [f"{entry.flag}={vars(self)[entry.name]}" for entry in entries] + ["--debug"] * is_debugging()
 
 
 def has_flag(kind: type[Options], entry: Declared) -> bool:
@@ -74,58 +65,51 @@ def has_flag(kind: type[Options], entry: Declared) -> bool:
 
 def add_command(app: typer.Typer, function: Callable[..., None], name: str, example: str) -> None:
     """A parameter whose type is a class of `Options` becomes its flags. Every command gets --debug."""
-    own = inspect.signature(function).parameters
-    kinds = {
-        key: p.annotation
-        for key, p in own.items()
-        if type(p.annotation) is type and issubclass(p.annotation, Options)
-    }
-    groups = {key: {e.name: e for e in kind.declared() if has_flag(kind, e)} for key, kind in kinds.items()}
+    parameters: list[inspect.Parameter] = []
+    groups: dict[str, tuple[type[Options], list[Declared]]] = {}
+    for key, parameter in inspect.signature(function).parameters.items():
+        kind = parameter.annotation
+        if inspect.isclass(kind) and issubclass(kind, Options):
+            groups[key] = kind, [entry for entry in kind.declared() if has_flag(kind, entry)]
+            parameters += map(_parameter, groups[key][1])
+        else:
+            parameters.append(parameter.replace(kind=KEYWORD))
+    parameters.append(inspect.Parameter("debug", KEYWORD, default=False, annotation=Debug))
 
     @functools.wraps(function)
     def flat(debug: bool, **given: Any) -> None:
-        for key, entries in groups.items():
-            given[key] = kinds[key].of({name: _value(given.pop(name)) for name in entries})
+        for key, (kind, entries) in groups.items():
+            given[key] = kind.of({entry.name: _value(given.pop(entry.name)) for entry in entries})
         function(**given)
 
-    parameters = [
-        p for key in own for p in (map(_parameter, groups[key].values()) if key in groups else [own[key]])
-    ]
-    parameters.append(
-        inspect.Parameter("debug", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=Debug)
-    )
-    vars(flat)["__signature__"] = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in parameters])
-    flat.__annotations__ = {p.name: p.annotation for p in parameters}
+    vars(flat)["__signature__"] = inspect.Signature(parameters)
+    flat.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     app.command(name, cls=GroupedCommand, epilog=f"\b\nExample:\n  nltile {example}")(flat)
 
 
 def _parameter(entry: Declared) -> inspect.Parameter:
-    option = entry.option
-    # A flag that is not given is None, which `Options` turns into the default.
-    default = (
-        inspect.Parameter.empty if entry.default is MISSING else entry.default if entry.kind is bool else None
+    details = entry.option
+    if details.role is Role.SOURCE or entry.name == "out":
+        argument = typer.Argument(metavar="OUT" if entry.name == "out" else "IN", help=details.help)
+        return inspect.Parameter(entry.name, KEYWORD, annotation=Annotated[str, argument])
+    is_switch = entry.kind is bool
+    choices = details.names or (lambda: details.choices)
+    flag = typer.Option(
+        f"{entry.flag}/--no-{entry.name}" if entry.default is True else entry.flag,
+        help=details.help
+        + f" Default: {entry.default}." * (not is_switch and entry.default not in (None, MISSING)),
+        metavar=details.metavar or METAVARS.get(details.role) or "|".join(details.choices) or None,
+        show_default=False,
+        rich_help_panel=details.heading and details.heading.value,
+        autocompletion=(lambda: list(choices())) if details.names or details.choices else None,
     )
     kind: Any = list[str] if entry.flag == "--set" else entry.kind
-    if option.role is Role.SOURCE or entry.name == "out":
-        default = inspect.Parameter.empty
-        shown = typer.Argument(metavar="OUT" if entry.name == "out" else "IN", help=option.help)
-    else:
-        choices = option.names or (lambda: option.choices)
-        shown = typer.Option(
-            f"{entry.flag}/--no-{entry.name}" if entry.default is True else entry.flag,
-            help=option.help
-            + (
-                f" Default: {entry.default}."
-                if entry.kind is not bool and entry.default not in (None, MISSING)
-                else ""
-            ),
-            metavar=option.metavar or METAVARS.get(option.role) or "|".join(option.choices) or None,
-            show_default=False,
-            rich_help_panel=option.heading and option.heading.value,
-            autocompletion=(lambda: list(choices())) if option.names or option.choices else None,
-        )
-    return inspect.Parameter(
-        entry.name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, shown]
+    parameter = inspect.Parameter(entry.name, KEYWORD, annotation=Annotated[kind, flag])
+    # A value that is not given is None, which `Options` turns into the default.
+    return (
+        parameter
+        if entry.default is MISSING
+        else parameter.replace(default=entry.default if is_switch else None)
     )
 
 
@@ -145,13 +129,14 @@ class GroupedCommand(TyperCommand):
     def format_options(self, ctx: Any, formatter: Any) -> None:
         groups: dict[str, list[tuple[str, str]]] = {"Arguments": [], "Options": []}
         groups |= {heading.value: [] for heading in Heading}
-        for parameter in self.params:
-            shown: Any = parameter
+        parameter: Any
+        for parameter in self.get_params(ctx):
             usual = "Arguments" if parameter.param_type_name == "argument" else "Options"
-            flags, text = shown.get_help_record(ctx)
-            if flags.startswith("--model "):  # the names are slow to load, so only this page asks for them
-                text += f" All: {', '.join(item.value for item in shown.shell_complete(ctx, ''))}."
-            groups[shown.rich_help_panel or usual].append((flags, text))
+            heading = Heading.MESSAGES.value if parameter.name == "help" else parameter.rich_help_panel
+            flags, text = parameter.get_help_record(ctx)
+            if parameter.name == "model":  # the names are slow to load, so only this page asks for them
+                text += f" All: {', '.join(item.value for item in parameter.shell_complete(ctx, ''))}."
+            groups[heading or usual].append((flags, text))
         for title, rows in groups.items():
             if rows:
                 with formatter.section(title):

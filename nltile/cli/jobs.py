@@ -24,7 +24,8 @@ def status(
     as_json: Json = False,
 ) -> None:
     """Show how far a job has come."""
-    workspace, shown = _workspace(out), ""
+    workspace = _workspace(out)
+    shown = ""
     while True:
         facts = _status(workspace)
         if (line := _in_words(facts)) != shown:
@@ -40,7 +41,8 @@ def cancel(out: JobOut) -> None:
     from nltile.launch import queues
 
     workspace = _workspace(out)
-    facts, deadline = _status(workspace), time.monotonic() + CANCEL_SECONDS
+    facts = _status(workspace)
+    deadline = time.monotonic() + CANCEL_SECONDS
     if facts["state"] != "running":
         print(f"{out} is not running; it is {facts['state']}.")
         return
@@ -72,7 +74,8 @@ def verify(out: JobOut, as_json: Json = False) -> None:
     from nltile.run.output import Output
 
     workspace = _workspace(out)
-    faults, state = Output(workspace, workspace.existing()).faults(), workspace.status()["state"]
+    faults = Output(workspace, workspace.existing()).faults()
+    state = workspace.status()["state"]
     intact = not faults and state == "done"
     if as_json:
         listed = [{"path": key, "fault": fault} for key, fault in faults]
@@ -82,12 +85,10 @@ def verify(out: JobOut, as_json: Json = False) -> None:
             print(f"{fault}: {key}")
         if faults:
             print(f"Damaged parts of {out}: {len(faults):,}. 'nltile resume' repairs them.")
+        elif intact:
+            print(f"{out} is complete and intact.")
         else:
-            print(
-                f"{out} is complete and intact."
-                if intact
-                else f"{out} is unfinished ({state}); what it holds is intact."
-            )
+            print(f"{out} is unfinished ({state}); what it holds is intact.")
     raise typer.Exit(0 if intact else 1)
 
 
@@ -125,17 +126,12 @@ def _forget_lost_driver(workspace: "Workspace") -> None:
 
 
 def _in_words(facts: dict[str, Any]) -> str:
-    line, driver = (
-        f"{facts['state']}: {facts['tiles_done']:,} of {facts['tiles_total']:,} tiles",
-        facts["driver"],
-    )
+    line = f"{facts['state']}: {facts['tiles_done']:,} of {facts['tiles_total']:,} tiles"
+    driver = facts["driver"]
     line += f", round {facts['round']} of {facts['rounds']}" * (facts["rounds"] > 1)
     if facts["state"] != "done" and facts["tiles_done"] == facts["tiles_total"] > 0:
         line += ", with the output still to finish"
     if driver and facts["state"] == "running":
-        line += (
-            f"; queued as batch job {driver['queued']}"
-            if "queued" in driver
-            else f"; driver alive on {driver['host']}"
-        )
+        queued = f"; queued as batch job {driver.get('queued')}"
+        line += queued if "queued" in driver else f"; driver alive on {driver['host']}"
     return line + (f"\n{facts['error']}." if facts["error"] else "")

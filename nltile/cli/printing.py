@@ -3,6 +3,7 @@
 import json
 import math
 import shlex
+from dataclasses import asdict
 from datetime import timedelta
 from typing import Any
 
@@ -16,7 +17,8 @@ from nltile.solve.survey import Survey
 
 
 def print_plan(request: Request, summary: Summary, as_json: bool) -> None:
-    job, plan = request.job, summary.plan
+    job = request.job
+    plan = summary.plan
     facts = _facts(request, summary)
     planes, rows, columns = plan.grid.shape
     layout = f"{rows} × {columns}" + f" in {planes} planes" * (planes > 1)
@@ -37,23 +39,16 @@ def print_plan(request: Request, summary: Summary, as_json: bool) -> None:
 
 
 def print_preview(preview: Preview, as_json: bool) -> None:
-    facts = {
-        "preview": preview.sheet,
-        "noise": preview.noise,
-        "seconds": round(preview.seconds, 1),
-        "workers": preview.workers,
-    }
+    lines = {"preview": preview.sheet, "noise": preview.noise}
+    facts = lines | {"seconds": round(preview.seconds, 1), "workers": preview.workers}
     time = f"about {timedelta(seconds=math.ceil(preview.seconds))} for it all (workers: {preview.workers})"
-    print(
-        json.dumps(facts)
-        if as_json
-        else _table({"preview": preview.sheet, "noise": preview.noise, "time": time})
-    )
+    print(json.dumps(facts) if as_json else _table(lines | {"time": time}))
 
 
 def print_info(image: Image, survey: Survey, as_json: bool) -> None:
     kind = format_of(image.name) or ZARR
-    header, found = image.header, image.found
+    header = image.header
+    found = image.found
     kinds = ["RGB"] * header.rgb + ["alpha"] * header.alpha
     steps = [f"{axis} {header.scale.get(axis, 1):.6g} {unit}" for axis, unit in header.units.items()]
     lines = {
@@ -66,13 +61,11 @@ def print_info(image: Image, survey: Survey, as_json: bool) -> None:
         "range": f"{survey.low:g} to {survey.high:g}, in a sample",
         "noise": survey,
     }
-    facts = header.to_json() | {
+    facts = asdict(header) | {
         "shape": header.shape,
         "axes": header.axes,
         "series": found.series,
         "levels": found.levels,
-    }
-    facts |= {
         "icc": bool(header.icc),
         "sigma": survey.sigma,
         "noise": str(survey),

@@ -50,7 +50,8 @@ def _run_many(kind: type[Job], jobs: list[dict[str, Any]], running: Running, dry
     from nltile.launch.workers import Scheduler, local_profile
     from nltile.machine import cores, memory
 
-    failures, workers = [], chosen_workers(running)
+    failures = []
+    workers = chosen_workers(running)
     with ExitStack() as stack:
         if running.scheduler is None and not dry_run:
             profile = chosen_profile(running) or local_profile(

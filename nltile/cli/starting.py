@@ -64,11 +64,8 @@ def chosen_profile(running: Running) -> Profile | None:
 
 
 def _hand_over(running: Running, workspace: Workspace) -> str:
-    log = (
-        Path(f"{workspace.out.name}.log").absolute()
-        if is_url(workspace.folder)
-        else workspace.folder / "driver.log"
-    )
+    here = Path(f"{workspace.out.name}.log").absolute()
+    log = here if is_url(workspace.folder) else workspace.folder / "driver.log"
     who = detach(
         ["resume", str(workspace.out), *running.flags()], chosen_profile(running), log, workspace.lease
     )

@@ -14,7 +14,7 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
-from nltile.engine.executors import TICK, Failure, Outcomes, TileFunction, attempt
+from nltile.engine.executors import TICK, Executor, Failure, Outcomes, TileFunction, attempt
 from nltile.errors import RunError, cause
 from nltile.state.ledger import Record
 from nltile.version import build
@@ -54,12 +54,15 @@ def _unpickled(pickled: bytes) -> TileFunction:
     return pickle.loads(pickled)[1]
 
 
-class DaskExecutor:
+class DaskExecutor(Executor):
     def __init__(self, client: Any, patience: float) -> None:
         """`patience` is how long to wait, in seconds, while the cluster has no worker."""
-        self.client, self.patience, self.token = client, patience, uuid.uuid4().hex
+        self.client = client
+        self.patience = patience
+        self.token = uuid.uuid4().hex
         self.running: dict[Any, list[int]] = {}
-        self.threads, self.counted_at, self.staffed_at, self.published_at = 1, -1e9, time.monotonic(), -1e9
+        self.threads = 1
+        self.counted_at = self.staffed_at = self.published_at = -1e9
 
     def run(self, name: str, function: TileFunction, tiles: Iterable[int]) -> Outcomes:
         # Dask would hand a key that it has seen its old result, so keys are unique to this call.
@@ -97,26 +100,16 @@ class DaskExecutor:
                         yield Failure(future, OUTLASTS)
                     continue
                 for outcome in self._outcomes(future):
-                    if (
-                        isinstance(outcome, Failure)
-                        and not outcome.bad_input
-                        and tries[outcome.tile] + 1 < TRIES
-                    ):
-                        log.warning(
-                            "Tile %d of %s is tried again: %s\n%s",
-                            outcome.tile,
-                            name,
-                            outcome.cause,
-                            outcome.traceback,
-                        )
+                    may_retry = tries[outcome.tile] + 1 < TRIES
+                    if isinstance(outcome, Failure) and may_retry and not outcome.bad_input:
+                        why = f"{outcome.cause}\n{outcome.traceback}"
+                        log.warning("Tile %d of %s is tried again: %s", outcome.tile, name, why)
                         tries[outcome.tile] += 1
                         again.append(outcome.tile)
                         continue
                     if isinstance(outcome, Record):
-                        batch = (
-                            min(int(BATCH_SECONDS / max(outcome.seconds, 1e-3)), batch + 1, LARGEST_BATCH)
-                            or 1
-                        )
+                        fitting = int(BATCH_SECONDS / max(outcome.seconds, 1e-3))
+                        batch = min(fitting, batch + 1, LARGEST_BATCH) or 1
                     yield outcome
         finally:
             while self.running:

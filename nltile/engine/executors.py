@@ -3,10 +3,11 @@
 import itertools
 import time
 import traceback
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 from nltile.errors import InputError, cause
 from nltile.state.ledger import Record
@@ -35,11 +36,12 @@ class Failure:
 Outcomes = Generator[Record | Failure | None, None, None]
 
 
-class Executor(Protocol):
+class Executor(ABC):
+    @abstractmethod
     def run(self, name: str, function: TileFunction, tiles: Iterable[int]) -> Outcomes:
         """Outcomes as they come, and None at least every TICK. Closing it abandons the rest."""
 
-    def publish(self, view: Callable[[list[int]], dict[str, Any]]) -> None:
+    def publish(self, view: Callable[[list[int]], dict[str, Any]]) -> None:  # noqa: B027
         """Show the job's state to whoever watches the cluster. `view` takes the tiles in flight."""
 
 
@@ -53,30 +55,22 @@ def attempt(function: TileFunction, tile: int) -> Record | Failure:
 
 
 @dataclass(frozen=True)
-class Threads:
+class Threads(Executor):
     count: int
 
     def run(self, name: str, function: TileFunction, tiles: Iterable[int]) -> Outcomes:
-        waiting = iter(tiles)
         with ThreadPoolExecutor(self.count, "nltile") as pool:
-            running = {pool.submit(attempt, function, tile) for tile in itertools.islice(waiting, self.count)}
+            started = (pool.submit(attempt, function, tile) for tile in tiles)
+            running = set(itertools.islice(started, self.count))
             while running:
                 finished, running = wait(running, TICK, FIRST_COMPLETED)
-                running |= {
-                    pool.submit(attempt, function, tile) for tile in itertools.islice(waiting, len(finished))
-                }
+                running |= set(itertools.islice(started, len(finished)))
                 yield from (future.result() for future in finished)
                 yield None
 
-    def publish(self, view: Callable[[list[int]], dict[str, Any]]) -> None:
-        pass
 
-
-class Driver:
+class Driver(Executor):
     """The calling thread itself, which Ctrl-C interrupts at once."""
 
     def run(self, name: str, function: TileFunction, tiles: Iterable[int]) -> Outcomes:
         return (attempt(function, tile) for tile in tiles)
-
-    def publish(self, view: Callable[[list[int]], dict[str, Any]]) -> None:
-        pass

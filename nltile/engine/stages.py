@@ -11,7 +11,6 @@ comes out differently, that stage and those after it start again.
 from __future__ import annotations
 
 import logging
-import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -24,7 +23,7 @@ import numpy as np
 
 from nltile.engine.executors import Driver, Executor, Failure, TileFunction
 from nltile.engine.stores import Checked
-from nltile.engine.view import state_map
+from nltile.engine.view import job_view, state_map
 from nltile.errors import InputError, RunError, WorkerTraceback
 from nltile.progress import Pace, Progress
 from nltile.state.ledger import Ledger, erase_ledgers
@@ -79,7 +78,10 @@ class Runner:
     def __init__(
         self, ledgers: Path | None, executor: Callable[[], Executor], progress: Progress, title: str = ""
     ) -> None:
-        self.folder, self.executor, self.progress, self.title = ledgers, executor, progress, title
+        self.folder = ledgers
+        self.executor = executor
+        self.progress = progress
+        self.title = title
         self.ledgers: dict[str, Ledger] = {}
         self.intact: dict[str, np.ndarray] = {}
         self.compared: set[str] = set()
@@ -95,7 +97,8 @@ class Runner:
         self.intact.pop(stage.name, None)
 
     def ensure(self, stage: Stage, wanted: np.ndarray | None = None) -> None:
-        ledger, grid = self.ledger(stage), stage.store.grid
+        ledger = self.ledger(stage)
+        grid = stage.store.grid
         wanted = np.ones(len(grid), bool) if wanted is None else wanted
         intact = self.intact.setdefault(stage.name, np.zeros(len(grid), bool))
         unchecked = wanted & ledger.recorded & ~intact
@@ -144,7 +147,8 @@ class Runner:
             self.ledger(stage).flush()
 
     def _run(self, stage: Stage, missing: np.ndarray) -> None:
-        ledger, grid = self.ledger(stage), stage.store.grid
+        ledger = self.ledger(stage)
+        grid = stage.store.grid
         executor = Driver() if stage.on_driver else self.executor()
         intact = self.intact.setdefault(stage.name, np.zeros(len(grid), bool))
         left = int(missing.sum())
@@ -156,9 +160,8 @@ class Runner:
             for outcome in outcomes:
                 if isinstance(outcome, Failure):
                     self.progress.check()  # a tile on the driver fails when it is cancelled
-                    raise _error(stage, outcome) from WorkerTraceback(
-                        f"\n{outcome.traceback or outcome.cause}"
-                    )
+                    remote = WorkerTraceback(f"\n{outcome.traceback or outcome.cause}")
+                    raise _error(stage, outcome) from remote
                 if outcome is not None:
                     # A copy in one tile leaves nothing of the old build's beside or after it.
                     if ledger.contradicts(outcome) and not (stage.copies and len(grid) == 1):
@@ -172,22 +175,9 @@ class Runner:
                 self.progress.check()
 
     def _view(self, stage: Stage, pace: Pace, missing: np.ndarray, running: list[int]) -> dict[str, Any]:
-        return {
-            "out": self.title,
-            "time": time.time(),
-            "stage": stage.name,
-            "done": pace.done,
-            "total": pace.total,
-            "remaining": pace.remaining,
-            "rate": pace.rate,
-            "left": pace.left,
-            "map": state_map(stage.store.grid, ~missing, running),
-            "changes": [
-                ledger.change
-                for name, ledger in self.ledgers.items()
-                if name.startswith("round") and ledger.recorded.any()
-            ],
-        }
+        rounds = [ledger for name, ledger in self.ledgers.items() if name.startswith("round")]
+        changes = [ledger.change for ledger in rounds if ledger.recorded.any()]
+        return job_view(self.title, stage.name, pace, state_map(stage.store.grid, ~missing, running), changes)
 
 
 def _error(stage: Stage, failure: Failure) -> Exception:
@@ -200,7 +190,9 @@ def find_damage(store: Checked, ledger: Ledger, among: np.ndarray) -> dict[int, 
     """What is wrong with each flagged tile that no longer matches its record."""
     if not among.any():
         return {}
-    tiles, grid, found = np.flatnonzero(among), store.grid, {}
+    tiles = np.flatnonzero(among)
+    grid = store.grid
+    found = {}
 
     def check(batch: np.ndarray) -> dict[int, str]:
         return {

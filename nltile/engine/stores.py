@@ -68,7 +68,9 @@ class InMemory:
     """An array with its axes in the caller's order."""
 
     def __init__(self, header: Header, order: str, grid: Grid) -> None:
-        self.header, self.order, self.grid = header, order, grid
+        self.header = header
+        self.order = order
+        self.grid = grid
         self.array = np.empty([header.sizes[axis] for axis in order], header.dtype)
 
     def write(self, tile: Tile, pixels: np.ndarray) -> int:

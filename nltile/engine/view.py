@@ -1,21 +1,29 @@
 """A small picture of a stage's state, whatever the number of its tiles."""
 
+import time
+from typing import Any
+
 import numpy as np
 
+from nltile.progress import Pace
 from nltile.tiling.grid import Grid
 
 MOST_CELLS = 64  # along a side of the map
+
+
+def job_view(out: str, stage: str, pace: Pace, states: list[str], changes: list[float]) -> dict[str, Any]:
+    """What a driver shows to whoever watches the cluster."""
+    counts = {"done": pace.done, "total": pace.total, "remaining": pace.remaining}
+    times = {"time": time.time(), "rate": pace.rate, "left": pace.left}
+    return {"out": out, "stage": stage, "map": states, "changes": changes, **counts, **times}
 
 
 def cell_means(grid: Grid, values: np.ndarray) -> np.ndarray:
     """A value for each tile, averaged into a map. Planes lie side by side."""
     planes, rows, columns = grid.shape
     across = int(np.ceil(np.sqrt(planes)))
-    stack = np.pad(
-        values.astype(np.float32).reshape(grid.shape),
-        [(0, -planes % across), (0, 0), (0, 0)],
-        constant_values=np.nan,
-    )
+    stack = np.full((planes + -planes % across, rows, columns), np.nan, np.float32)
+    stack[:planes] = values.reshape(grid.shape)
     sheet = stack.reshape(-1, across, rows, columns).swapaxes(1, 2).reshape(-1, across * columns)
     step = -(-max(sheet.shape) // MOST_CELLS)
     parts = np.stack([np.nan_to_num(sheet), sheet == sheet])

@@ -44,7 +44,8 @@ def from_bits(bits: int, inverted: bool, alpha: bool, pixels: np.ndarray) -> np.
         pixels, bits = (pixels.astype(np.uint16) * 255 // (2**bits - 1)).astype(np.uint8), 8
     if not inverted:
         return pixels
-    colours, white = pixels[: len(pixels) - alpha], {"u": 2**bits - 1, "i": -1, "f": 1}[pixels.dtype.kind]
+    colours = pixels[: len(pixels) - alpha]
+    white = {"u": 2**bits - 1, "i": -1, "f": 1}[pixels.dtype.kind]
     return np.concatenate([pixels.dtype.type(white) - colours, pixels[len(colours) :]])
 
 

@@ -63,7 +63,8 @@ def checksum(parts: Iterable[bytes | memoryview], value: int = 0) -> int:
 
 def stored_checksum(folder: Folder, keys: Iterable[str]) -> int:
     """Of the objects, one after the other. Raises EOFError for an empty one."""
-    value, block = 0, 1 << 24
+    value = 0
+    block = 1 << 24
     for key in keys:
         size = 0
         while True:

@@ -9,7 +9,7 @@ import numpy as np
 
 from nltile.errors import AbsentOrForbidden, InputError
 from nltile.images.header import Header
-from nltile.images.image import Found, pick
+from nltile.images.image import Found, require_single
 from nltile.images.locations import is_url
 from nltile.images.photo_reader import find_jpeg, find_jpeg2000
 from nltile.images.png_reader import find_png
@@ -29,11 +29,6 @@ class Format:
     export: Callable[..., None] | None = None  # from a Zarr pyramid, as `write_tiff` does
     require: Callable[[Header], None] | None = None  # refuses an image that it cannot hold
     has_levels: bool = True
-
-
-def require_single(name: str, series: int, level: int) -> None:
-    pick(name, "series", [name], series)
-    pick(name, "level", [name], level)
 
 
 def single(find: Callable[[str], Found], location: str, series: int, level: int) -> Found:

@@ -2,23 +2,18 @@
 
 from typing import Any
 
-PIXEL_SCALE, TIEPOINTS, MATRIX, KEYS, DOUBLES, TEXT, GDAL = (
-    "33550",
-    "33922",
-    "34264",
-    "34735",
-    "34736",
-    "34737",
-    "42112",
-)
-TYPES = {PIXEL_SCALE: "d", TIEPOINTS: "d", MATRIX: "d", KEYS: "H", DOUBLES: "d", TEXT: "s", GDAL: "s"}
+PIXEL_SCALE, TIEPOINTS, MATRIX = "33550", "33922", "34264"  # the placement
+KEYS = "34735"
+# With the keys' numbers and texts, and GDAL's metadata.
+TYPES = {PIXEL_SCALE: "d", TIEPOINTS: "d", MATRIX: "d", KEYS: "H", "34736": "d", "34737": "s", "42112": "s"}
 NODATA = 42113
 RASTER_TYPE_KEY, PIXEL_IS_POINT = 1025, 2
 
 
 def resampled(tags: dict[str, Any], zoom: float) -> dict[str, Any]:
     """The tags for `zoom` times the pixels over the same ground."""
-    out, keys = dict(tags), tags.get(KEYS, [])
+    out = dict(tags)
+    keys = tags.get(KEYS, [])
     # Coordinates count from the first pixel's corner, or from its centre where pixels are points.
     points = any(
         keys[n] == RASTER_TYPE_KEY and keys[n + 3] == PIXEL_IS_POINT for n in range(4, len(keys) - 3, 4)

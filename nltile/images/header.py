@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -130,21 +130,7 @@ class Header:
     def grey(self, dtype: str) -> Header:
         """A map of the same scene, with one channel."""
         sizes = {axis: size for axis, size in self.sizes.items() if axis != "c"}
-        return replace(
-            self,
-            sizes=sizes,
-            dtype=dtype,
-            rgb=False,
-            cmyk=False,
-            alpha=False,
-            nodata=None,
-            names=[],
-            tints=[],
-            icc=None,
-        )
-
-    def to_json(self) -> dict[str, Any]:
-        return asdict(self)
+        return Header(sizes, dtype, scale=self.scale, origin=self.origin, units=self.units, geo=self.geo)
 
     def __str__(self) -> str:
         return f"{' × '.join(f'{size:,}' for size in self.shape)} ({self.axes}) {self.dtype}"

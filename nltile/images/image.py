@@ -16,6 +16,8 @@ from nltile.images.retries import is_transient, retrying
 from nltile.tiling.box import Box
 
 MOST_GUESSED_CHANNELS = 4
+CHANNEL_NAMES = ("channel", "channels", "band", "rgb", "s")
+SYNONYMS = {"time": "t", "row": "y", "column": "x", "col": "x"} | dict.fromkeys(CHANNEL_NAMES, "c")
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,9 @@ class Image:
     """Upright, and as a viewer would show it."""
 
     def __init__(self, name: str, found: Found, order: str, *, keep_inks: bool = False) -> None:
-        self.name, self.found, self.order = name, found, order
+        self.name = name
+        self.found = found
+        self.order = order
         self.array = found.array
         self.inventory: Inventory | None = None
         self.stored = Header(
@@ -47,11 +51,10 @@ class Image:
         self.orientation = found.orientation if found.orientation in appearance.ORIENTATIONS else 1
         details: dict[str, Any] = {"rgb": order.endswith("c") and self.stored.channels == 3}
         # Where the user renames the axes, what the file says of them no longer holds.
-        details |= (
-            found.details
-            if found.order in (None, order)
-            else {key: found.details[key] for key in ("nodata", "geo") if key in found.details}
-        )
+        renamed = found.order not in (None, order)
+        details |= {
+            key: value for key, value in found.details.items() if not renamed or key in ("nodata", "geo")
+        }
         self.displays = [found.display] if found.display else []
         if details.get("cmyk") and not keep_inks:
             self.displays.append(appearance.from_cmyk)
@@ -119,6 +122,11 @@ def pick(name: str, what: str, choices: Sequence[Any], number: int) -> Any:
     return choices[number]
 
 
+def require_single(name: str, series: int, level: int) -> None:
+    pick(name, "series", [name], series)
+    pick(name, "level", [name], level)
+
+
 def channels_first(pixels: np.ndarray, order: str) -> np.ndarray:
     """A (channel, z, y, x) view of one volume of an array with these axes."""
     left = order.replace("t", "")
@@ -128,7 +136,8 @@ def channels_first(pixels: np.ndarray, order: str) -> np.ndarray:
 
 def name_axes(name: str, array: Any, stated: str | None, axes: str | None, channel_axis: int | None) -> str:
     """Check that an array can be an image. The user's word counts first, then the file's, then the shape."""
-    shape, rank = tuple(map(int, array.shape)), len(array.shape)
+    shape = tuple(map(int, array.shape))
+    rank = len(array.shape)
     if np.dtype(array.dtype).kind not in "buif":
         raise InputError(f"{name} holds {array.dtype} values, but pixels must be real numbers.")
     if not 2 <= rank <= len(AXES) or 0 in shape:
@@ -165,17 +174,6 @@ def name_axes(name: str, array: Any, stated: str | None, axes: str | None, chann
 
 def axes_from_names(names: Any) -> str | None:
     """Our letters for a file's own axis names, if they all have one."""
-    synonyms = {
-        "time": "t",
-        "channel": "c",
-        "channels": "c",
-        "band": "c",
-        "rgb": "c",
-        "s": "c",
-        "row": "y",
-        "column": "x",
-        "col": "x",
-    }
-    letters = [synonyms.get(str(name).lower(), str(name).lower()) for name in names or ()]
+    letters = [SYNONYMS.get(str(name).lower(), str(name).lower()) for name in names or ()]
     valid = {"y", "x"} <= set(letters) <= set(AXES) and len(set(letters)) == len(letters)
     return "".join(letters) if valid else None

@@ -104,7 +104,9 @@ class Inventory:
 
 
 def _listed(chunked: zarr.Array, files: tuple[str, ...], entries: Iterable[storage.Entry]) -> Inventory:
-    counts, numbers, newest = _counts(chunked), array.array("q"), 0
+    counts = _counts(chunked)
+    numbers = array.array("q")
+    newest = 0
     for entry in entries:
         if entry.size and (number := _number(counts, entry.name)) is not None:
             numbers.append(number)

@@ -3,38 +3,19 @@
 import math
 from typing import Any
 
-METRES = {
-    "angstrom": 1e-10,
-    "nanometer": 1e-9,
-    "micrometer": 1e-6,
-    "millimeter": 1e-3,
-    "centimeter": 1e-2,
-    "inch": 0.0254,
-    "meter": 1.0,
-    "kilometer": 1e3,
+LENGTHS = {  # the symbol, and the size in metres
+    "angstrom": ("Å", 1e-10),
+    "nanometer": ("nm", 1e-9),
+    "micrometer": ("µm", 1e-6),
+    "millimeter": ("mm", 1e-3),
+    "centimeter": ("cm", 1e-2),
+    "inch": ("in", 0.0254),
+    "meter": ("m", 1.0),
+    "kilometer": ("km", 1e3),
 }
-SYMBOLS = {
-    "angstrom": "Å",
-    "nanometer": "nm",
-    "micrometer": "µm",
-    "millimeter": "mm",
-    "centimeter": "cm",
-    "inch": "in",
-    "meter": "m",
-    "kilometer": "km",
-    "millisecond": "ms",
-    "second": "s",
-    "minute": "min",
-    "hour": "h",
-}
-SPELLINGS = {
-    "um": "micrometer",
-    "μm": "micrometer",
-    "\\u00B5m": "micrometer",
-    "micron": "micrometer",
-    "microns": "micrometer",
-    "sec": "second",
-}
+TIMES = {"millisecond": "ms", "second": "s", "minute": "min", "hour": "h"}
+SYMBOLS = {name: symbol for name, (symbol, _) in LENGTHS.items()} | TIMES
+SPELLINGS = dict.fromkeys(("um", "μm", "\\u00B5m", "micron", "microns"), "micrometer") | {"sec": "second"}
 
 
 def unit_named(text: str) -> str | None:
@@ -63,7 +44,7 @@ def dots_per_inch(x: float, y: float) -> dict[str, Any]:
 
 def dots_per_metre(scale: dict[str, float], units: dict[str, str]) -> tuple[float, float] | None:
     """Along x and y, if both have a physical size."""
-    if not all(units.get(axis) in METRES for axis in "xy"):
+    if not all(units.get(axis) in LENGTHS for axis in "xy"):
         return None
-    x, y = (1 / (scale.get(axis, 1.0) * METRES[units[axis]]) for axis in "xy")
+    x, y = (1 / (scale.get(axis, 1.0) * LENGTHS[units[axis]][1]) for axis in "xy")
     return x, y

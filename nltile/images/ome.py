@@ -13,15 +13,8 @@ from nltile.images.image import axes_from_names
 AXIS_TYPES = {"t": "time", "c": "channel", "z": "space", "y": "space", "x": "space"}
 RGB = ["FF0000", "00FF00", "0000FF"]
 OTHER_TINTS = ["00FF00", "FF00FF", "00FFFF", "FFFF00", "FF0000", "0000FF"]
-OWN_FIELDS = (
-    "rgb",
-    "alpha",
-    "nodata",
-    "icc",
-    "geo",
-    "names",
-    "tints",
-)  # kept in our attribute, where OME has no place
+# Kept in our attribute, where OME has no place.
+OWN_FIELDS = ("rgb", "alpha", "nodata", "icc", "geo", "names", "tints")
 
 
 def multiscales(attributes: dict[str, Any]) -> list[dict[str, Any]]:
@@ -42,10 +35,8 @@ def read_metadata(
         return None, {}
     scale, origin = _placement(image, dataset, len(order))
     channels = attributes.get("ome", attributes).get("omero", {}).get("channels", [])
-    names, tints = (
-        [str(channel.get("label") or "") for channel in channels],
-        [str(channel.get("color")).lstrip("#").upper() for channel in channels],
-    )
+    names = [str(channel.get("label") or "") for channel in channels]
+    tints = [str(channel.get("color")).lstrip("#").upper() for channel in channels]
     details: dict[str, Any] = {
         "scale": dict(zip(order, scale.tolist(), strict=True)),
         "origin": dict(zip(order, origin.tolist(), strict=True)),
@@ -63,7 +54,7 @@ def read_metadata(
 
 def own_fields(header: Header) -> dict[str, Any]:
     """Names and colours are noted only where there are none, so that stand-ins are not read back as real."""
-    fields = {name: getattr(header, name) for name in OWN_FIELDS}
+    fields = {name: vars(header)[name] for name in OWN_FIELDS}
     return {name: value for name, value in fields.items() if not (name in ("names", "tints") and value)}
 
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from nltile.errors import InputError, cause
-from nltile.images.formats import format_of, require_single
-from nltile.images.image import Found, Image, axes_from_names, name_axes
+from nltile.images.formats import format_of
+from nltile.images.image import Found, Image, axes_from_names, name_axes, require_single
 from nltile.images.inventory import Inventory
 from nltile.images.locations import unknown_format
 from nltile.images.retries import retrying

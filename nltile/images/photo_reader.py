@@ -39,7 +39,8 @@ def find_jpeg2000(location: str) -> Found:
 
 def described(location: str, pixels: Any, info: dict[Any, Any], *, cmyk: bool = False) -> Found:
     """For (y, x) or (y, x, channel) pixels."""
-    channels, exif = pixels.shape[2] if len(pixels.shape) == 3 else 1, Image.Exif()
+    channels = pixels.shape[2] if len(pixels.shape) == 3 else 1
+    exif = Image.Exif()
     try:
         exif.load(info.get("exif", b""))
     except (SyntaxError, ValueError):  # viewers ignore damaged Exif too
@@ -48,11 +49,6 @@ def described(location: str, pixels: Any, info: dict[Any, Any], *, cmyk: bool = 
     details |= dots_per_inch(*info.get("dpi", (0, 0)))
     if info.get("icc_profile"):
         details["icc"] = base64.b64encode(info["icc_profile"]).decode()
-    return Found(
-        pixels,
-        "yxc"[: len(pixels.shape)],
-        details,
-        (location,),
-        random_access=False,
-        orientation=exif.get(ORIENTATION_TAG, 1),
-    )
+    order = "yxc"[: len(pixels.shape)]
+    orientation = exif.get(ORIENTATION_TAG, 1)
+    return Found(pixels, order, details, (location,), random_access=False, orientation=orientation)

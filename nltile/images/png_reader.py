@@ -41,7 +41,8 @@ class PngRows:
     """An array that is quick to read from top to bottom. Going back starts the stream again."""
 
     def __init__(self, location: str) -> None:
-        self.location, self.tables = location, []
+        self.location = location
+        self.tables = []
         for kind, data in self._chunks():
             if kind == b"IHDR":
                 self.width, self.height, self.bits, self.colour, self.interlaced = struct.unpack(
@@ -67,8 +68,10 @@ class PngRows:
 
     def _bands(self) -> Iterator[np.ndarray]:
         """Each band is dressed as a PNG of its own for libpng, led by the row that its filters refer to."""
-        stream, above = self._inflated(), bytes(self.row_bytes)
-        pending, count = bytearray(), max(BAND_BYTES // max(self.row_bytes, self.width), 1)
+        stream = self._inflated()
+        above = bytes(self.row_bytes)
+        pending = bytearray()
+        count = max(BAND_BYTES // max(self.row_bytes, self.width), 1)
         for top in range(0, self.height, count):
             rows = min(count, self.height - top)
             while len(pending) < (size := rows * (self.row_bytes + 1)):
@@ -78,14 +81,8 @@ class PngRows:
             pixels = raw = self._decoded(filtered, self.width, rows + 1, self.bits, self.colour, self.tables)
             if self.tables or self.bits < 8:  # the stored bytes, not what they expand to
                 samples, bits = SAMPLES[self.colour], max(self.bits, 8)
-                raw = self._decoded(
-                    filtered,
-                    self.row_bytes * 8 // (samples * bits),
-                    rows + 1,
-                    bits,
-                    COLOUR_TYPES[samples],
-                    [],
-                )
+                width = self.row_bytes * 8 // (samples * bits)
+                raw = self._decoded(filtered, width, rows + 1, bits, COLOUR_TYPES[samples], [])
             above = raw[-1].astype(raw.dtype.newbyteorder(">")).tobytes()
             yield pixels[1:]
 
@@ -104,15 +101,13 @@ class PngRows:
         with open_bytes(self.location) as file:
             file.seek(len(SIGNATURE))
             while len(head := file.read(8)) == 8 and head[4:] != b"IEND":
-                size, check = int.from_bytes(head[:4]), zlib.crc32(head[4:])
+                size = int.from_bytes(head[:4])
+                check = zlib.crc32(head[4:])
                 for start in range(0, size, BAND_BYTES):
                     data = file.read(min(BAND_BYTES, size - start))
                     check = zlib.crc32(data, check)
-                    if (
-                        start + BAND_BYTES >= size
-                        and check != int.from_bytes(file.read(4))
-                        and head[4:5].isupper()
-                    ):
+                    is_last = start + BAND_BYTES >= size
+                    if is_last and check != int.from_bytes(file.read(4)) and head[4:5].isupper():
                         raise OSError("a checksum does not match")
                     yield head[4:], data
                 file.read(4 * (size == 0))

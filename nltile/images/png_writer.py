@@ -31,17 +31,16 @@ def require_png(header: Header) -> None:
 
 def write_png(pyramid: Pyramid, path: Path, name: str, check: Callable[[], None]) -> None:
     level = pyramid.levels[0]
-    header, (height, width) = level.header, level.header.box.plane_shape
+    header = level.header
+    height, width = level.header.box.plane_shape
     stored = np.dtype(header.dtype).newbyteorder(">")
     rows = max(BAND_BYTES * height // header.nbytes, 1)
-    compressor, above = zlib.compressobj(3), np.zeros((1, header.nbytes // height), np.uint8)
+    compressor = zlib.compressobj(3)
+    above = np.zeros((1, header.nbytes // height), np.uint8)
     with path.open("wb") as file:
         file.write(SIGNATURE)
-        write_chunk(
-            file,
-            b"IHDR",
-            struct.pack(">IIBB3x", width, height, 8 * stored.itemsize, COLOUR_TYPES[header.channels]),
-        )
+        layout = struct.pack(">IIBB3x", width, height, 8 * stored.itemsize, COLOUR_TYPES[header.channels])
+        write_chunk(file, b"IHDR", layout)
         if header.icc:
             write_chunk(file, b"iCCP", b"ICC profile\0\0" + zlib.compress(base64.b64decode(header.icc)))
         if (dots := dots_per_metre(header.scale, header.units)) and all(1 <= value < 2**31 for value in dots):

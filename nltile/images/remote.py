@@ -55,7 +55,8 @@ class RemoteFile(io.RawIOBase):
         self.file, self.path, self.size = file, file.path, file.size
         self.position = 0
         self.held, self.held_from = b"", 0
-        self.fetched_to, self.ahead = -1, SMALL_READ
+        self.fetched_to = -1
+        self.ahead = SMALL_READ
 
     def readable(self) -> bool:
         return True

@@ -11,15 +11,7 @@ from nltile.errors import ungrouped
 Value = TypeVar("Value")
 ATTEMPTS = 6
 FIRST_WAIT = 0.05  # seconds; it triples each time
-LASTING = (
-    errno.ENOSPC,
-    errno.EDQUOT,
-    errno.EFBIG,
-    errno.EROFS,
-    errno.ENAMETOOLONG,
-    errno.EINVAL,
-    errno.ENOSYS,
-)
+LASTING = errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.ENAMETOOLONG, errno.EINVAL, errno.ENOSYS
 PASSING_STATUSES = (408, 425, 429, 500, 502, 503, 504)
 GIVEN_UP = f"Tried {ATTEMPTS} times."
 

@@ -17,12 +17,10 @@ class S3(S3FileSystem):
         for start in range(0, len(paths), DELETED_AT_ONCE):
             places = [path.split("/", 1) for path in paths[start : start + DELETED_AT_ONCE]]
             objects = {"Objects": [{"Key": key} for _, key in places], "Quiet": True}
-            for refusal in self.call_s3("delete_objects", Bucket=places[0][0], Delete=objects).get(
-                "Errors", ()
-            ):
-                number = (
-                    errno.EAGAIN if refusal.get("Code") in ("InternalError", "SlowDown") else errno.EACCES
-                )
+            answer = self.call_s3("delete_objects", Bucket=places[0][0], Delete=objects)
+            for refusal in answer.get("Errors", ()):
+                passing = refusal.get("Code") in ("InternalError", "SlowDown")
+                number = errno.EAGAIN if passing else errno.EACCES
                 why = refusal.get("Message") or refusal.get("Code")
                 raise OSError(number, f"the store refused to delete {refusal.get('Key')} ({why})")
 

@@ -24,9 +24,8 @@ log = logging.getLogger(__name__)
 class Entry(NamedTuple):
     name: str  # below the folder that was walked, with / between its parts
     size: int
-    changed: int = (
-        0  # on a disk, in nanoseconds; unlike the date of a modification, a copy cannot set it back
-    )
+    # On a disk, in nanoseconds; unlike the date of a modification, a copy cannot set it back.
+    changed: int = 0
 
 
 def exists(path: Path) -> bool:
@@ -146,11 +145,10 @@ def move(source: Path, target: Path) -> None:
         retrying(lambda: source.replace(target))
         return
     store, key = store_of(target)
-    retrying(
-        lambda: (
-            store.cp_file(store_of(source)[1], key) if is_url(source) else store.put_file(str(source), key)
-        )
-    )
+    if is_url(source):
+        retrying(lambda: store.cp_file(store_of(source)[1], key))
+    else:
+        retrying(lambda: store.put_file(str(source), key))
     discard(source)
 
 

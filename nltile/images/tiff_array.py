@@ -30,18 +30,15 @@ class TiffArray:
         self.y, self.x = series.axes.index("Y"), series.axes.index("X")
         outer = [size for axis, size in enumerate(self.shape) if axis not in (self.y, self.x)]
         self.numbers = np.arange(math.prod(outer)).reshape(outer)
-        key, (_, _, height, width, _) = self.key, self.key.shaped
-        self.segment = (
-            (key.tilelength, key.tilewidth)
-            if key.is_tiled
-            else (min(key.rowsperstrip or height, height), width)
-        )
+        key = self.key
+        height, width = key.shaped[2:4]
+        strip = min(key.rowsperstrip or height, height), width
+        self.segment = (key.tilelength, key.tilewidth) if key.is_tiled else strip
         self.counts = -(-height // self.segment[0]), -(-width // self.segment[1])
         whole_bytes = key.bitspersample == 8 * self.dtype.itemsize and key.fillorder == 1
         self.plain = key.compression == 1 and key.predictor == 1 and not key.is_tiled and whole_bytes
-        self.latest: dict[
-            int, tuple[Any, np.ndarray]
-        ] = {}  # the last segment of each channel; it may be all of it
+        # The last segment of each channel; it may be all of it.
+        self.latest: dict[int, tuple[Any, np.ndarray]] = {}
         self.remote = remote
         self.fetched_once = remote and self._would_be_fetched_again()
         self.ranges = ByteRanges(MOST_KEPT_BYTES if self.fetched_once else KEPT_BYTES * remote)
@@ -53,7 +50,8 @@ class TiffArray:
     def __getitem__(self, index: tuple[Any, ...]) -> np.ndarray:
         box = Box.plane(index[self.y].start, index[self.x].start, index[self.y].stop, index[self.x].stop)
         numbers = self.numbers[tuple(part for axis, part in enumerate(index) if axis not in (self.y, self.x))]
-        out, held = np.empty((numbers.size, *box.plane_shape), self.dtype), -1
+        out = np.empty((numbers.size, *box.plane_shape), self.dtype)
+        held = -1
         for n, number in enumerate(numbers.flat):
             layer, sample = divmod(int(number), self.key.shaped[4])
             if layer != held:
@@ -66,18 +64,17 @@ class TiffArray:
 
     def _read(self, layer: int, box: Box, channel: int) -> np.ndarray:
         """A box of one page, or of one of its separately stored samples, as (y, x, sample)."""
-        key, (rows, columns) = self.key, self.segment
+        key = self.key
+        rows, columns = self.segment
         page_number, sample = divmod(layer, key.shaped[0])
         out = np.zeros((*box.plane_shape, key.shaped[4]), self.dtype)
         # ImageJ's large stacks describe their first page only, and the rest follow it.
         skipped = page_number * key.nbytes if self.series.is_truncated else 0
         with self.lock:
             page = key if self.series.is_truncated else self.series[page_number]
-        downs, acrosses = (
-            range(box.top // rows, -(-box.bottom // rows)),
-            range(box.left // columns, -(-box.right // columns)),
-        )
         stored: dict[int, Box] = {}  # the segments to read, by number
+        cells = box.shrunk((1, rows, columns))
+        _, downs, acrosses = map(range, cells.start, cells.stop)
         for row, column in itertools.product(downs, acrosses) if page is not None else ():
             number = (sample * self.counts[0] + row) * self.counts[1] + column
             held = Box.plane(row * rows, column * columns, (row + 1) * rows, (column + 1) * columns)
@@ -106,7 +103,8 @@ class TiffArray:
 
         From a disk, only their wanted part; from a store all of them, which then come in one call.
         """
-        pixel, width = out[0, 0].nbytes, self.segment[1]
+        pixel = out[0, 0].nbytes
+        width = self.segment[1]
         left, right = (0, width) if self.remote else (box.left, box.right)
         starts = {
             y: page.dataoffsets[number] + skipped + ((y - held.top) * width + left) * pixel
@@ -116,9 +114,8 @@ class TiffArray:
         rows = self._fetch(page, [(start, (right - left) * pixel) for start in starts.values()])
         dtype = self.dtype.newbyteorder(page.parent.byteorder)
         for y, data in zip(starts, rows, strict=True):
-            out[y - box.top] = np.frombuffer(data, dtype).reshape(right - left, -1)[
-                box.left - left : box.right - left
-            ]
+            row = np.frombuffer(data, dtype).reshape(right - left, -1)
+            out[y - box.top] = row[box.left - left : box.right - left]
 
     def _fetch(self, page: Any, ranges: list[Range]) -> list[bytes]:
         with self.lock:
@@ -126,12 +123,11 @@ class TiffArray:
 
     def _would_be_fetched_again(self) -> bool:
         """Whether the survey and the tiles would each fetch much of it. It is better copied, then."""
-        (rows, columns), width = self.segment, self.shape[self.x]
+        rows, columns = self.segment
+        width = self.shape[self.x]
         area = self.series.size // self.key.samplesperpixel
-        sampled = (
-            SAMPLE_WINDOWS * (SAMPLE_SIDE + (0 if self.plain else rows)) * min(SAMPLE_SIDE + columns, width)
-        )
-        return sampled > LARGEST_SAMPLE * area or columns > WIDEST_SHARED
+        window = (SAMPLE_SIDE + (0 if self.plain else rows)) * min(SAMPLE_SIDE + columns, width)
+        return SAMPLE_WINDOWS * window > LARGEST_SAMPLE * area or columns > WIDEST_SHARED
 
 
 def _bytes(page: Any, offset: int, size: int) -> bytes:

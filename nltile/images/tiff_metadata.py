@@ -47,14 +47,9 @@ def ome_xml_details(xml: str | bytes, number: int) -> dict[str, Any]:
         return {}
     pixels = images[number]
     details: dict[str, Any] = {}
-    steps = {
-        axis: (
-            pixels.get(f"PhysicalSize{axis.upper()}"),
-            unit_named(pixels.get(f"PhysicalSize{axis.upper()}Unit", "µm")),
-        )
-        for axis in "zyx"
-    }
-    steps["t"] = pixels.get("TimeIncrement"), unit_named(pixels.get("TimeIncrementUnit", "s"))
+    keys = {axis: f"PhysicalSize{axis.upper()}" for axis in "zyx"} | {"t": "TimeIncrement"}
+    units = {axis: pixels.get(f"{key}Unit", "s" if axis == "t" else "µm") for axis, key in keys.items()}
+    steps = {axis: (pixels.get(key), unit_named(units[axis])) for axis, key in keys.items()}
     if any(step for step, _ in steps.values()):
         details |= sized(steps)
     channels = pixels.findall("{*}Channel")
@@ -80,10 +75,6 @@ def _imagej_details(metadata: dict[str, Any], page: Any) -> dict[str, Any]:
 
 
 def _plain(value: Any) -> Any:
-    return (
-        value.decode(errors="replace")
-        if isinstance(value, bytes)
-        else value
-        if isinstance(value, str)
-        else np.ravel(value).tolist()
-    )
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    return value if isinstance(value, str) else np.ravel(value).tolist()

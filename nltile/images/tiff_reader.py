@@ -7,6 +7,7 @@ import threading
 import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -41,36 +42,25 @@ def find_tiff(location: str, series_number: int, level: int) -> Found:
         except BaseException:
             file.close()
             raise
-    array, key = TiffArray(series, remote=is_url(location)), series.keyframe
+    array = TiffArray(series, remote=is_url(location))
+    key = series.keyframe
     weakref.finalize(array, file.close)
     _check(location, array, pages)
     details = read_details(file, everything, series, series_number)
     order = axes_from_names(series.axes) or _with_unnamed_stack(series.axes)
-    common: dict[str, Any] = {
-        "files": tuple(
-            sorted({location} | {page.parent.filehandle.path for page in pages if page.parent is not file})
-        ),
-        "series": len(file.series),
-        "levels": len(everything.levels),
-        "warnings": tuple(warnings),
-    }
+    files = {location} | {page.parent.filehandle.path for page in pages if page.parent is not file}
+    counts: dict[str, Any] = {"series": len(file.series), "levels": len(everything.levels)}
+    found = Found(array, order, details, tuple(sorted(files)), False, warnings=tuple(warnings), **counts)
     subsampled = (
         key.photometric == PHOTOMETRIC.YCBCR and key.compression not in JPEG and key.subsampling != (1, 1)
     )
     if key.imagedepth > 1 or subsampled or key.photometric == PHOTOMETRIC.CIELAB:
-        return _decoded_whole(location, series, order, details, common)
+        return _decoded_whole(location, series, found)
     narrow = array.segment[1] <= WIDEST_STRIPS and array.segment_bytes <= LARGEST_STRIP
     orientation = key.tags.valueof("Orientation") or everything.keyframe.tags.valueof("Orientation", 1)
+    by_tiles = (array.plain or narrow) and not array.fetched_once
     display = _display(key, details["alpha"])
-    return Found(
-        array,
-        order,
-        details,
-        random_access=(array.plain or narrow) and not array.fetched_once,
-        display=display,
-        orientation=int(orientation),
-        **common,
-    )
+    return replace(found, random_access=by_tiles, display=display, orientation=int(orientation))
 
 
 def _with_unnamed_stack(axes: str) -> str | None:
@@ -80,35 +70,31 @@ def _with_unnamed_stack(axes: str) -> str | None:
 
 def _display(page: Any, alpha: bool) -> Callable[[np.ndarray], np.ndarray] | None:
     if page.photometric == PHOTOMETRIC.PALETTE and page.colormap is not None:
-        return partial(
-            appearance.from_palette, (page.colormap >> 8 * int(page.colormap.max() > 255)).astype(np.uint8)
-        )
+        palette = page.colormap >> 8 * int(page.colormap.max() > 255)
+        return partial(appearance.from_palette, palette.astype(np.uint8))
     if page.photometric == PHOTOMETRIC.YCBCR and page.compression not in JPEG:
         return appearance.from_ycbcr
-    inverted, bits = page.photometric == PHOTOMETRIC.MINISWHITE, page.bitspersample
-    return (
-        partial(appearance.from_bits, bits, inverted, alpha)
-        if isinstance(bits, int) and (inverted or bits < 8)
-        else None
-    )
+    inverted = page.photometric == PHOTOMETRIC.MINISWHITE
+    bits = page.bitspersample
+    if isinstance(bits, int) and (inverted or bits < 8):
+        return partial(appearance.from_bits, bits, inverted, alpha)
+    return None
 
 
-def _decoded_whole(
-    location: str, series: Any, order: str | None, details: dict[str, Any], common: dict[str, Any]
-) -> Found:
+def _decoded_whole(location: str, series: Any, found: Found) -> Found:
     """Rare layouts, which tifffile cannot give in segments."""
     require_decodable(location, 4 * math.prod(series.shape), "this kind of TIFF")
     if series.keyframe.imagedepth > 1:
-        return Found(series.asarray(), order, details, random_access=False, **common)
+        return replace(found, array=series.asarray())
     with open_bytes(location) as file:
         pixels = imagecodecs.tiff_decode(file.read(), index=series.keyframe.index, asrgb=True)
-    return Found(
-        pixels[..., :3], "yxc", details | {"rgb": True, "alpha": False}, random_access=False, **common
-    )
+    details = found.details | {"rgb": True, "alpha": False}
+    return replace(found, array=pixels[..., :3], order="yxc", details=details)
 
 
 def _check(location: str, array: TiffArray, pages: list[Any]) -> None:
-    key, expected = array.key, math.prod(array.counts) * array.key.shaped[0]
+    key = array.key
+    expected = math.prod(array.counts) * array.key.shaped[0]
     for page in pages:
         if len(page.dataoffsets) < expected:
             raise OSError(
@@ -141,7 +127,8 @@ def _complaints() -> Iterator[list[str]]:
             elif record.thread == thread and "missing" in text:
                 warnings.append(text)
 
-    logger, handler = logging.getLogger("tifffile"), Collect()
+    logger = logging.getLogger("tifffile")
+    handler = Collect()
     logger.addHandler(handler)
     try:
         yield warnings

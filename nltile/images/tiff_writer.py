@@ -61,9 +61,8 @@ def write_tiff(pyramid: Pyramid, path: Path, name: str, check: Callable[[], None
 
 def _resolution(header: Header) -> dict[str, Any]:
     dots = dots_per_metre(header.scale, header.units)
-    if dots is None or not all(
-        1e-4 < value < 1e11 for value in dots
-    ):  # the tag is a ratio of 32-bit integers
+    # The tag is a ratio of 32-bit integers.
+    if dots is None or not all(1e-4 < value < 1e11 for value in dots):
         return {}
     in_inches = all(
         abs(value * 0.0254 - round(value * 0.0254)) < 1e-6 and 1 <= value * 0.0254 < 20_000 for value in dots

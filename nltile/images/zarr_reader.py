@@ -10,9 +10,10 @@ from zarr.errors import GroupNotFoundError
 
 from nltile.errors import InputError
 from nltile.images import ome
-from nltile.images.image import Found, axes_from_names, pick
+from nltile.images.image import Found, axes_from_names, pick, require_single
 from nltile.images.limits import require_decodable
 from nltile.images.locations import is_url, unknown_format
+from nltile.images.tiff_metadata import ome_xml_details
 from nltile.images.zarr_stores import open_read_only
 
 
@@ -26,15 +27,9 @@ def find_zarr(location: str, series: int, level: int) -> Found:
             ) from None
         raise unknown_format(location) from None
     if isinstance(node, zarr.Array):
-        pick(location, "series", [node], series), pick(location, "level", [node], level)
-        return _found(
-            location,
-            node,
-            axes_from_names(
-                getattr(node.metadata, "dimension_names", None) or node.attrs.get("_ARRAY_DIMENSIONS")
-            ),
-            {},
-        )
+        require_single(location, series, level)
+        stated = getattr(node.metadata, "dimension_names", None) or node.attrs.get("_ARRAY_DIMENSIONS")
+        return _found(location, node, axes_from_names(stated), {})
     attributes: dict[str, Any] = dict(node.attrs)
     if images := ome.multiscales(attributes):
         image = pick(location, "series", images, series)
@@ -43,11 +38,8 @@ def find_zarr(location: str, series: int, level: int) -> Found:
         if not isinstance(array, zarr.Array):
             raise InputError(f"{location} is incomplete: its level {dataset['path']!r} is missing.")
         found = _found(f"{location}/{dataset['path']}", array, *ome.read_metadata(attributes, image, dataset))
-        warnings = (
-            ("its labels are not carried over",)
-            if not is_url(location) and Path(location, "labels").exists()
-            else ()
-        )
+        has_labels = not is_url(location) and Path(location, "labels").exists()
+        warnings = ("its labels are not carried over",) if has_labels else ()
         return replace(found, series=len(images), levels=len(image["datasets"]), warnings=warnings)
     if "nltile" in attributes:
         raise InputError(f"{location} is an unfinished output; finish it with 'nltile resume'.")
@@ -74,16 +66,7 @@ def _bioformats_series(location: str, root: zarr.Group, series: int, level: int)
     found = find_zarr(f"{location}/{pick(location, 'series', paths, series)}", 0, level)
     xml = Path(location, "OME", "METADATA.ome.xml")
     if not is_url(location) and xml.is_file():
-        from nltile.images.tiff_metadata import ome_xml_details
-
-        channels = {
-            name: value
-            for name, value in ome_xml_details(xml.read_bytes(), series).items()
-            if name in ("names", "tints")
-        }
-        found = replace(
-            found,
-            details=found.details
-            | {name: found.details.get(name) or value for name, value in channels.items()},
-        )
+        stated = ome_xml_details(xml.read_bytes(), series)
+        for name in stated.keys() & {"names", "tints"}:
+            found.details[name] = found.details.get(name) or stated[name]
     return replace(found, series=len(paths))

@@ -25,7 +25,8 @@ class CarefulStore(Store):
 
     def __init__(self, inner: Store, check: Check | None = None) -> None:
         super().__init__(read_only=True)
-        self.inner, self.check = inner, check
+        self.inner = inner
+        self.check = check
 
     def __eq__(self, other: object) -> bool:
         return self is other

@@ -2,13 +2,12 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import KW_ONLY, dataclass, field
 from enum import Enum
-from typing import Annotated, Any, ClassVar
+from typing import Any, ClassVar
 
 from nltile.errors import InputError
 from nltile.images.locations import is_url
-from nltile.job.options import Heading, Option, Options, Role, number
+from nltile.job.options import Heading, Options, Role, number, option
 
 Location = str | os.PathLike[str]
 
@@ -36,36 +35,17 @@ def _model_names() -> Iterable[str]:
     return MODELS
 
 
-@dataclass(frozen=True)
 class Reading(Options):
-    _: KW_ONLY
-    channel_axis: Annotated[
-        int | None, Option("The axis of the channels, if the input does not name it.", Heading.READING)
-    ] = None
-    axes: Annotated[
-        str | None,
-        Option("All axes, such as zyx, if the input does not name them.", Heading.READING, check=_axes),
-    ] = None
-    series: Annotated[int, Option("Which image, of a file that has several.", Heading.READING, lowest=0)] = 0
-    level: Annotated[
-        int, Option("Which level of a pyramid; 0 is the largest.", Heading.READING, lowest=0)
-    ] = 0
+    channel_axis: int | None = option(
+        "The axis of the channels, if the input does not name it.", Heading.READING, default=None
+    )
+    axes: str | None = option(
+        "All axes, such as zyx, if the input does not name them.", Heading.READING, default=None, check=_axes
+    )
+    series: int = option("Which image, of a file that has several.", Heading.READING, default=0, lowest=0)
+    level: int = option("Which level of a pyramid; 0 is the largest.", Heading.READING, default=0, lowest=0)
 
 
-# Tasks differ in these three: in their defaults, or in whether they offer them.
-Sigma = Annotated[
-    float | None,
-    Option(
-        "The noise level, in the image's units; 0 means none. Estimated if absent.", Heading.COMMON, lowest=0
-    ),
-]
-Noise = Annotated[
-    str, Option("The kind of noise.", Heading.COMMON, choices=("auto", "gaussian", "poisson", "impulse"))
-]
-ModelName = Annotated[str, Option("The regulariser.", Heading.MODEL, names=_model_names, check=str)]
-
-
-@dataclass(frozen=True)
 class Job(Reading):
     """A subclass's docstring describes its task, and its fields are the task's own options."""
 
@@ -74,76 +54,84 @@ class Job(Reading):
     example: ClassVar[str] = ""  # the arguments that end its `--help`; without them it has no command
     restores: ClassVar[bool] = True  # if not, its command has no flags for a model
 
-    _: KW_ONLY
-    out: Annotated[
-        Location | None,
-        Option(
-            "The result; .zarr, .tif or .png picks the format.", Heading.COMMON, Role.PLACE, metavar="OUT"
-        ),
-    ] = None
-    sigma: Sigma = None
-    noise: Noise = field(default="auto", init=False)
-    strength: Annotated[float, Option("Above 1 smooths more, below 1 less.", Heading.COMMON, lowest=0)] = 1.0
-    preset: Annotated[
-        str, Option("Speed against quality.", Heading.COMMON, choices=("fast", "balanced", "best"))
-    ] = "balanced"
-    region: Annotated[
-        str | None,
-        Option(
-            "Make only this part of the result: rows, then columns.", Heading.COMMON, metavar="Y0:Y1,X0:X1"
-        ),
-    ] = None
-    overwrite: Annotated[bool, Option("Replace the result if it exists.", Heading.COMMON, Role.CALL)] = False
-    model: ModelName = "groups"
-    parameters: Annotated[
-        Mapping[str, float] | None,
-        Option(
-            "Parameters of the model, such as patch=5.",
-            Heading.MODEL,
-            check=_parameters,
-            type_name="dict",
-            flag="--set",
-            metavar="NAME=VALUE",
-        ),
-    ] = None
-    fidelity: Annotated[
-        str | None,
-        Option(
-            "How the fit to the data is measured; by default as suits the noise.",
-            Heading.MODEL,
-            choices=("squared", "absolute", "constrained"),
-        ),
-    ] = None
-    noise_model: Annotated[
-        Location | Mapping[str, Any] | None,
-        Option(
-            "Reuse the noise from `info --noise-out`, or of an earlier output.",
-            Heading.MODEL,
-            Role.FILE,
-            type_name="path or dict",
-        ),
-    ] = None
-    edges: Annotated[
-        Location | None, Option("Save a Mumford-Shah model's edge map.", Heading.MODEL, Role.EXTRA)
-    ] = None
-    isotropy: Annotated[Location | None, Option("Save rnltv's isotropy map.", Heading.MODEL, Role.EXTRA)] = (
-        None
+    out: Location | None = option(
+        "The result; .zarr, .tif or .png picks the format.",
+        Heading.COMMON,
+        default=None,
+        role=Role.PLACE,
+        metavar="OUT",
     )
-    tile: Annotated[int | None, Option("The side of a tile, in pixels.", Heading.WRITING, lowest=8)] = None
-    ome_version: Annotated[str, Option("Of a Zarr output.", Heading.WRITING, choices=("0.5", "0.4"))] = "0.5"
-    work_dir: Annotated[
-        Location | None,
-        Option("A folder for scratch files, not beside the result.", Heading.WRITING, Role.PLACE),
-    ] = None
-    client: Annotated[
-        Any,
-        Option(
-            "Its workers do the tiles, not this process.", None, Role.CALL, type_name="distributed.Client"
-        ),
-    ] = None
-    progress: Annotated[bool, Option("Show progress on standard error.", None, Role.CALL)] = False
+    sigma: float | None = option(
+        "The noise level, in the image's units; 0 means none. Estimated if absent.",
+        Heading.COMMON,
+        default=None,
+        lowest=0,
+    )
+    noise: str = option(
+        "The kind of noise.",
+        Heading.COMMON,
+        default="auto",
+        init=False,
+        choices=("auto", "gaussian", "poisson", "impulse"),
+    )
+    strength: float = option("Above 1 smooths more, below 1 less.", Heading.COMMON, default=1.0, lowest=0)
+    preset: str = option(
+        "Speed against quality.", Heading.COMMON, default="balanced", choices=("fast", "balanced", "best")
+    )
+    region: str | None = option(
+        "Make only this part of the result: rows, then columns.",
+        Heading.COMMON,
+        default=None,
+        metavar="Y0:Y1,X0:X1",
+    )
+    overwrite: bool = option(
+        "Replace the result if it exists.", Heading.COMMON, default=False, role=Role.CALL
+    )
+    model: str = option("The regulariser.", Heading.MODEL, default="groups", names=_model_names, check=str)
+    parameters: Mapping[str, float] | None = option(
+        "Parameters of the model, such as patch=5.",
+        Heading.MODEL,
+        default=None,
+        check=_parameters,
+        type_name="dict",
+        flag="--set",
+        metavar="NAME=VALUE",
+    )
+    fidelity: str | None = option(
+        "How the fit to the data is measured; by default as suits the noise.",
+        Heading.MODEL,
+        default=None,
+        choices=("squared", "absolute", "constrained"),
+    )
+    noise_model: Location | Mapping[str, Any] | None = option(
+        "Reuse the noise from `info --noise-out`, or of an earlier output.",
+        Heading.MODEL,
+        default=None,
+        role=Role.FILE,
+        type_name="path or dict",
+    )
+    edges: Location | None = option(
+        "Save a Mumford-Shah model's edge map.", Heading.MODEL, default=None, role=Role.EXTRA
+    )
+    isotropy: Location | None = option(
+        "Save rnltv's isotropy map.", Heading.MODEL, default=None, role=Role.EXTRA
+    )
+    tile: int | None = option("The side of a tile, in pixels.", Heading.WRITING, default=None, lowest=8)
+    ome_version: str = option("Of a Zarr output.", Heading.WRITING, default="0.5", choices=("0.5", "0.4"))
+    work_dir: Location | None = option(
+        "A folder for scratch files, not beside the result.", Heading.WRITING, default=None, role=Role.PLACE
+    )
+    client: Any = option(
+        "Its workers do the tiles, not this process.",
+        None,
+        default=None,
+        role=Role.CALL,
+        type_name="distributed.Client",
+    )
+    progress: bool = option("Show progress on standard error.", None, default=False, role=Role.CALL)
 
     def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
         if "task" in vars(cls):
             Job.kinds[cls.task] = cls
 
@@ -189,6 +177,5 @@ class Job(Reading):
         }
 
 
-@dataclass(frozen=True)
 class ImageJob(Job):
-    image: Annotated[Any, Option("The image.", role=Role.SOURCE)]
+    image: Any = option("The image.", kw_only=False, role=Role.SOURCE)

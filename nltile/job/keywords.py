@@ -16,7 +16,7 @@ Result = TypeVar("Result")
 RETURNS = """Returns
 -------
 numpy.ndarray or pathlib.Path
-    The path `out` if there is one. Repeating an interrupted call then resumes it."""
+    An array; or with `out` that path, and then repeating an interrupted call resumes it."""
 RAISES = """Raises
 ------
 InputError

@@ -3,10 +3,10 @@
 import math
 import numbers
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import MISSING, dataclass, fields
+from dataclasses import MISSING, dataclass, field, fields, is_dataclass
 from enum import Enum, auto
 from functools import cache
-from typing import Any, NamedTuple, Self, get_args
+from typing import Any, NamedTuple, Self, dataclass_transform, get_args
 
 from nltile.errors import InputError
 from nltile.images.locations import is_location, normalised
@@ -36,7 +36,7 @@ class Heading(Enum):
 
 @dataclass(frozen=True)
 class Option:
-    """Annotates a field. Its type, limits and choices are checked, and None stands for its default."""
+    """Its type, limits and choices are checked, and None stands for its default."""
 
     help: str
     heading: Heading | None = Heading.TASK  # None: it has no flag
@@ -92,9 +92,27 @@ class Declared(NamedTuple):
         return bool(value) if self.kind is bool else value
 
 
-@dataclass(frozen=True)
+def option(
+    help: str,
+    heading: Heading | None = Heading.TASK,
+    *,
+    default: Any = MISSING,
+    init: bool = True,
+    kw_only: bool = True,
+    **details: Any,
+) -> Any:
+    """Declare a field of `Options`. `details` are those of `Option`."""
+    return field(
+        default=default, init=init, kw_only=kw_only, metadata={Option: Option(help, heading, **details)}
+    )
+
+
+@dataclass_transform(frozen_default=True, kw_only_default=True, field_specifiers=(option, field))
 class Options:
-    """A dataclass whose fields are all annotated with an `Option`."""
+    """Each subclass is a frozen dataclass. One that assigns an inherited field changes only its default."""
+
+    def __init_subclass__(cls) -> None:
+        dataclass(cls, frozen=True, kw_only=True)  # type: ignore[call-overload]
 
     def __post_init__(self) -> None:
         for entry in self.declared():
@@ -104,16 +122,14 @@ class Options:
     @cache
     def declared(cls) -> list[Declared]:
         """Positional ones first, then by heading."""
-        entries = []
-        for field in fields(cls):
-            annotation, option = get_args(field.type)
-            entries.append(
-                Declared(field.name, option, annotation, field.default, field.init, not field.kw_only)
-            )
+        lineage: list[Any] = [kind for kind in reversed(cls.__mro__) if is_dataclass(kind)]
+        options = {f.name: f.metadata[Option] for kind in lineage for f in fields(kind) if f.metadata}
+        entries = [
+            Declared(f.name, options[f.name], f.type, f.default, f.init, not f.kw_only)
+            for f in fields(lineage[-1])
+        ]
         order = [*Heading, None]
-        return sorted(
-            entries, key=lambda entry: -1 if entry.positional else order.index(entry.option.heading)
-        )
+        return sorted(entries, key=lambda e: -1 if e.positional else order.index(e.option.heading))
 
     def spelled(self, entry: Declared) -> str:
         """How messages name an option."""

@@ -45,27 +45,20 @@ def job_options(profile: Profile, walltime: str) -> dict[str, Any]:
     # SGE ignores a script's first line, and often runs it in csh.
     has_shell = any("-S" in directive.split() for directive in profile.directives)
     shell = ["-S /bin/bash"] if profile.kind == "sge" and not has_shell else []
-    return (
-        account
-        | lsf
-        | {
-            "queue": profile.queue or None,
-            "walltime": clock,
-            "python": shlex.quote(profile.python or sys.executable),
-            "job_extra_directives": [*shell, *profile.directives],
-        }
-    )
+    options = {
+        "queue": profile.queue or None,
+        "walltime": clock,
+        "python": shlex.quote(profile.python or sys.executable),
+        "job_extra_directives": [*shell, *profile.directives],
+    }
+    return account | lsf | options
 
 
 def worker_options(profile: Profile, folder: Path, tls: dict[str, str]) -> dict[str, Any]:
     # Workers retire in good order before the queue would kill them, and not all at once.
     margin = min(seconds(profile.walltime) // 5, 600)
-    arguments = [
-        "--lifetime",
-        f"{seconds(profile.walltime) - margin}s",
-        "--lifetime-stagger",
-        f"{margin // 3}s",
-    ]
+    lifetime = seconds(profile.walltime) - margin
+    arguments = ["--lifetime", f"{lifetime}s", "--lifetime-stagger", f"{margin // 3}s"]
     arguments += ["--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
     arguments += [part for name, path in tls.items() for part in (f"--tls-{name.replace('_', '-')}", path)]
     exports = [f"export {name}={shlex.quote(value)}" for name, value in settings.worker_environment().items()]
@@ -85,29 +78,17 @@ def worker_options(profile: Profile, folder: Path, tls: dict[str, str]) -> dict[
 def driver_script(profile: Profile, command: list[str], environment: dict[str, str], log: Path) -> str:
     options = job_options(profile, profile.driver_walltime)
     shared = Path(profile.shared_directory).expanduser().absolute()
-    job = cluster_class(profile.kind).job_cls(
-        "none",
-        "nltile",
-        cores=1,
-        memory=DRIVER_MEMORY,
-        job_name="nltile-driver",
-        log_directory=str(shared),
-        **options,
-    )
-    words = [
-        "exec",
-        "env",
-        *(f"{name}={value}" for name, value in (settings.passed_on() | environment).items()),
-        profile.python or sys.executable,
-        *command,
-    ]
-    lines = [
-        job.shebang,
-        job.job_header,
-        *profile.prologue,
-        f"cd {shlex.quote(str(Path.cwd()))}",
-        f"{shlex.join(words)} >> {shlex.quote(str(log))} 2>&1",
-    ]
+    options |= {
+        "cores": 1,
+        "memory": DRIVER_MEMORY,
+        "job_name": "nltile-driver",
+        "log_directory": str(shared),
+    }
+    job = cluster_class(profile.kind).job_cls("none", "nltile", **options)
+    variables = [f"{name}={value}" for name, value in (settings.passed_on() | environment).items()]
+    words = ["exec", "env", *variables, profile.python or sys.executable, *command]
+    script = f"cd {shlex.quote(str(Path.cwd()))}\n{shlex.join(words)} >> {shlex.quote(str(log))} 2>&1"
+    lines = [job.shebang, job.job_header, *profile.prologue, script]
     return "\n".join(lines) + "\n"
 
 

@@ -28,7 +28,8 @@ def hosted(profile: Profile) -> Iterator[dict[str, Any]]:
 
 def start_host(profile: Profile, scheduler_file: str | None) -> tuple[subprocess.Popen[str], dict[str, Any]]:
     """With a `scheduler_file`, the cluster stays until it is shut down."""
-    command, pipe = [sys.executable, "-P", "-m", "nltile.launch.scheduler_process"], subprocess.PIPE
+    command = [sys.executable, "-P", "-m", "nltile.launch.scheduler_process"]
+    pipe = subprocess.PIPE
     # A host that stays must not hold on to the terminal.
     shown = scheduler_file is None and logging.getLogger(__name__).isEnabledFor(logging.DEBUG)
     errors = None if shown else subprocess.DEVNULL

@@ -23,18 +23,14 @@ def install(dask_scheduler: Any) -> None:
     class Page(RequestHandler):
         def get(self) -> None:
             jobs = "".join(map(_job, live_jobs(dask_scheduler))) or "<p>No nltile job is running.</p>"
-            self.write(
-                pages.page(
-                    "nltile", f'<a href="status">Dask</a>{jobs}', '<meta http-equiv="refresh" content="2">'
-                )
-            )
+            refresh = '<meta http-equiv="refresh" content="2">'
+            self.write(pages.page("nltile", f'<a href="status">Dask</a>{jobs}', refresh))
 
     if not getattr(dask_scheduler, "has_nltile_page", False):
         dask_scheduler.has_nltile_page = True
         dask_scheduler.http_application.add_handlers(".*", [("/nltile/?", Page)])
-        with suppress(
-            AttributeError, KeyError, IndexError
-        ):  # Dask has no hook for its menu; the page works without
+        # Dask has no hook for its menu; the page works without.
+        with suppress(AttributeError, KeyError, IndexError):
             status = dask_scheduler.http_application.applications[0].applications["/status"]
             status.application.handlers[0]._func.args[1]["pages"].append("nltile")
 

@@ -16,7 +16,8 @@ def detach(arguments: list[str], profile: Profile | None, log: Path, lease: Leas
 
     The lease is kept for it, so that the job never looks abandoned.
     """
-    command, token = ["-P", "-m", "nltile", *arguments], uuid.uuid4().hex
+    command = ["-P", "-m", "nltile", *arguments]
+    token = uuid.uuid4().hex
     environment = {HANDOVER: token} if lease else {}
     log.parent.mkdir(parents=True, exist_ok=True)
     if profile is not None and profile.kind != "local":

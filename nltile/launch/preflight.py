@@ -25,7 +25,8 @@ def require_memory(plan: Plan, available: float, threads: int = 1) -> None:
 
 def await_workers(client: Any, plan: Plan, patience: float, progress: Progress, announce: Any) -> None:
     """A Dask client would wait for ever. `announce` tells a cluster that scales on demand of the work."""
-    start, told = time.monotonic(), ""
+    start = time.monotonic()
+    told = ""
     while not (workers := client.scheduler_info(n_workers=-1)["workers"] if client.nthreads() else {}):
         announce()
         progress.check()

@@ -7,9 +7,10 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 
 from nltile.errors import InputError
+from nltile.launch.queues import QUEUES
 from nltile.text import read_toml, require_known
 
-KINDS = ("local", "slurm", "pbs", "sge", "lsf")
+KINDS = ("local", *QUEUES)
 PLAIN = re.compile(r"[\w@%+=:,./~-]*")  # a directive's value is not shell text, and has no portable quoting
 TYPE_NAMES = {int: "a whole number", float: "a number", str: "text in quotes", list: "a list"}
 CLOCK = re.compile(r"(?:(\d+)-)?(\d+):(\d\d):(\d\d)")
@@ -34,7 +35,7 @@ class Profile:
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
-            kind = type(getattr(Profile, name, []))
+            kind = type(vars(Profile).get(name, []))
             if not (type(value) is kind or (kind is float and type(value) is int)):
                 raise InputError(f"The profile's {name} must be {TYPE_NAMES[kind]}.")
         if self.kind not in KINDS:
@@ -42,7 +43,7 @@ class Profile:
         if min(self.cores, self.max_jobs, self.wait) <= 0:
             raise InputError("The profile's cores, max_jobs and wait must be above 0.")
         for name in ("queue", "account", "interface", "shared_directory"):
-            if not PLAIN.fullmatch(getattr(self, name)):
+            if not PLAIN.fullmatch(vars(self)[name]):
                 raise InputError(f"The profile's {name} may hold no spaces, quotes or shell characters.")
         if not all(isinstance(line, str) for line in self.directives + self.prologue):
             raise InputError("The profile's directives and prologue must be lists of text.")
@@ -70,11 +71,8 @@ class Profile:
 
 def seconds(clock: str) -> int:
     found = CLOCK.fullmatch(clock)
-    total = (
-        sum(int(part or 0) * unit for part, unit in zip(found.groups(), (86_400, 3600, 60, 1), strict=True))
-        if found
-        else 0
-    )
+    parts = found.groups() if found else ()
+    total = sum(int(part or 0) * unit for part, unit in zip(parts, (86_400, 3600, 60, 1), strict=False))
     if not total:
         raise InputError(f"A wall time must be like '02:30:00' or '1-12:00:00', not {clock!r}.")
     return total

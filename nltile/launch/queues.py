@@ -52,7 +52,8 @@ def is_queued(kind: str, job_id: str) -> bool:
     """Waiting or running. True also where this machine cannot ask the queue."""
     if kind not in QUEUES or shutil.which(QUEUES[kind].listing[0]) is None:
         return True
-    queue, number = QUEUES[kind], re.escape(job_id)
+    queue = QUEUES[kind]
+    number = re.escape(job_id)
     answer = _ask([*queue.listing, job_id])
     if answer.returncode:
         return not GONE.search(answer.stderr + answer.stdout)

@@ -1,4 +1,4 @@
-"""The process behind a cluster that nltile launches; see `hosting`."""
+"""The process behind a cluster that nltile launches; see `clusters`."""
 
 import asyncio
 import json
@@ -55,10 +55,8 @@ def batch_cluster(profile: Profile, stack: ExitStack) -> tuple[Any, dict[str, st
     batch.forget_own_job()
     shared = Path(profile.shared_directory).expanduser().absolute()
     shared.mkdir(parents=True, exist_ok=True)
-    folder, keys = (
-        Path(tempfile.mkdtemp(prefix=time.strftime("%Y%m%d-%H%M%S-"), dir=shared)),
-        Security.temporary(),
-    )
+    folder = Path(tempfile.mkdtemp(prefix=time.strftime("%Y%m%d-%H%M%S-"), dir=shared))
+    keys = Security.temporary()
     tls = {name: str(folder / f"{name}.pem") for name in ("ca_file", "cert", "key")}
     for name, path in tls.items():
         Path(path).write_text(keys.get_tls_config_for_role("worker")[name])
@@ -108,24 +106,23 @@ class Staffing:
     """Keeps as many batch jobs as the drivers' remaining tiles can use, and replaces those that end."""
 
     def __init__(self, cluster: Any, profile: Profile) -> None:
-        self.cluster, self.profile = cluster, profile
+        self.cluster = cluster
+        self.profile = profile
         self.seen: dict[str, float] = {}
         self.started_at = self.busy_at = self.checked_at = self.explain_at = time.monotonic()
         self.wanted = 0
 
     def adjust(self) -> None:
-        cluster, now = self.cluster, time.monotonic()
+        cluster = self.cluster
+        now = time.monotonic()
         if remaining := sum(view["remaining"] for view in dashboard.live_jobs(cluster.scheduler)):
-            self.busy_at, self.wanted = (
-                now,
-                max(self.wanted, min(-(-remaining // self.profile.cores), self.profile.max_jobs)),
-            )
+            self.busy_at = now
+            self.wanted = max(self.wanted, min(-(-remaining // self.profile.cores), self.profile.max_jobs))
         elif now - self.busy_at > IDLE_SECONDS:
             self.wanted = 0
         connected = {str(worker.name) for worker in list(cluster.scheduler.workers.values())}
-        ask_queue, self.checked_at = (
-            (True, now) if now - self.checked_at > CHECK_SECONDS else (False, self.checked_at)
-        )
+        if ask_queue := now - self.checked_at > CHECK_SECONDS:
+            self.checked_at = now
         for name, job in list(cluster.workers.items()):
             if any(worker == name or worker.startswith(f"{name}-") for worker in connected):
                 self.seen[name] = now
@@ -164,7 +161,8 @@ def _await_end_of_input(ended: threading.Event) -> None:
 
 def main() -> None:
     fields, scheduler_file = json.loads(sys.stdin.readline())
-    profile, ended = Profile(**fields), threading.Event()
+    profile = Profile(**fields)
+    ended = threading.Event()
     dask.config.set(settings.DASK)
     for name in ("SIGTERM", "SIGINT", "SIGHUP"):
         if hasattr(signal, name):  # Windows has no SIGHUP

@@ -2,23 +2,24 @@
 
 import json
 import socket
-import time
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, ClassVar
 
 from nltile.engine.dask_executor import DaskExecutor
 from nltile.engine.executors import Executor, Threads
 from nltile.engine.plan import Plan
+from nltile.engine.view import job_view
 from nltile.errors import InputError, cause
 from nltile.launch import batch, dashboard
 from nltile.launch.clusters import hosted
 from nltile.launch.preflight import await_workers, check_workers, require_memory
 from nltile.launch.profile import Profile
 from nltile.machine import cores, memory
-from nltile.progress import Progress
+from nltile.progress import Pace, Progress
 
 CONNECT_SECONDS = 10
 WORKER_SECONDS = 60.0
@@ -34,18 +35,18 @@ class Needs:
     folders: list[str] = field(default_factory=list)  # that they share with the driver
 
 
-class Workers(Protocol):
-    @property
-    def in_process(self) -> bool:
-        """Whether tiles can share this process's arrays."""
+class Workers(ABC):
+    in_process: ClassVar[bool] = False  # whether tiles can share this process's arrays
 
     @property
     def queued(self) -> bool:
         """Whether they may be long in coming."""
+        return False
 
-    def check(self, plan: Plan) -> None:
+    def check(self, plan: Plan) -> None:  # noqa: B027
         """Refuse a plan that cannot fit, as far as is known without starting anything."""
 
+    @abstractmethod
     def start(self, needs: Needs, progress: Progress) -> AbstractContextManager[Executor]: ...
 
 
@@ -61,10 +62,10 @@ def local_profile(count: int) -> Profile:
     return Profile("local", count, f"{memory()}B", wait=WORKER_SECONDS)
 
 
-class ThisProcess:
+class ThisProcess(Workers):
     """Kernels release the GIL, so threads use every core."""
 
-    in_process, queued = True, False
+    in_process = True
 
     def check(self, plan: Plan) -> None:
         require_memory(plan, memory())
@@ -75,12 +76,11 @@ class ThisProcess:
 
 
 @dataclass(frozen=True)
-class Launched:
+class Launched(Workers):
     """A cluster for this job alone. Without a profile it is local, and as large as the plan can use."""
 
     profile: Profile | None = None
     patience: float | None = None
-    in_process = False
 
     @property
     def queued(self) -> bool:
@@ -103,10 +103,9 @@ class Launched:
 
 
 @dataclass(frozen=True)
-class Scheduler:
+class Scheduler(Workers):
     contact: dict[str, Any]  # as in a scheduler file
     patience: float | None = None
-    in_process = False
 
     @staticmethod
     def at(address_or_file: str, tls: dict[str, str], patience: float | None = None) -> "Scheduler":
@@ -130,25 +129,17 @@ class Scheduler:
     def queued(self) -> bool:
         return self.contact.get("kind", "local") != "local"
 
-    def check(self, plan: Plan) -> None:
-        pass
-
     def connect(self) -> Any:
         """Without keys of its own, a client takes those of Dask's configuration."""
         from distributed import Client, Security
 
-        tls, address = self.contact.get("tls"), self.contact["address"]
+        tls = self.contact.get("tls")
+        address = self.contact["address"]
         try:
-            keys = (
-                {
-                    "tls_ca_file": tls.get("ca_file"),
-                    "tls_client_cert": tls.get("cert"),
-                    "tls_client_key": tls.get("key"),
-                }
-                if tls
-                else {}
-            )
-            security = Security(require_encryption=True, **keys) if tls else None
+            security = None
+            if tls:
+                keys = {"tls_client_cert": tls.get("cert"), "tls_client_key": tls.get("key")}
+                security = Security(require_encryption=True, tls_ca_file=tls.get("ca_file"), **keys)
             return Client(address, timeout=CONNECT_SECONDS, set_as_default=False, security=security)
         except Exception as error:
             raise InputError(f"Cannot reach the scheduler {address}: {cause(error)}.") from error
@@ -162,9 +153,8 @@ class Scheduler:
             port, host = link.rpartition(":")[2], self.contact.get("host", socket.gethostname())
             progress.note(f"From another machine, first: ssh -L {port}:127.0.0.1:{port} {host}")
         try:
-            with GivenClient(client, self.patience or self.contact.get("wait", WORKER_SECONDS)).start(
-                needs, progress
-            ) as executor:
+            patience = self.patience or self.contact.get("wait", WORKER_SECONDS)
+            with GivenClient(client, patience).start(needs, progress) as executor:
                 yield executor
         finally:
             with suppress(Exception):  # the scheduler may be gone
@@ -172,10 +162,9 @@ class Scheduler:
 
 
 @dataclass(frozen=True)
-class GivenClient:
+class GivenClient(Workers):
     client: Any
     patience: float = WORKER_SECONDS
-    in_process, queued = False, False
 
     def check(self, plan: Plan) -> None:
         if not hasattr(self.client, "submit") or not hasattr(self.client, "scheduler_info"):
@@ -183,25 +172,16 @@ class GivenClient:
 
     @contextmanager
     def start(self, needs: Needs, progress: Progress) -> Iterator[Executor]:
-        executor, tiles = DaskExecutor(self.client, self.patience), len(needs.plan.grid)
-        waiting = {
-            "out": needs.out,
-            "stage": "waiting for workers",
-            "done": 0,
-            "total": tiles,
-            "remaining": tiles,
-        }
-        waiting |= {"rate": 0, "left": None, "map": ["w"], "changes": []}
+        executor = DaskExecutor(self.client, self.patience)
+        pace = Pace(0, needs.plan.most_tiles, 0)
+
+        def announce() -> None:
+            executor.publish(lambda _: job_view(needs.out, "waiting for workers", pace, ["w"], []))
+
         with suppress(Exception):  # someone else's scheduler need not have nltile
             self.client.run_on_scheduler(dashboard.install)
         try:
-            await_workers(
-                self.client,
-                needs.plan,
-                self.patience,
-                progress,
-                lambda: executor.publish(lambda _: waiting | {"time": time.time()}),
-            )
+            await_workers(self.client, needs.plan, self.patience, progress, announce)
             check_workers(self.client, needs.inputs, needs.folders)
             yield executor
         finally:

@@ -22,7 +22,8 @@ def compare(a: Image, b: Image, peak: float | None, executor: Executor) -> dict[
     if len({(image.header.channels, image.header.box) for image in (a, b)}) > 1:
         raise InputError(f"The images differ in size: {a.header} and {b.header}.")
     peak = peak or _peak(a, b)
-    grid, totals = a.header.grid(TILE), np.zeros(4)
+    grid = a.header.grid(TILE)
+    totals = np.zeros(4)
     for outcome in executor.run("compare", partial(_compare_tile, a, b, grid, peak), range(len(grid))):
         if isinstance(outcome, Failure):
             raise InputError(f"{outcome.cause}.")
@@ -47,7 +48,8 @@ def _peak(a: Image, b: Image) -> float:
 
 
 def _compare_tile(a: Image, b: Image, grid: Grid, peak: float, index: int) -> Result:
-    tile, sums = grid[index], np.zeros(4)
+    tile = grid[index]
+    sums = np.zeros(4)
     box = tile.core.grown(WINDOW // 2) & grid.box
     whole_windows = tile.core & grid.box.grown(-(WINDOW // 2))
     for first, second in zip(a.plane(box), b.plane(box), strict=True):
@@ -59,7 +61,9 @@ def _compare_tile(a: Image, b: Image, grid: Grid, peak: float, index: int) -> Re
                 ndimage.uniform_filter(values, WINDOW)[whole_windows.in_plane(box)]
                 for values in (x, y, x * x + y * y, x * y, known * 1.0)
             )
-            unbiased, c1, c2 = WINDOW**2 / (WINDOW**2 - 1), (0.01 * peak) ** 2, (0.03 * peak) ** 2
+            unbiased = WINDOW**2 / (WINDOW**2 - 1)
+            c1 = (0.01 * peak) ** 2
+            c2 = (0.03 * peak) ** 2
             brightness = (2 * mx * my + c1) / (mx**2 + my**2 + c1)
             structure = (2 * unbiased * (product - mx * my) + c2) / (
                 unbiased * (squares - mx**2 - my**2) + c2

@@ -77,11 +77,15 @@ def _reopened(manifest: Manifest) -> Request | None:
 
 
 def _crops(request: Request | None, survey: Survey, result: Image) -> str:
-    header, figures, name = result.header, [], None
+    header = result.header
+    figures = []
+    name = None
     origin = request.region if request and request.region else header.box
     for box in informative_crops(result, header.box, CROPS, request.task if request else None):
-        after, whole = result.plane(box), box.moved(origin.top, origin.left)
-        limits, caption = pictures.display_range(after, header), pictures.place(header, whole)
+        after = result.plane(box)
+        whole = box.moved(origin.top, origin.left)
+        limits = pictures.display_range(after, header)
+        caption = pictures.place(header, whole)
         content = _picture(pictures.shown(after, header, limits))
         if request and (before := pictures.before(request.task, survey, whole)):
             name, pixels = before
@@ -118,12 +122,9 @@ def _noise_curve(survey: Survey) -> str:
 def _times(grid: Grid, seconds: np.ndarray) -> str:
     cells = cell_means(grid, seconds)
     slowest = float(np.nanmax(cells))
+    lightness = 95 - 60 * cells / (slowest or 1)
     colours = [
-        [
-            f"hsl(221 83% {95 - 60 * value / (slowest or 1):.0f}%)" if value == value else "none"
-            for value in row
-        ]
-        for row in cells
+        [f"hsl(221 83% {value:.0f}%)" if value == value else "none" for value in row] for row in lightness
     ]
     return pages.section(
         "Time per tile", pages.tile_map(colours), f"White is no time, and darkest {slowest:.2g} s."

@@ -40,7 +40,9 @@ LARGEST_REGION = 2048
 FIELD = 1024  # λ and h come from a square of this side, if the image has over four times as many pixels
 TIMING_SECONDS = 4  # at most, for the tile that is timed
 START_SECONDS = 3  # of a local cluster
-GAP, CAPTION, WIDEST_CAPTION = 6, 18, 200
+GAP = 6
+CAPTION = 18
+WIDEST_CAPTION = 200
 
 
 @dataclass(frozen=True)
@@ -128,8 +130,10 @@ def _panels(
     request: Request, survey: Survey, box: Box, results: dict[float, np.ndarray]
 ) -> dict[str, np.ndarray]:
     """One row of the sheet, by caption. `results` are by strength."""
-    header, own = request.header, results[request.job.strength]
-    limits, where = pictures.display_range(own, header), pictures.place(header, box)
+    header = request.header
+    own = results[request.job.strength]
+    limits = pictures.display_range(own, header)
+    where = pictures.place(header, box)
     exact = " (exact data: no effect)" * (request.task.job.sigma == 0 and request.task.uses_noise)
     panels = {
         f"strength {strength:.2g}{exact}": pictures.shown(result, header, limits)
@@ -184,10 +188,8 @@ def _cost(plan: Plan) -> float:
 def _sheet(rows: list[dict[str, np.ndarray]]) -> bytes:
     height, width = next(iter(rows[0].values())).shape[:2]
     across, down = max(width, WIDEST_CAPTION) + GAP, height + CAPTION + GAP
-    sheet, file = (
-        Image.new("RGB", (len(rows[0]) * across + GAP, len(rows) * down + GAP), "white"),
-        io.BytesIO(),
-    )
+    sheet = Image.new("RGB", (len(rows[0]) * across + GAP, len(rows) * down + GAP), "white")
+    file = io.BytesIO()
     for row, panels in enumerate(rows):
         for column, (caption, pixels) in enumerate(panels.items()):
             ImageDraw.Draw(sheet).text(

@@ -21,7 +21,9 @@ CHUNK = 512
 
 def staged(image: Image, location: Path, check: Callable[[], None]) -> Source:
     """The copy's checksum is written last, so one that is unfinished or damaged is made again."""
-    header, marker, folder = image.header, location / "complete", StoredFolder(location)
+    header = image.header
+    marker = location / "complete"
+    folder = StoredFolder(location)
     rows = max(min(CHUNK, BAND_BYTES * header.planes * image.stored.box.plane_shape[0] // header.nbytes), 1)
     # Bands follow the file's own rows, which are columns if it is stored on its side.
     upright = image.orientation < 5
@@ -55,7 +57,8 @@ def _recorded(marker: Path) -> int | None:
 
 
 def _copy(image: Image, array: zarr.Array, rows: int, upright: bool, check: Callable[[], None]) -> None:
-    header, (height, width) = image.header, image.header.box.plane_shape
+    header = image.header
+    height, width = image.header.box.plane_shape
     bands = [
         (Box.plane(n, 0, n + rows, width) if upright else Box.plane(0, n, height, n + rows)) & header.box
         for n in range(0, height if upright else width, rows)

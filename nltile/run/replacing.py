@@ -51,7 +51,8 @@ def remove_output(workspace: Workspace) -> None:
 
     At no point does a part of the old image open as all of it.
     """
-    out, aside = workspace.out, workspace.folder / "replaced"
+    out = workspace.out
+    aside = workspace.folder / "replaced"
     try:
         if _is_zarr(out) and occupied(out):
             if is_url(out):  # nothing can be moved there, so a note lets a later run finish the removal
@@ -70,7 +71,8 @@ def remove_output(workspace: Workspace) -> None:
 def arrays_in(workspace: Workspace) -> list[str]:
     """The paths of the arrays of the image at the output's place; "" is the place itself."""
     out = workspace.out
-    attributes, names = root_attributes(StoredFolder(out)), storage.names_in(out)
+    attributes = root_attributes(StoredFolder(out))
+    names = storage.names_in(out)
     if images := ome.multiscales(attributes):
         return [str(dataset.get("path")) for dataset in images[0].get("datasets", ())]
     if ".zarray" in names or _json(out / "zarr.json", {}).get("node_type") == "array":

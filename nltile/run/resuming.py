@@ -101,10 +101,8 @@ def _difference(manifest: Manifest, job: Job, inputs: Fingerprints) -> str | Non
 def _lost_chunks(manifest: Manifest, inputs: Fingerprints) -> str | None:
     for name, now in inputs.items():
         then = manifest.inputs.get(name, now)
-        if (
-            then["image"] == now["image"]
-            and (lost := now.get("absent", 0) - then.get("absent", math.inf)) > 0
-        ):
+        lost = now.get("absent", 0) - then.get("absent", math.inf)
+        if then["image"] == now["image"] and lost > 0:
             return f"The {name} has lost {lost:,} of its chunks"
     return None
 

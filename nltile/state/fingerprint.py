@@ -35,7 +35,9 @@ def fingerprint(image: Image, known: dict[str, Any] | None = None) -> dict[str, 
         runs = image.inventory.runs if files and image.inventory else None
         chunks = {} if runs is None else {"chunks": _digest(runs.tolist())}
         return found | chunks | {"content": _pixels(image, everything=not files)}
-    touched, dates, size = hashlib.sha256(), hashlib.sha256(), 0
+    touched = hashlib.sha256()
+    dates = hashlib.sha256()
+    size = 0
     for name, path in _walk(files):
         stat = path.stat()
         size += stat.st_size
@@ -63,7 +65,8 @@ def _contents(locations: tuple[str, ...]) -> str:
         with open_bytes(path) as file:
             return os.fsencode(name) + hashlib.file_digest(file, "sha256").digest()
 
-    content, files = hashlib.sha256(), _walk(locations)
+    content = hashlib.sha256()
+    files = _walk(locations)
     with ThreadPoolExecutor(HASHED_AT_ONCE) as pool:
         while batch := list(islice(files, 8 * HASHED_AT_ONCE)):
             content.update(b"".join(pool.map(digest, *zip(*batch, strict=True))))

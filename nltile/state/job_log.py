@@ -15,7 +15,9 @@ from nltile.version import build
 class JobLog(logging.Handler):
     def __init__(self, path: Path) -> None:
         super().__init__(logging.WARNING)
-        self.path, self.thread, self.unwritten = path, threading.get_ident(), b""
+        self.path = path
+        self.thread = threading.get_ident()
+        self.unwritten = b""
         origin = {"origin": f"nltile {build()} on {socket.gethostname()}"}
         self.setFormatter(
             logging.Formatter("%(asctime)s %(levelname)s (%(origin)s) %(message)s", defaults=origin)
@@ -39,7 +41,8 @@ class JobLog(logging.Handler):
 
 @contextmanager
 def logged_to(path: Path) -> Iterator[None]:
-    handler, logger = JobLog(path), logging.getLogger("nltile")
+    handler = JobLog(path)
+    logger = logging.getLogger("nltile")
     logger.addHandler(handler)
     try:
         yield

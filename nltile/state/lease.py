@@ -47,7 +47,9 @@ class Lease:
     @contextmanager
     def held(self, cancelled: threading.Event) -> Iterator[None]:
         """Sets `cancelled` when someone asks for that, or takes the job over."""
-        handed, token, done = os.environ.pop(HANDOVER, None), uuid.uuid4().hex, threading.Event()
+        handed = os.environ.pop(HANDOVER, None)
+        token = uuid.uuid4().hex
+        done = threading.Event()
         if handed:
             self._accept(handed, token)
         else:
@@ -91,7 +93,9 @@ class Lease:
 
         A claimant that dies is followed in the same way.
         """
-        own, claims, dead = _described(token, os.getpid()), [self._file], []
+        own = _described(token, os.getpid())
+        claims = [self._file]
+        dead = []
         while not create(claims[-1], own):
             record = _settled(claims[-1])
             if record == own:  # the store took it, but its answer was lost
@@ -138,13 +142,11 @@ class Lease:
         return _parsed(_content(self._file))
 
     def _busy(self, other: Driver | None) -> InputError:
-        who = (
-            ""
-            if not other
-            else f" (batch job {other['queued']})"
-            if "queued" in other
-            else f" (process {other['pid']} on {other['host']})"
-        )
+        who = ""
+        if other and "queued" in other:
+            who = f" (batch job {other['queued']})"
+        elif other:
+            who = f" (process {other['pid']} on {other['host']})"
         return InputError(
             f"Another nltile{who} is already writing {self.folder.stem}; wait, or use 'nltile cancel'."
         )
@@ -208,10 +210,7 @@ def _started(pid: int) -> int | None:
     """
     try:
         process = psutil.Process(pid)
-        return (
-            None
-            if process.status() == psutil.STATUS_ZOMBIE
-            else round(100 * (process.create_time() - psutil.boot_time()))
-        )
+        is_zombie = process.status() == psutil.STATUS_ZOMBIE
+        return None if is_zombie else round(100 * (process.create_time() - psutil.boot_time()))
     except psutil.Error:
         return None

@@ -121,11 +121,8 @@ class Workspace:
     @contextmanager
     def claimed(self, cancelled: threading.Event) -> Iterator[None]:
         """For the one driver. If no job comes of it, the folders that it made are removed again."""
-        made = (
-            []
-            if is_url(self.folder)
-            else [path for path in (self.folder, *self.folder.parents) if not path.exists()]
-        )
+        folders = () if is_url(self.folder) else (self.folder, *self.folder.parents)
+        made = [path for path in folders if not path.exists()]
         with ExitStack() as stack:
             stack.callback(self._remove_unused, made)
             try:
