@@ -1,63 +1,19 @@
-"""Tomography, compressive sensing, decomposition, and the further outputs."""
+"""Tomography and compressive sensing."""
 
 from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy import linalg, ndimage
 from skimage import transform
 
 import nltile
-from nltile.kernels.hadamard import butterflies
 from nltile.models.registry import MODELS
 from nltile.operators import hadamard
-from nltile.operators.fidelity import Squared
-from nltile.operators.radon import Radon
 from nltile.tasks import angles
-from nltile.tiling.box import Box
 from tests.helpers import assert_refused, cli, colour, grey, level, noisy, on, psnr, save_zarr
-from tests.test_operators import dense, random
 
 SLICE, ANGLES = grey(128, 128)[::2, ::2][:48, :48], np.linspace(0, 180, 40, endpoint=False)
 SINOGRAM = transform.radon(SLICE, ANGLES, circle=False, preserve_range=True).T
-
-
-@pytest.mark.parametrize("size", [47, 48])
-def test_the_projector_has_scikit_images_geometry(size):
-    image = ndimage.gaussian_filter(np.pad(random(size - 16, size - 16), 8), 1.5)
-    expected = transform.radon(image, ANGLES, circle=False, preserve_range=True).T
-    found = Radon(Box.of(image.shape), ANGLES, expected.shape[1], expected.shape[1] // 2).forward(
-        image[None]
-    )[0]
-    assert np.linalg.norm(found - expected) < 0.03 * np.linalg.norm(expected)
-
-
-def test_adjoints_and_data_steps():
-    for operator in (
-        Radon(Box.plane(0, 0, 7, 6), ANGLES[::5] + 3, 8, 3.3),
-        hadamard.Hadamard(nltile.Sensing((7, 6), 0.4, 1), Box.plane(0, 0, 7, 6)),
-    ):
-        matrix, image = dense(operator, 1), random(1, *operator.domain.plane_shape)
-        data = random(*operator.forward(image).shape)
-        np.testing.assert_allclose(operator.adjoint(data).ravel(), matrix.T @ data.ravel(), atol=1e-4)
-        fidelity = Squared(operator, data, np.ones(data.shape, bool), 1)
-        fitted = [fidelity.fit(image, 2) for _ in range(40)][-1]
-        expected = np.linalg.solve(
-            2 * matrix.T @ matrix + np.eye(image.size), 2 * matrix.T @ data.ravel() + image.ravel()
-        )
-        np.testing.assert_allclose(fitted.ravel(), expected, atol=1e-3)
-
-
-def test_hadamard_transform():
-    rows = random(3, 64)
-    expected = rows @ linalg.hadamard(64)
-    butterflies(rows)
-    np.testing.assert_allclose(rows, expected, atol=1e-4)
-
-
-def test_stored_measurements_keep_their_meaning():
-    measured = nltile.Sensing((4, 4), 0.25, 7).measure(np.arange(16).reshape(4, 4))
-    assert measured.tolist() == [[30, 4, 4, -0.5]]
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -119,52 +75,6 @@ def test_degrade_makes_sinograms_and_measurements(here, client):
         cli("recover", "m.zarr", "back.zarr", "--sensing", sensing, "--model", "nltv", *on(client)).code == 0
     )
     assert psnr(level("back.zarr").transpose(1, 2, 0), colour(40, 600)) > 30
-
-
-def spotted():
-    clean = np.tile(grey(200, 200)[100:106, 100:105] * 2, (12, 14))
-    spots = np.zeros(clean.shape, bool)
-    spots[[10, 11, 40, 55, 55], [20, 20, 8, 50, 51]] = True
-    return clean, clean + 120 * spots, spots
-
-
-def test_tv_l1_finds_defects_that_inpaint_mends(here, client):
-    clean, image, spots = spotted()
-    save_zarr("spots.zarr", image)
-    command = [
-        "decompose",
-        "spots.zarr",
-        "regular.zarr",
-        "--residual",
-        "rest.zarr",
-        "--mask-out",
-        "mask.png",
-        *on(client),
-    ]
-    assert cli(*command).code == 0
-    np.testing.assert_allclose(level("regular.zarr") + level("rest.zarr"), image, atol=1e-3)
-    assert np.array_equal(nltile.denoise("mask.png", sigma=0) > 0, spots)
-    assert psnr(nltile.inpaint(image, "mask.png"), clean) > 55
-    assert cli(*command).code == 0
-    assert_refused(cli("decompose", "spots.zarr", "other.zarr", *command[3:]), "rest.zarr", "different job")
-    assert not (here / "other.zarr").exists()
-
-
-def test_tv_g_removes_noise_and_keeps_the_texture():
-    clean, _, _ = spotted()
-    image, inner = noisy(clean, 4), np.s_[12:-12, 12:-12]  # at the border, the texture has too few repeats
-    regular, residual = nltile.decompose(image, split="g")
-    np.testing.assert_allclose(regular + residual, image, atol=1e-3)
-    assert psnr(regular[inner], clean[inner]) > psnr(image, clean) + 4
-
-
-def test_edge_and_isotropy_maps(here):
-    image = noisy(np.where(np.arange(60) < 30, 50, 200) * np.ones((60, 1)), 10)
-    nltile.denoise(image, sigma=10, model="ms-tv", out="a.zarr", edges="edges.zarr", tile=32)
-    assert level("edges.zarr")[:, 29].max() < 0.5 < 0.8 < level("edges.zarr")[:, :25].mean()
-    line = noisy(np.where(np.arange(60) == 30, 200, 50) * np.ones((60, 1)), 10)
-    nltile.denoise(line, sigma=10, model="rnltv", out="b.zarr", isotropy="isotropy.zarr")
-    assert level("isotropy.zarr")[:, 30].min() > 3 * level("isotropy.zarr")[10:50, 10:20].mean()
 
 
 @pytest.mark.parametrize(

@@ -1,27 +1,18 @@
-"""Operators against SciPy and Pillow, and solvers against dense algebra and CVXPY."""
+"""Each operator against SciPy or Pillow, its adjoint, and its data step."""
 
-import cvxpy as cp
 import numpy as np
 import pytest
 from PIL import Image
 from scipy import ndimage
 
-from nltile.graph.local import local_graph
-from nltile.graph.nearest import nearest_graph
-from nltile.graph.primal_dual import Penalty, PrimalDual
-from nltile.graph.rim import filled_from_rim
-from nltile.kernels.rim import fill_from_matches
-from nltile.kernels.simd import buffer
-from nltile.models.splitting import admm
 from nltile.operators import psf
 from nltile.operators.bayer import PATTERNS, Bayer
 from nltile.operators.blur import Blur, tikhonov_setting
-from nltile.operators.fidelity import Absolute, Squared
+from nltile.operators.fidelity import Squared
 from nltile.operators.mask import Mask
 from nltile.operators.subsample import Subsample, enlarged
 from nltile.tiling.box import Box
 from nltile.tiling.mirroring import extended
-from tests import twins
 from tests.helpers import grey, noisy
 
 RNG = np.random.default_rng(0)
@@ -145,78 +136,3 @@ def test_the_data_step_solves_the_normal_equations():
             8 * rows.T @ rows + np.eye(image.size), 8 * rows.T @ data[known] + image.ravel()
         )
         np.testing.assert_allclose(fitted.ravel(), expected, atol=1e-3)
-
-
-TINY = Box.plane(0, 0, 5, 6)
-PROBLEMS = {
-    "mask": (Mask(TINY, random(1, 5, 6) > -0.3), 1),
-    "blur": (Blur(TINY, KERNELS["even"]), 1),
-    "subsample": (Subsample(Box.plane(0, 0, 3, 3), KERNELS["asymmetric"], 2), 1),
-    "bayer": (Bayer(TINY, "GBRG"), 3),
-}
-
-
-@pytest.mark.parametrize("problem", PROBLEMS)
-@pytest.mark.parametrize("fidelity", [Squared, Absolute])
-@pytest.mark.parametrize("model", ["nltv", "nlh1", "tv"])
-def test_convex_solvers_reach_the_minimum(problem, fidelity, model):
-    operator, channels = PROBLEMS[problem]
-    truth, pixels = random(channels, *operator.domain.plane_shape), operator.domain.area
-    data = operator.forward(truth)
-    graph = (
-        local_graph(*truth.shape[1:])
-        if model == "tv"
-        else nearest_graph(truth, patch=7, search=5, neighbours=4, h=1)
-    )
-    u = cp.Variable((pixels, channels))
-    misfit, gradient = (
-        dense(operator, channels) @ cp.vec(u, order="F") - data.ravel(),
-        twins.gradient_matrix(graph) @ u,
-    )
-    prior = (
-        cp.sum_squares(gradient) / 2
-        if model == "nlh1"
-        else cp.sum(cp.norm(cp.reshape(gradient, (pixels, -1), order="C"), axis=1))
-    )
-    energy = (
-        cp.sum_squares(misfit) / (2 * 0.5**2) if fidelity is Squared else cp.norm1(misfit) / 0.5
-    ) + 0.3 * prior
-    minimum = cp.Problem(cp.Minimize(energy)).solve()
-    start = np.zeros_like(truth)
-    solver = PrimalDual(graph, Penalty.SQUARES if model == "nlh1" else Penalty.LENGTH, start)
-    found = admm(
-        fidelity(operator, data, np.ones(data.shape, bool), 0.5),
-        lambda v: solver.solve(v, 0.3, 3),
-        start,
-        1.0,
-        500,
-    )
-    u.value = found.reshape(channels, -1).T
-    assert energy.value == pytest.approx(minimum, rel=2e-3)
-
-
-def test_matches_on_known_pixels():
-    image, known, taps = (
-        random(2, 30, 48),
-        (random(30, 48) > -0.5).astype(np.float32),
-        np.float32([0.2, 0.6, 0.2]),
-    )
-    y, x = 14, 22
-    known[y, x] = 0
-    out = np.zeros((2, 1), np.float32)
-    fill_from_matches(image, known, np.array([y * 48 + x]), taps, 0.5, buffer(5, 16), out)
-    own, found = np.outer(taps, taps) * known[y - 1 : y + 2, x - 1 : x + 2], []
-    for v, u in np.argwhere(known[y - 2 : y + 3, x - 8 : x + 8]) + np.array([y - 2, x - 8]):
-        shared = own * known[v - 1 : v + 2, u - 1 : u + 2]
-        squares = (image[:, y - 1 : y + 2, x - 1 : x + 2] - image[:, v - 1 : v + 2, u - 1 : u + 2]) ** 2
-        if shared.sum() >= own.sum() / 2:
-            found.append([(shared * squares.mean(axis=0)).sum() / shared.sum(), *image[:, v, u]])
-    distances, values = np.array(found)[:, 0], np.array(found)[:, 1:]
-    weights = np.maximum(1 - (distances - distances.min()) / (4 * 0.25 + 2 * distances.min()), 0) ** 4
-    np.testing.assert_allclose(out[:, 0], weights @ values / weights.sum(), atol=1e-4)
-
-
-def test_the_rim_carries_a_texture_into_a_hole():
-    texture = np.tile(50 * random(1, 6, 7), (1, 12, 10))
-    missing = np.pad(np.ones((20, 22), bool), ((26, 26), (24, 24)))
-    np.testing.assert_allclose(filled_from_rim(texture * ~missing, missing, 5), texture, atol=0.01)

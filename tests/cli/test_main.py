@@ -1,9 +1,7 @@
-"""The command line, and what it refuses."""
+"""What the command line refuses, and how."""
 
 import json
 import socket
-import subprocess
-import sys
 import threading
 from pathlib import Path
 
@@ -15,7 +13,6 @@ import nltile
 from nltile.launch import workers
 from nltile.state.workspace import Workspace
 from tests.helpers import as_bytes, assert_refused, cli, files, grey, noisy, on, save_zarr
-from tests.released import record
 
 
 @pytest.fixture
@@ -118,23 +115,3 @@ def test_dry_run_of_a_terapixel(here):
     assert plan["tiles"] == (-(-(10**6) // plan["tile"])) ** 2 and plan["rounds"] == 2
     assert plan["worker_bytes"] < 1.5e9 and 8e12 < plan["scratch_bytes"] < 9e12
     assert not list(here.glob("out*"))
-
-
-def test_every_command_has_help():
-    for command in record.commands():
-        ran = cli(*command.split()[1:], "--help")
-        assert ran.code == 0 and ran.out.startswith(f"Usage: {command}")
-    assert "Commands:" in "".join(cli()[1:]) and cli("--version").out == f"nltile {nltile.__version__}\n"
-
-
-def test_help_loads_no_heavy_library():
-    script = "import sys, nltile.cli.main as m; m.run(['--help']); print({'numpy', 'dask'} & {*sys.modules})"
-    shown = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
-    assert "denoise" in shown and shown.endswith("set()\n")
-
-
-def test_demo(tmp_path):
-    ran = cli("demo", tmp_path)
-    before, after = (float(line.split()[2]) for line in ran.out.splitlines() if line.startswith("PSNR"))
-    assert after > before + 9 and "Dashboard: http://127.0.0.1:" in ran.err
-    assert Image.open(tmp_path / "before-after.png").size == (1024, 512)

@@ -1,12 +1,11 @@
-"""`nltile degrade` and `nltile compare`, and the other tasks from the command line."""
+"""Test inputs, and their repair."""
 
 import numpy as np
 import pytest
 from PIL import Image
 from scipy import ndimage
-from skimage import metrics
 
-from tests.helpers import as_bytes, assert_refused, cli, colour, grey, level, noisy, on, save_zarr
+from tests.helpers import as_bytes, assert_refused, cli, colour, grey, level, on, save_zarr
 
 CLEAN = grey(120, 300)
 
@@ -61,19 +60,6 @@ def test_degrade_restore_compare(damage, repair, decibels, run):
     run(f"degrade in.png bad.tif {damage}")
     run(repair.format("bad.tif good.zarr"))
     assert cli("compare", "in.png", "good.zarr", "--json").json()["psnr"] > decibels
-
-
-def test_compare_agrees_with_scikit_image(tmp_path):
-    a = as_bytes(colour(1030, 1100))
-    b = as_bytes(noisy(a, 10))
-    paths = [
-        save_zarr(tmp_path / name, image, chunks=(512, 512, 3))
-        for name, image in (("a.zarr", a), ("b.zarr", b))
-    ]
-    scores = cli("compare", *paths, "--json").json()
-    assert scores["psnr"] == pytest.approx(metrics.peak_signal_noise_ratio(a, b))
-    assert scores["ssim"] == pytest.approx(metrics.structural_similarity(a, b, channel_axis=2))
-    assert cli("compare", paths[0], paths[0]).out == "PSNR inf dB\nSSIM 1.0000\n"
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,70 @@
+"""Convex models under an operator reach the minimum."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+from nltile.graph.local import local_graph
+from nltile.graph.nearest import nearest_graph
+from nltile.graph.primal_dual import Penalty, PrimalDual
+from nltile.models.splitting import admm
+from nltile.operators.bayer import Bayer
+from nltile.operators.blur import Blur
+from nltile.operators.fidelity import Absolute, Squared
+from nltile.operators.mask import Mask
+from nltile.operators.subsample import Subsample
+from nltile.tiling.box import Box
+from tests import twins
+from tests.operators.test_operators import KERNELS, dense
+
+
+def random(*shape):
+    return np.random.default_rng(sum(shape)).standard_normal(shape, np.float32)
+
+
+TINY = Box.plane(0, 0, 5, 6)
+PROBLEMS = {
+    "mask": (Mask(TINY, random(1, 5, 6) > -0.3), 1),
+    "blur": (Blur(TINY, KERNELS["even"]), 1),
+    "subsample": (Subsample(Box.plane(0, 0, 3, 3), KERNELS["asymmetric"], 2), 1),
+    "bayer": (Bayer(TINY, "GBRG"), 3),
+}
+
+
+@pytest.mark.parametrize("problem", PROBLEMS)
+@pytest.mark.parametrize("fidelity", [Squared, Absolute])
+@pytest.mark.parametrize("model", ["nltv", "nlh1", "tv"])
+def test_convex_solvers_reach_the_minimum(problem, fidelity, model):
+    operator, channels = PROBLEMS[problem]
+    truth, pixels = random(channels, *operator.domain.plane_shape), operator.domain.area
+    data = operator.forward(truth)
+    graph = (
+        local_graph(*truth.shape[1:])
+        if model == "tv"
+        else nearest_graph(truth, patch=7, search=5, neighbours=4, h=1)
+    )
+    u = cp.Variable((pixels, channels))
+    misfit, gradient = (
+        dense(operator, channels) @ cp.vec(u, order="F") - data.ravel(),
+        twins.gradient_matrix(graph) @ u,
+    )
+    prior = (
+        cp.sum_squares(gradient) / 2
+        if model == "nlh1"
+        else cp.sum(cp.norm(cp.reshape(gradient, (pixels, -1), order="C"), axis=1))
+    )
+    energy = (
+        cp.sum_squares(misfit) / (2 * 0.5**2) if fidelity is Squared else cp.norm1(misfit) / 0.5
+    ) + 0.3 * prior
+    minimum = cp.Problem(cp.Minimize(energy)).solve()
+    start = np.zeros_like(truth)
+    solver = PrimalDual(graph, Penalty.SQUARES if model == "nlh1" else Penalty.LENGTH, start)
+    found = admm(
+        fidelity(operator, data, np.ones(data.shape, bool), 0.5),
+        lambda v: solver.solve(v, 0.3, 3),
+        start,
+        1.0,
+        500,
+    )
+    u.value = found.reshape(channels, -1).T
+    assert energy.value == pytest.approx(minimum, rel=2e-3)
