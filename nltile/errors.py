@@ -6,7 +6,14 @@ Error = TypeVar("Error", bound=BaseException)
 
 
 class InputError(ValueError):
-    """The request cannot be carried out as given. The command line exits with 2."""
+    """The request cannot be carried out as given. The command line exits with 2.
+
+    Examples
+    --------
+    >>> nltile.denoise(np.eye(9), sigma=-1)
+    Traceback (most recent call last):
+    nltile.errors.InputError: sigma must be at least 0, not -1.
+    """
 
 
 class RunError(RuntimeError):

@@ -1,0 +1,64 @@
+"""The engine in three dimensions, against SciPy on the whole volume."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+import zarr
+
+from nltile.tiling.box import Halo
+from tests.engine.recipes import Blurring, blurred, run, volume
+from tests.helpers import cli, files, level, meddling, on, records, save_zarr
+
+STACK = volume(2, 21, 30, 19)  # two times
+
+
+@pytest.mark.parametrize("rounds", [1, 3])
+@pytest.mark.parametrize("tile", [8, 13, None])
+def test_tiles_give_the_whole_volumes_filter(tile, rounds, monkeypatch):
+    image = volume(2, 2, 21, 30, 19)
+    expected = image
+    for _ in range(rounds):
+        expected = blurred(expected)
+    recipe = Blurring(2, rounds)
+    np.testing.assert_allclose(run(monkeypatch, recipe, image, axes="tczyx", tile=tile), expected, atol=1e-6)
+    part = run(
+        monkeypatch, recipe, image.transpose(2, 0, 3, 4, 1), axes="ztyxc", tile=tile, region="9:14,12:"
+    )
+    np.testing.assert_allclose(part.transpose(1, 4, 0, 2, 3), expected[..., 9:14, 12:], atol=1e-6)
+
+
+@pytest.mark.parametrize("halo", [Halo(1, 5, 3), Halo(2, 4, 3), Halo(2, 5, 2)])
+def test_each_axis_needs_its_own_halo(halo, monkeypatch):
+    result = run(monkeypatch, Blurring(halo=halo), STACK, axes="tzyx", tile=8)
+    assert np.abs(result - blurred(STACK)).max() > 1e-3
+
+
+@pytest.mark.parametrize("version", ["0.5", "0.4"])
+def test_a_stored_volume_resumes_verifies_and_is_repaired(version, client, tmp_path, monkeypatch):
+    out = tmp_path / "out.zarr"
+    options = {"axes": "tzyx", "tile": 16, "out": out, "ome_version": version}
+    source = save_zarr(tmp_path / "in.zarr", STACK)
+    with meddling("round-2", lambda: 1 / 0, 5), pytest.raises(ZeroDivisionError):
+        run(monkeypatch, Blurring(rounds=2), source, **options)
+    status = cli("status", out, "--json").json()
+    assert (status["tiles_done"], status["tiles_total"]) == (16 + 5, 2 * 16)
+    run(monkeypatch, Blurring(rounds=2), source, **options)
+    assert records(out, "round-1") == records(out, "round-2") == 16
+    np.testing.assert_allclose(level(out), blurred(blurred(STACK)), atol=1e-6)
+    assert zarr.open_array(out / "0", mode="r").shards == ((1, 16, 16, 16) if version == "0.5" else None)
+    intact = files(out)
+    lost = "0/c/1/1/0/1" if version == "0.5" else "0/1/18/0/1"
+    Path(out, lost).unlink()
+    assert cli("verify", out).out.count("missing") == 1
+    assert cli("resume", out, *on(client)).code == 0 and files(out) == intact
+
+
+def test_workers_write_a_volumes_pyramid_and_tiff(client, tmp_path, monkeypatch):
+    image = volume(150, 8, 300)
+    out = run(monkeypatch, Blurring(), image, axes="zyx", tile=64, out=tmp_path / "out.tif", client=client)
+    with tifffile.TiffFile(out) as file:
+        full, half = (series.asarray() for series in file.series[0].levels)
+    np.testing.assert_allclose(full, blurred(image), atol=1e-6)
+    np.testing.assert_allclose(half, full.reshape(150, 4, 2, 150, 2).mean(axis=(2, 4)), atol=1e-6)

@@ -1,0 +1,41 @@
+"""Job folders of format 2 still open. In them, /scans stands for the folder that holds them."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import nltile
+from tests.helpers import assert_refused, cli, files, level, on, psnr
+
+
+@pytest.fixture(autouse=True)
+def here(tmp_path, monkeypatch):
+    shutil.copytree(Path(__file__).with_name("format-2"), tmp_path, dirs_exist_ok=True)
+    for path in tmp_path.glob("*.nltile/manifest.json"):
+        path.write_text(path.read_text().replace("/scans", str(tmp_path)))
+    monkeypatch.chdir(tmp_path)
+
+
+def test_an_interrupted_job(client):
+    assert "interrupted: 8 of 12 tiles, round 2 of 2" in cli("status", "rounds.zarr").out
+    assert cli("resume", "rounds.zarr", *on(client)).code == cli("verify", "rounds.zarr").code == 0
+    assert psnr(level("rounds.zarr"), nltile.denoise("in.png", tile=32, model="nltv")) > 55
+
+
+def test_a_region_that_was_made_in_one_stage(client):
+    """It stays while it is intact. A repair does all of it again, with the whole image's weight."""
+    before = files("region.zarr")
+    assert cli("verify", "region.zarr").code == cli("report", "region.zarr").code == 0
+    assert "already finished" in cli("resume", "region.zarr").out and files("region.zarr") == before
+    Path("region.zarr/0/c/1/1").unlink()
+    assert "other rounds" in cli("resume", "region.zarr", *on(client)).err
+    assert cli("verify", "region.zarr").code == 0
+    assert psnr(level("region.zarr"), nltile.denoise("in.png", model="nltv")[5:45, 10:60]) > 55
+
+
+def test_a_newer_format_is_refused():
+    path = Path("region.zarr.nltile/manifest.json")
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"format": 4}))
+    assert_refused(cli("status", "region.zarr"), "newer nltile")
