@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test quick lint bench
+.PHONY: demo test quick check lint bench
 
 demo: $(VENV)/.demo
 	$(BIN)/nltile demo
@@ -12,7 +12,9 @@ test: $(VENV)/.dev
 	$(BIN)/pytest --numprocesses 2 --dist loadfile $(TESTS)
 
 quick:
-	$(MAKE) test TESTS="-m 'not slow'"
+	$(MAKE) test TESTS="-m 'not slow and not lengthy'"
+
+check: lint quick
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

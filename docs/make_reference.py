@@ -11,9 +11,10 @@ import nltile
 PAGE = Path(__file__).with_name("reference.md")
 INTRODUCTION = """# Reference
 
-`python docs/make_reference.py` writes this page from the docstrings. Each keyword is also a flag, with hyphens, and a
-key of [job files](usage.md#job-files); only `parameters` is `--set`, and only Python has `client`. The examples run
-as tests, after `import numpy as np` and `import nltile`."""
+`python docs/make_reference.py` writes this page from the docstrings. Each keyword is also a key of
+[job files](usage.md#job-files) and, with hyphens, a flag; `parameters` is `--set`. Only Python has `client`,
+and job files have no `overwrite` or `progress`. The examples run as tests, after `import numpy as np` and
+`import nltile`."""
 SECTION = re.compile(r"^(\w+)\n-+\n", re.MULTILINE)
 ENTRY = re.compile(r"^(\S.*)\n((?: {4}.*\n?)+)", re.MULTILINE)
 

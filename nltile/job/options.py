@@ -152,6 +152,7 @@ class Options:
 def number(
     name: str, value: Any, lowest: float = -math.inf, highest: float = math.inf, *, whole: bool = False
 ) -> float:
+    value = value.item() if getattr(value, "ndim", None) == 0 else value  # an array of one number
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
         raise InputError(f"{name} must be a finite number, not {value!r}.")
     given = float(value)

@@ -37,7 +37,7 @@ def state(out):
     return cli("status", out, "--json").json()["state"]
 
 
-@pytest.mark.slow
+@pytest.mark.lengthy
 def test_detach_cancel_resume_watch(here):
     assert cli("denoise", "in.zarr", "out.zarr", *SLOW, "--workers", 1, "--detach").code == 0
     assert state("out.zarr") == "running"
@@ -118,7 +118,7 @@ def test_refusals(command, text, words, here):
     assert "secret" not in ran.err and not list(here.glob("o.*"))
 
 
-@pytest.mark.slow
+@pytest.mark.lengthy
 def test_two_jobs_share_a_kept_cluster_and_its_page(here, browser):
     contact = cli("cluster", "up", "--workers", 2, "--json").json()
     try:
@@ -148,7 +148,7 @@ def test_two_jobs_share_a_kept_cluster_and_its_page(here, browser):
     assert not Path("nltile-scheduler.json").exists()
 
 
-@pytest.mark.slow
+@pytest.mark.lengthy
 def test_s3_round_trip_with_resume(here, bucket):
     bucket.put("in.zarr", "scans/in.zarr", recursive=True)
     out, flags = "s3://scans/out.zarr", ["--model", "nltv", "--tile", 128, "--work-dir", "s3://scans/work"]

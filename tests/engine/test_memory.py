@@ -14,7 +14,7 @@ from nltile.engine.stages import Runner
 from nltile.models.registry import MODELS
 from tests.helpers import as_bytes, cli, colour, grey, mosaic, noisy, save_zarr
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.lengthy
 SIDE = 384
 JOBS = [
     "denoise grey",

@@ -161,7 +161,7 @@ def test_a_small_tiff_is_fetched_once(layout, s3, bucket):
     assert s3.calls["/scans/big.tif"] < 150
 
 
-@pytest.mark.slow
+@pytest.mark.lengthy
 def test_workers_fetch_only_their_own_part_of_a_large_tiff(s3, bucket):
     assert share_fetched(s3, bucket, (4096, 4096), {"tile": (128, 128)}, "--tile", 1024, "--workers", 2) < 1.5
     assert Source("s3://scans/big.tif").open().found.random_access

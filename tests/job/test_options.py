@@ -6,6 +6,7 @@ import sys
 import tomllib
 import typing
 
+import numpy as np
 import pytest
 import typer
 
@@ -36,6 +37,7 @@ def test_as_a_keyword(kind):
         return job.spare_rows
 
     assert (function("in"), function("in", spare_rows=3.0), function("in", spare_rows=None)) == (2, 3, 2)
+    assert function("in", spare_rows=np.array(4)) == 4
     assert str(inspect.signature(function).parameters["spare_rows"]) == "spare_rows: int = 2"
     assert "spare_rows : int, default 2\n    Rows to spare." in function.__doc__
     for wrong, words in ((0, "at least 1"), (10, "from 1 to 9"), (2.5, "whole"), ("3", "number")):
@@ -74,7 +76,7 @@ def test_public_functions_have_every_hint(name):
     assert typing.get_type_hints(function).keys() == {*inspect.signature(function).parameters, "return"}
 
 
-@pytest.mark.slow
+@pytest.mark.lengthy
 def test_a_type_checker_sees_the_keywords(tmp_path):
     calls = [
         'deblur(0, "box:3", sigma=1, noise="auto")',

@@ -12,7 +12,7 @@ from tests.helpers import as_bytes, colour, noisy
 SCAN = as_bytes(noisy(colour(300, 600)))
 
 
-@pytest.mark.slow
+@pytest.mark.lengthy
 def test_a_first_run_says_that_it_is_compiling(tmp_path):
     Image.fromarray(SCAN[:50, :50, 0]).save(tmp_path / "in.png")
     command = [

@@ -101,7 +101,7 @@ def profile(here):
 
 
 @needs_slurm
-@pytest.mark.slow
+@pytest.mark.lengthy
 def test_detached_on_slurm_with_a_cancelled_worker(profile, here):
     out = "my $out.zarr"
     assert "batch job" in cli("denoise", "in.zarr", out, *SLOW, "--cluster", profile, "--detach").out
@@ -123,7 +123,7 @@ def test_detached_on_slurm_with_a_cancelled_worker(profile, here):
 
 
 @needs_slurm
-@pytest.mark.slow
+@pytest.mark.lengthy
 def test_a_killed_driver_leaves_no_batch_jobs(profile):
     process = spawn("denoise", "in.zarr", "out.zarr", *SLOW, "--cluster", profile)
     wait_until(queue)
@@ -133,7 +133,7 @@ def test_a_killed_driver_leaves_no_batch_jobs(profile):
 
 @needs_slurm
 @pytest.mark.parametrize("flags", [[], ["--detach"]])
-@pytest.mark.slow
+@pytest.mark.lengthy
 def test_a_queue_that_refuses(profile, flags):
     Path(profile).write_text(Path(profile).read_text() + 'queue = "nowhere"')
     assert_refused(
@@ -143,7 +143,7 @@ def test_a_queue_that_refuses(profile, flags):
 
 
 @needs_slurm
-@pytest.mark.slow
+@pytest.mark.lengthy
 def test_the_queue_says_why_workers_do_not_come(profile):
     Path(profile).write_text('kind = "slurm"\nshared_directory = "shared"\ndirectives = ["--hold"]')
     assert_refused(cli("denoise", "in.zarr", "out.zarr", "--cluster", profile, "--wait", 8), "JobHeld")

@@ -45,7 +45,7 @@ def test_the_id_is_found_among_a_banners_digits(kind, command, line, answer):
     assert queues.submit(kind, "script") == "4711"
 
 
-@pytest.mark.parametrize("flags", [["--detach"], pytest.param([], marks=pytest.mark.slow)])
+@pytest.mark.parametrize("flags", [["--detach"], pytest.param([], marks=pytest.mark.lengthy)])
 @pytest.mark.parametrize(("stream", "code"), [("out", 0), ("err", 255)])
 def test_lsf_refuses(stream, code, flags, answer):
     answer("bsub", **{stream: "Over 8 cores. Request aborted by esub. Job not submitted.\n"}, code=code)

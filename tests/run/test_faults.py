@@ -37,7 +37,7 @@ from tests.helpers import (
     wait_until,
 )
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.lengthy
 OPTIONS = {"model": "nltv", "tile": 100, "preset": "fast"}
 FLAGS = [f"--{name}={value}" for name, value in OPTIONS.items()]
 

@@ -52,7 +52,7 @@ def unfinished(scan, tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("model", "stage", "number"), [("groups", "restore", signal.SIGINT), ("nltv", "round-2", signal.SIGKILL)]
 )
-@pytest.mark.slow
+@pytest.mark.lengthy
 def test_the_same_command_redoes_only_unfinished_tiles(model, stage, number, tmp_path):
     scan, out = (
         save_zarr(tmp_path / "in.zarr", as_bytes(noisy(grey(800, 800))), chunks=(200, 200)),

@@ -51,7 +51,7 @@ TASKS = ["deblur", "inpaint", "upscale", "demosaic"]
 
 @pytest.mark.parametrize("task", TASKS)
 @pytest.mark.parametrize("model", MODELS)
-@pytest.mark.slow
+@pytest.mark.lengthy
 def test_every_model_serves_every_operator_without_seams(model, task):
     clean = (colour if task == "demosaic" else grey)(40, 250)
     restore, plain = problem(task, clean)

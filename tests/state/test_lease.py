@@ -112,7 +112,7 @@ def test_a_driver_in_another_container_of_this_host_is_alive(tmp_path):
     assert Lease(tmp_path).holder()
 
 
-@pytest.mark.slow
+@pytest.mark.lengthy
 @pytest.mark.parametrize("number", [errno.ENOLCK, errno.ENOSYS, 524])
 def test_a_file_system_without_locks(number, tmp_path):
     """In every process: the driver, the scheduler, and the workers, which also compile."""

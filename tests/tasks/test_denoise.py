@@ -70,7 +70,7 @@ def test_results_scale_with_the_data(model):
 
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("picture", [grey, colour])
-@pytest.mark.slow
+@pytest.mark.lengthy
 def test_every_model_denoises_without_seams(model, picture):
     clean = picture(60, 190)
     whole, tiled = (nltile.denoise(noisy(clean, 25), model=model, tile=tile) for tile in (None, 95))
