@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from nltile.engine.recipe import Recipe
-from nltile.errors import InputError
 from nltile.images.header import Header
 from nltile.tiling.box import Box, Halo
 from nltile.tiling.frame import Frame
@@ -17,7 +16,6 @@ DEFAULT_TILES = (2048, 1024, 512, 256, 128)  # larger ones would save little hal
 TILE_BUDGET = 900_000_000  # bytes, for the default tile
 PROCESS_BYTES = 450_000_000  # a worker's interpreter, libraries and compiler, and the allocator's slack
 FEATHER = 8
-MOST_TILES = 50_000_000  # the driver keeps a few bytes for each
 
 
 @dataclass(frozen=True)
@@ -36,8 +34,6 @@ class Plan:
             plan = Plan(recipe, grid, grid, (grid,) * recipe.rounds)
             if plan.tile_bytes <= TILE_BUDGET:
                 break
-        if len(grid) > MOST_TILES:
-            raise InputError(f"The image would have {len(grid):,} tiles, over the limit of {MOST_TILES:,}.")
         return plan
 
     def narrowed(self, region: Box, field: Box | None = None) -> Plan:
@@ -74,7 +70,8 @@ class Plan:
     @cached_property
     def tile_bytes(self) -> int:
         recipe = self.recipe
-        core = self.rounds[0][0].core
+        first = self.rounds[0]
+        core = Box((0, 0, 0), (first.depth, first.side, first.side)) & first.box.relative_to(first.box.start)
         largest = core.grown(recipe.halo.plus(Halo(*map(max, self.feather, recipe.margin))))
         pixels = math.prod(map(min, largest.shape, self.whole.volumes(core).shape))
         return pixels * (recipe.bytes_per_pixel + 12 * recipe.piece_channels * (len(self.rounds) > 1))

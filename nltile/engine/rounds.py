@@ -42,9 +42,8 @@ def run_rounds(
         reads[ESTIMATE] = Reading(stage, plan.recipe.halo.plus(plan.feather).plus(plan.feather))
         work = work.reading(ESTIMATE, pieces)
     reads[ESTIMATE] = Reading(stage, plan.recipe.margin.plus(plan.feather))
-    return Stage(
-        writing_stage_name(len(plan.rounds)), output, partial(blend_tile, work, output), (*reads.values(),)
-    )
+    function = partial(blend_tile, work, output)
+    return Stage(writing_stage_name(len(plan.rounds)), output, function, tuple(reads.values()))
 
 
 def _reduced(
@@ -65,6 +64,5 @@ def _in_planes_of(work: Work, reduction: Reduction) -> Reduction:
     if reduction.grid is None or reduction.factor[0] > 1 or work.plan.recipe.halo.z:
         return reduction
     covered = work.plan.rounds[0].box
-    return replace(
-        reduction, grid=replace(reduction.grid, box=reduction.grid.box.at(covered.front, covered.shape[0]))
-    )
+    box = reduction.grid.box.at(covered.front, covered.shape[0])
+    return replace(reduction, grid=replace(reduction.grid, box=box))

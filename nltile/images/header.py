@@ -107,8 +107,6 @@ class Header:
             axis: self.origin.get(axis, 0.0) + at * self.scale.get(axis, 1.0) for axis, at in corner.items()
         }
         sizes = self.sizes | dict(zip("yx", box.plane_shape, strict=True))
-        if box.shape[0] < self.planes:  # a part of one volume
-            sizes |= {axis: size for axis, size in (("t", 1), ("z", box.shape[0])) if axis in sizes}
         return replace(self, sizes=sizes, origin=origin, geo=geotiff.cropped(self.geo, box.top, box.left))
 
     def tidied(self, *, transposed: bool) -> Header:

@@ -40,9 +40,7 @@ LARGEST_REGION = 2048
 FIELD = 1024  # λ and h come from a square of this side, if the image has over four times as many pixels
 TIMING_SECONDS = 4  # at most, for the tile that is timed
 START_SECONDS = 3  # of a local cluster
-GAP = 6
-CAPTION = 18
-WIDEST_CAPTION = 200
+GAP, CAPTION, WIDEST_CAPTION = 6, 18, 200  # the sheet's layout, in pixels
 
 
 @dataclass(frozen=True)
@@ -64,28 +62,26 @@ class Crops(ExitStack):
         self.totals: dict[float, Totals] = {request.job.strength * factor: {} for factor in STRENGTHS}
         self.random_access = all(image.found.random_access for image in request.images.values())
 
+    def is_summed(self, strength: float) -> bool:
+        return any(reduction.grid is None for reduction in self.totals[strength])
+
     def plan(self, box: Box, strength: float) -> Plan:
         request = self.request
         task = type(request.task)(request.job.but(strength=strength), request.images)
-        is_summed = any(reduction.grid is None for reduction in self.totals[strength])
-        return planned(
-            replace(request, task=task, region=box), self.survey, field=box if is_summed else self.field
-        ).plan
+        field = box if self.is_summed(strength) else self.field
+        return planned(replace(request, task=task, region=box), self.survey, field=field).plan
 
-    def restored(self, box: Box, strength: float) -> np.ndarray:
+    def restored(self, box: Box, strength: float, *, alone: bool = True) -> np.ndarray:
         plan = self.plan(box, strength)
         header = self.request.header
         sizes = {"c": header.channels} | dict(zip("yx", box.plane_shape, strict=True))
         result = InMemory(replace(header, sizes=sizes), "cyx", plan.grid)
-        threads = Threads(affordable(plan) if self.random_access else 1)
+        threads = Threads(affordable(plan) if self.random_access and alone else 1)
         scratch = self.enter_context(scratch_for(plan, self.request))
-        compute(
-            Work(plan, dict(self.request.images)), result, threads, scratch, Progress(), self.totals[strength]
-        )
+        known = self.totals[strength]
+        compute(Work(plan, dict(self.request.images)), result, threads, scratch, Progress(), known)
         for totals in self.totals.values():  # an overview does not depend on the strength
-            totals |= {
-                reduction: total for reduction, total in self.totals[strength].items() if reduction.grid
-            }
+            totals |= {reduction: total for reduction, total in known.items() if reduction.grid}
         return result.array
 
 
@@ -103,27 +99,17 @@ def preview(request: Request, workers: Workers, progress: Progress) -> Preview:
     whole = task.header.box
     boxes = [region.at(0)] if region else informative_crops(task.image, whole, CROPS, task)
     field = whole if whole.volume <= 4 * FIELD**2 else square(boxes[0].grown(FIELD // 3), FIELD, whole)
-    if (
-        field != whole
-        and any(reduction.grid is None for reduction in plan.recipe.reductions(1))
-        and len(plan.rounds) > 1
-    ):
-        progress.warn(
-            f"the preview fits the model's weight to {field} alone; --region fits it to the whole image."
-        )
     profile = workers.profile if isinstance(workers, Launched) else None
     count = min(profile.cores * profile.max_jobs, len(plan.grid)) if profile else useful(plan)
     with Crops(request, survey, field) as crops:
-        rows = [
-            _panels(
-                request, survey, box, {strength: crops.restored(box, strength) for strength in crops.totals}
-            )
-            for box in boxes
-        ]
-        write_whole(sheet, _sheet(rows))
-        return Preview(
-            str(sheet), task.noise_in_words(survey), _estimate(crops, plan, boxes[0], count), count
-        )
+        results = {
+            box: {strength: crops.restored(box, strength) for strength in crops.totals} for box in boxes
+        }
+        write_whole(sheet, _sheet([_panels(request, survey, box, results[box]) for box in boxes]))
+        if field != whole and crops.is_summed(request.job.strength):
+            progress.warn(f"the preview fits the model's weight to {field} alone, not the whole.")
+        seconds = _estimate(crops, plan, boxes[0], count)
+    return Preview(str(sheet), task.noise_in_words(survey), seconds, count)
 
 
 def _panels(
@@ -154,7 +140,7 @@ def _estimate(crops: Crops, plan: Plan, crop: Box, workers: int) -> float:
 
     def seconds_for(box: Box) -> float:
         start = time.perf_counter()
-        pixels = crops.restored(box, request.job.strength)
+        pixels = crops.restored(box, request.job.strength, alone=False)
         level = ZarrLevel(
             cast(StoredFolder, MemoryFolder()), "0", header, max(box.shape), 1, request.job.ome_version
         )

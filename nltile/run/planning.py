@@ -3,11 +3,14 @@
 from dataclasses import dataclass
 
 from nltile.engine.plan import Plan
+from nltile.errors import InputError
 from nltile.launch.workers import Workers
 from nltile.run.guards import checked_workspace
 from nltile.run.request import Request
 from nltile.solve.survey import Survey
 from nltile.tiling.box import Box
+
+MOST_TILES = 50_000_000  # the driver keeps a few bytes for each
 
 
 @dataclass(frozen=True)
@@ -26,7 +29,10 @@ def planned(
     task = request.task
     survey = survey or task.survey()
     plan = Plan.of(task.header, task.recipe(survey), tile or task.tile)
-    return Summary(plan.narrowed(request.region, field) if request.region else plan, survey)
+    plan = plan.narrowed(request.region, field) if request.region else plan
+    if plan.most_tiles > MOST_TILES:
+        raise InputError(f"The image would have {plan.most_tiles:,} tiles, over the limit of {MOST_TILES:,}.")
+    return Summary(plan, survey)
 
 
 def rehearse(request: Request, workers: Workers) -> Summary:

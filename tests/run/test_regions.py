@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import zarr
 
 import nltile
 from nltile.run import in_memory
@@ -95,3 +96,11 @@ def test_further_outputs(tmp_path, monkeypatch):
     np.testing.assert_allclose(level("regular.zarr") + level("rest.zarr"), image[11:40, 23:], atol=1e-3)
     flags = ["--region", "0:9,0:9", "--model", "ms-tv", "--edges", "edges.zarr"]
     assert_refused(cli("denoise", "rest.zarr", "out.zarr", *flags), "edges map", "region")
+
+
+@pytest.mark.filterwarnings("ignore:.*chunks are absent")
+def test_a_region_of_a_terapixel_counts_only_its_own_tiles(tmp_path):
+    scan = zarr.create_array(tmp_path / "in.zarr", shape=(10**6, 10**6), chunks=(256, 256), dtype="uint8")
+    scan[500_000:500_040, :40] = 7
+    assert (nltile.denoise(scan, sigma=0, tile=16, region="500000:500040,:40") == 7).all()
+    assert_refused(cli("denoise", tmp_path / "in.zarr", tmp_path / "o.zarr", "--tile=16"), "over the limit")
