@@ -99,7 +99,7 @@ def fit_curve(blocks: Blocks, band: tuple[float, float], *, may_vary: bool, must
         return float(losses.min()), ratio, float(np.exp(levels[losses.argmin()]))
 
     loss, ratio, brightest = min(map(fit, RATIOS))
-    if not must_vary and (1 / 1.35 < ratio < 1.35 or loss > fit(1)[0] - 0.35):
+    if not must_vary and loss > fit(1)[0] - 0.35:
         return constant
     gain = brightest * (1 - ratio) / np.ptp(brightness)
     centre = float(np.clip(blocks.means.mean(), brightness[0], brightness[-1]))

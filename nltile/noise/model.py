@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 
 from nltile.errors import InputError
-from nltile.noise.blocks import FEWEST, SIDE, STRIDE, Blocks, flat
+from nltile.noise.blocks import FEWEST, SIDE, Blocks, flat
 from nltile.noise.channels import Family, find_families
 from nltile.noise.correlation import Correlation, fit_correlation
 from nltile.noise.curve import Curve, fit_curve
 
 FORMAT = 1
 CLIPPED = 0.002  # share of the pixels at one end of the range
-FEW_PHOTONS = 6  # under this count, the noise itself varies too much from block to block
 FLOOR = 0.52  # of its variance, pure noise leaves a little more than this in the quietest 1% of blocks
 HIGH, MIDDLE = (0.5, 1.0), (0.25, 0.5)  # bands of frequencies
 QUIETEST = 0.1  # a component's noise counts as at least this share of its channels'
@@ -152,8 +151,7 @@ def _unclipped(windows: list[np.ndarray]) -> list[np.ndarray]:
         if not np.isfinite(values).any() or np.mean(values == (black := np.nanmin(values))) < CLIPPED:
             continue
         rest = Blocks.of([np.where(plane == black, np.nan, plane) for plane in planes])
-        ample = len(rest.means) >= max(10 * FEWEST, values.size / STRIDE**2 / 8)
-        if ample and not fit_curve(rest, HIGH, may_vary=True).gain:
+        if len(rest.means) >= 10 * FEWEST and not fit_curve(rest, HIGH, may_vary=True).gain:
             for plane in planes:
                 plane[plane == black] = np.nan
     return windows
@@ -184,8 +182,8 @@ def _fit_channel(windows: list[np.ndarray], white: bool, poisson: bool) -> tuple
 def _trust(blocks: Blocks, curve: Curve, found: Correlation) -> float:
     """1 for noise, less for a fine texture taken for it: no block is much quieter than its noise."""
     variance = curve.deviation(blocks.means) ** 2
-    usable = variance > FEW_PHOTONS * curve.gain**2
-    if usable.sum() < max(10 * FEWEST, len(usable) / 4) or blocks.energies.shape[1:] != (SIDE, SIDE):
+    usable = variance > 0
+    if usable.sum() < 10 * FEWEST or blocks.energies.shape[1:] != (SIDE, SIDE):
         return 1.0
     scores = (
         Blocks(blocks.means, blocks.energies / found.variances()).band(0.2, 0.8)[usable] / variance[usable]
