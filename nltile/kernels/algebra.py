@@ -48,7 +48,8 @@ def _store_block(a: np.ndarray, row: int, column: int, block: tuple) -> None:
 def _multiply_half(start: tuple, a: np.ndarray, b: np.ndarray, row: int, column: int) -> tuple:
     s0, s1, s2, s3 = start
     for n in range(a.shape[0]):
-        v, at = load(b, n * b.shape[1] + column), n * a.shape[1] + row
+        v = load(b, n * b.shape[1] + column)
+        at = n * a.shape[1] + row
         s0, s1 = fma(splat_at(a, at), v, s0), fma(splat_at(a, at + 1), v, s1)
         s2, s3 = fma(splat_at(a, at + 2), v, s2), fma(splat_at(a, at + 3), v, s3)
     return s0, s1, s2, s3
@@ -60,14 +61,14 @@ def _multiply_block(
 ) -> None:
     """One block of out = start + aᵀ b."""
     if not WIDE:
-        halves = _multiply_half(start[:4], a, b, row, column) + _multiply_half(
-            start[4:], a, b, row + 4, column
-        )
-        _store_block(out, row, column, halves)
+        upper = _multiply_half(start[:4], a, b, row, column)
+        lower = _multiply_half(start[4:], a, b, row + 4, column)
+        _store_block(out, row, column, upper + lower)
         return
     s0, s1, s2, s3, s4, s5, s6, s7 = start
     for n in range(a.shape[0]):
-        v, at = load(b, n * b.shape[1] + column), n * a.shape[1] + row
+        v = load(b, n * b.shape[1] + column)
+        at = n * a.shape[1] + row
         s0, s1 = fma(splat_at(a, at), v, s0), fma(splat_at(a, at + 1), v, s1)
         s2, s3 = fma(splat_at(a, at + 2), v, s2), fma(splat_at(a, at + 3), v, s3)
         s4, s5 = fma(splat_at(a, at + 4), v, s4), fma(splat_at(a, at + 5), v, s5)
@@ -113,9 +114,8 @@ def _factor_pivots(identity: np.ndarray, pivots: np.ndarray) -> None:
         store(pivots, p * LANES, step)
         for row in range(p + 1, BLOCK):
             at = row * LANES
-            store(
-                pivots, at, fma(splat_at(pivots, at + p), step * (others - unit), load(pivots, at) * others)
-            )
+            new = fma(splat_at(pivots, at + p), step * (others - unit), load(pivots, at) * others)
+            store(pivots, at, new)
 
 
 @inner

@@ -47,7 +47,8 @@ def _ascend(
 ) -> Vector:
     """Add step × gradient to 16 pixels' part of a field, and return its squared length."""
     slots = roots.shape[2]
-    centre, squares = load(image, start), splat(0)
+    centre = load(image, start)
+    squares = splat(0)
     for slot in range(0, slots * LANES, LANES):
         difference = gather(image, start, offsets, pixel * slots + slot) - centre
         value = fma(difference, step * load(roots, pixel * slots + slot), load(field, at + slot))
@@ -114,7 +115,8 @@ def dual_step(
     """
     channels, plane, slots = image.shape[0], image.shape[1] * image.shape[2], roots.shape[2]
     for pixel in range(0, plane, LANES):
-        squares, weight = splat(1e-30), load(weights, pixel)
+        squares = splat(1e-30)
+        weight = load(weights, pixel)
         for channel in range(channels):
             at = (pixel * channels + channel * LANES) * slots
             squares += _ascend(image, channel * plane + pixel, splat(step), offsets, roots, pixel, field, at)
@@ -142,7 +144,8 @@ def dual_step_by_edge(
     for pixel in range(0, plane, LANES):
         first, last = pixel * channels * slots, (pixel + LANES) * channels * slots
         for channel in range(channels):
-            start, at = channel * plane + pixel, first + channel * LANES * slots
+            start = channel * plane + pixel
+            at = first + channel * LANES * slots
             for slot in range(0, slots * LANES, LANES):
                 difference = gather(image, start, offsets, pixel * slots + slot) - load(image, start)
                 store(field, at + slot, fma(difference, splat(step), load(field, at + slot)))
@@ -154,16 +157,8 @@ def dual_step_by_edge(
             for at in range(slot, last, slots * LANES):
                 store(field, at, load(field, at) * scale)
         for channel in range(channels):
-            _spread(
-                field,
-                first + channel * LANES * slots,
-                splat(1),
-                offsets,
-                roots,
-                pixel,
-                divergence,
-                channel * plane + pixel,
-            )
+            at = first + channel * LANES * slots
+            _spread(field, at, splat(1), offsets, roots, pixel, divergence, channel * plane + pixel)
 
 
 @kernel
@@ -173,7 +168,8 @@ def primal_step(
     """Move `image` along the divergence and towards `target`, extrapolate it, and clear the divergence."""
     for start in range(0, image.size, steps.size):
         for pixel in range(0, steps.size, LANES):
-            at, step = start + pixel, load(steps, pixel)
+            at = start + pixel
+            step = load(steps, pixel)
             old = load(image, at)
             new = fma(step, load(divergence, at) + load(target, at), old) / (splat(1) + step)
             store(image, at, new)

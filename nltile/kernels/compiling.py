@@ -55,7 +55,8 @@ def kernel(function: Function) -> Function:
     folder = cache_folder()
     if folder is None or numba.config.DISABLE_JIT:
         return dispatcher
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    usual = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder)
     try:
         dispatcher.enable_caching()
     finally:

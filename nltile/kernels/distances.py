@@ -35,7 +35,8 @@ def margins_for(reach: int) -> Margins:
 def comparison(guide: np.ndarray, margins: Margins, patch: int, taper: float, unit: float) -> Comparison:
     """Distances will be means, under a Gaussian of width `taper`, of squared differences over `unit`²."""
     channels, height, width = guide.shape
-    taps, (top, left, bottom, right) = np.array(bell(patch // 2, taper)), margins
+    taps = np.array(bell(patch // 2, taper))
+    top, left, bottom, right = margins
     planes = laid_out(guide, margins)
     planes *= np.float32(taps.max() / (unit * channels**0.5))  # saves a multiplication in each sum
     rows, columns = (
@@ -84,8 +85,10 @@ def strip_distances(
     and cannot be ruined by one very bright pixel.
     """
     guide, taps, outside_rows, outside_columns = patches
-    stride, radius = guide[0].shape[1], len(taps) // 2
-    at, offset = (top - radius) * stride + left + radius, dy * stride + dx
+    stride = guide[0].shape[1]
+    radius = len(taps) // 2
+    at = (top - radius) * stride + left + radius
+    offset = dy * stride + dx
     extra = splat(handicap) + load(outside_columns, left) + load(outside_columns, left + dx)
     window = weights = splat_each(taps)
     for _ in range(len(taps)):

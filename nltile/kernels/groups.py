@@ -7,17 +7,7 @@ import numpy as np
 from nltile.kernels.algebra import BLOCK, gram, multiply, negated_inverse
 from nltile.kernels.compiling import inner, kernel
 from nltile.kernels.matching import score_window, select_nearest
-from nltile.kernels.simd import (
-    LANES,
-    add_halves,
-    buffer,
-    fma,
-    lane_sum,
-    load,
-    load_halves,
-    splat,
-    store,
-)
+from nltile.kernels.simd import LANES, add_halves, buffer, fma, lane_sum, load, load_halves, splat, store
 
 # float32 cannot invert a matrix whose ridge is a smaller share of its trace than this.
 SMALLEST_RIDGE = 1e-5
@@ -50,7 +40,8 @@ def prepare(taper: np.ndarray, group: int, window: tuple[int, int], stride: int)
     patch = len(taper)
     starts = [(y, x) for y in range(patch) for x in range(0, patch, 8)]
     size = (len(starts) + 1) // 2 * LANES
-    runs, weights = np.zeros(size // 8, np.int64), buffer(size)
+    runs = np.zeros(size // 8, np.int64)
+    weights = buffer(size)
     for n, (y, x) in enumerate(starts):
         runs[n] = y * stride + x
         weights[8 * n : 8 * n + min(8, patch - x)] = taper[y] * taper[x : x + 8]
@@ -83,7 +74,8 @@ def _gather(image: np.ndarray, start: int, layout: Layout, work: Buffers) -> Non
             a, b = work.members[np.uint64(n)], work.members[np.uint64(n + 1)]
             even += load_halves(image, a + low, a + high)
             odd += load_halves(image, b + low, b + high)
-        mean, inside = (even + odd) * splat(1 / group), load(layout.inside, lane)
+        mean = (even + odd) * splat(1 / group)
+        inside = load(layout.inside, lane)
         store(work.mean, lane, mean)
         for n in range(group):
             at = work.members[np.uint64(n)]
@@ -93,7 +85,8 @@ def _gather(image: np.ndarray, start: int, layout: Layout, work: Buffers) -> Non
 @inner
 def _regress(ridge: float, gain: float, work: Buffers) -> None:
     """mixing = I - gain ridge (X Xᵀ + ridge I)⁻¹ (I - 11ᵀ/K), for the K centred patches X."""
-    mixing, group = work.mixing, work.mixing.shape[0]
+    mixing = work.mixing
+    group = work.mixing.shape[0]
     gram(work.patches, work.transposed, mixing)
     trace = 0.0
     for n in range(group):

@@ -38,7 +38,8 @@ def _score_half(guide: np.ndarray, stride: int, patch: int, reference: int, corn
     s0 = s1 = s2 = s3 = splat(SMALLEST)
     for x in range(patch):
         for y in range(patch):
-            at, pixel = corner + y * stride + x, splat_at(guide, reference + y * stride + x)
+            at = corner + y * stride + x
+            pixel = splat_at(guide, reference + y * stride + x)
             s0, s1 = _add_square(s0, load(guide, at), pixel), _add_square(s1, load(guide, at + stride), pixel)
             at += 2 * stride
             s2, s3 = _add_square(s2, load(guide, at), pixel), _add_square(s3, load(guide, at + stride), pixel)
@@ -49,9 +50,8 @@ def _score_half(guide: np.ndarray, stride: int, patch: int, reference: int, corn
 def _score_block(guide: np.ndarray, stride: int, patch: int, reference: int, corner: int) -> tuple:
     """Squared distances from the reference to 8 rows of 16 candidates."""
     if not WIDE:
-        return _score_half(guide, stride, patch, reference, corner) + _score_half(
-            guide, stride, patch, reference, corner + 4 * stride
-        )
+        upper = _score_half(guide, stride, patch, reference, corner)
+        return upper + _score_half(guide, stride, patch, reference, corner + 4 * stride)
     s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = splat(SMALLEST)
     for x in range(patch):
         at = corner + x

@@ -46,7 +46,9 @@ def _exchange(
     for y in range(0, rows * LANES, LANES):
         w0, w1, w2 = _weight(strips, 0, y), _weight(strips, 1, y), _weight(strips, 2, y)
         w3, w4, w5 = _weight(strips, 3, y), _weight(strips, 4, y), _weight(strips, 5, y)
-        w6, own, v6 = _weight(strips, 6, y), load(image, at), load(image, to + 6 * stride)
+        w6 = _weight(strips, 6, y)
+        own = load(image, at)
+        v6 = load(image, to + 6 * stride)
         first = fma(w0, v0, fma(w1, v1, fma(w2, v2, load(totals, at))))
         store(totals, at, first + fma(w3, v3, fma(w4, v4, fma(w5, v5, w6 * v6))))
         _add(totals, to, fma(w0, own, t0))

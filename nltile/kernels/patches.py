@@ -19,11 +19,8 @@ def project(padded: np.ndarray, basis: np.ndarray, features: np.ndarray) -> None
                 for v in range(side):
                     line = splat(0)
                     for u in range(side):
-                        line = fma(
-                            splat(basis[feature % count, v, u]),
-                            load(padded, row + v * padded.shape[2] + x + u),
-                            line,
-                        )
+                        tap = splat(basis[feature % count, v, u])
+                        line = fma(tap, load(padded, row + v * padded.shape[2] + x + u), line)
                     total += line
                 store(features, (feature * height + y) * stride + x, total)
 

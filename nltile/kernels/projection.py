@@ -25,7 +25,8 @@ def project(image: np.ndarray, rays: np.ndarray, sinogram: np.ndarray) -> None:
     """Each row of `rays` is an angle's detector position of pixel (0, 0), and its steps along y and x."""
     last = np.float32(sinogram.shape[1] - 2)
     for angle in range(len(rays)):
-        cells, (origin, down, across) = sinogram[angle], (rays[angle, 0], rays[angle, 1], rays[angle, 2])
+        cells = sinogram[angle]
+        origin, down, across = rays[angle, 0], rays[angle, 1], rays[angle, 2]
         steepness = np.float32(1) / max(abs(down), abs(across))
         for y in range(image.shape[0]):
             start = origin + np.float32(y) * down
@@ -40,8 +41,10 @@ def back_project(sinogram: np.ndarray, rays: np.ndarray, image: np.ndarray) -> N
     last = np.float32(sinogram.shape[1] - 2)
     for y in range(image.shape[0]):
         for angle in range(len(rays)):
-            cells, (origin, down, across) = sinogram[angle], (rays[angle, 0], rays[angle, 1], rays[angle, 2])
-            steepness, start = np.float32(1) / max(abs(down), abs(across)), origin + np.float32(y) * down
+            cells = sinogram[angle]
+            origin, down, across = rays[angle, 0], rays[angle, 1], rays[angle, 2]
+            steepness = np.float32(1) / max(abs(down), abs(across))
+            start = origin + np.float32(y) * down
             for x in range(image.shape[1]):
                 cell, near, far = _footprint(start + np.float32(x) * across, last, steepness)
                 image[y, x] += near * cells[cell] + far * cells[cell + np.uint64(1)]

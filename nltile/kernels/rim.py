@@ -28,7 +28,8 @@ def fill_from_matches(
     rows, columns = distances.shape
     radius = len(taps) // 2
     for n in range(len(pixels)):
-        shift, least = -(rows // 2) * stride - columns // 2, splat(FAR)
+        shift = -(rows // 2) * stride - columns // 2
+        least = splat(FAR)
         for at in range(0, distances.size, LANES):
             offset = shift + at // columns * stride + at % columns
             squares = shared = own = splat(0)
@@ -42,7 +43,8 @@ def fill_from_matches(
                             difference = load(image, here + offset) - splat_at(image, here)
                             squares = fma(difference * weight, difference, squares)
                             here += height * stride
-                        shared, own = shared + weight, own + tap
+                        shared = shared + weight
+                        own = own + tap
             unfit = maximum(own * splat(0.5) - shared, splat(1) - load(known, pixels[n] + offset))
             distance = fma(unfit, splat(FAR), squares / (shared * splat(channels) + splat(1e-12)))
             store(distances, at, distance)
@@ -52,15 +54,14 @@ def fill_from_matches(
             continue
         total = splat(0)
         for at in range(0, distances.size, LANES):
-            base = maximum(
-                splat(1) - (load(distances, at) - splat(best)) / splat(4 * h * h + 2 * best), splat(0)
-            )
+            excess = load(distances, at) - splat(best)
+            base = maximum(splat(1) - excess / splat(4 * h * h + 2 * best), splat(0))
             store(distances, at, base * base * base * base)
             total += load(distances, at)
         for channel in range(channels):
-            start, value = channel * height * stride + pixels[n] + shift, splat(0)
+            start = channel * height * stride + pixels[n] + shift
+            value = splat(0)
             for at in range(0, distances.size, LANES):
-                value = fma(
-                    load(distances, at), load(image, start + at // columns * stride + at % columns), value
-                )
+                weight = load(distances, at)
+                value = fma(weight, load(image, start + at // columns * stride + at % columns), value)
             out[channel, n] = lane_sum(value) / lane_sum(total)

@@ -99,7 +99,8 @@ def _pointer(builder: Any, data: Any, at: Any, kind: Any = _FLOATS) -> Any:
 
 
 def _places(builder: Any, data: Any, at: Any, offsets: Any, offsets_at: Any) -> Iterator[Any]:
-    data, offsets = builder.gep(data, [at]), builder.gep(offsets, [offsets_at])
+    data = builder.gep(data, [at])
+    offsets = builder.gep(offsets, [offsets_at])
     for n in range(LANES):
         yield builder.gep(builder.gep(data, [_INT(n)]), [builder.load(builder.gep(offsets, [_INT(n)]))])
 

@@ -51,10 +51,12 @@ def image_gradient(
     channels, plane = len(image), image.shape[1] * image.shape[2]
     for y in range(height):
         for x in range(0, row - 2 * LANES, LANES):
-            at, first = corner + y * image.shape[2] + x, y * count * row + LANES + x
+            at = corner + y * image.shape[2] + x
+            first = y * count * row + LANES + x
             slope = _slope(image, at, offsets, weights, first, mu)
             for channel in range(channels):
-                here, own, degree = at + channel * plane, splat(0), splat(0)
+                here = at + channel * plane
+                own = degree = splat(0)
                 for n in range(count):
                     pull = slope * load(weights, first + n * row)
                     if at_most(pull, splat(0)) == 2**LANES - 1:  # the simplex leaves most weights at zero
@@ -62,7 +64,8 @@ def image_gradient(
                     there = here + offsets[n]
                     flow = pull * (load(image, here) - load(image, there))
                     store(gradient, there, load(gradient, there) - flow)
-                    own, degree = own + flow, degree + pull
+                    own += flow
+                    degree += pull
                     if channel == 0:
                         store(curvature, there, load(curvature, there) + pull + pull)
                 store(gradient, here, load(gradient, here) + own)
@@ -81,7 +84,8 @@ def _threshold(values: np.ndarray, start: int, step: int, count: int) -> Vector:
         total = above = splat(0)
         for n in range(count):
             excess = maximum(load(values, start + n * step) - theta, splat(0))
-            total, above = total + excess, above + minimum(excess * splat(1e30), splat(1))
+            total += excess
+            above += minimum(excess * splat(1e30), splat(1))
         theta += (total - splat(1)) / maximum(above, splat(1))
         if at_most(total, splat(1.001)) == 2**LANES - 1:
             break
@@ -108,35 +112,27 @@ def weight_step(
     stride = image.shape[2]
     for y in range(height):
         for x in range(0, row - 2 * LANES, LANES):
-            at, first = corner + y * stride + x, y * count * row + LANES + x
+            at = corner + y * stride + x
+            first = y * count * row + LANES + x
             cost = _slope(image, at, offsets, weights, first, mu) * splat(1 / (24 * gamma))
-            left, right, own = load(inside, at - 1), load(inside, at + 1), load(inside, at)
-            up, down = (
-                (first - count * row if y else first),
-                (first + count * row if y + 1 < height else first),
-            )
+            left, right = load(inside, at - 1), load(inside, at + 1)
+            own = load(inside, at)
+            up = first - count * row if y else first
+            down = first + count * row if y + 1 < height else first
             for n in range(count):
                 shift = n * row
                 value = load(weights, first + shift)
-                pull = left * (load(weights, first + shift - 1) - value) + right * (
-                    load(weights, first + shift + 1) - value
-                )
+                pull = left * (load(weights, first + shift - 1) - value)
+                pull += right * (load(weights, first + shift + 1) - value)
                 pull += load(weights, up + shift) + load(weights, down + shift) - value - value
-                value = fma(pull, splat(1 / 6), value) - minimum(
-                    cost * _square(image, at, offsets[n]), splat(100)
-                )
-                store(
-                    proposal,
-                    shift + LANES + x,
-                    fma(splat(1) - load(inside, at + offsets[n]), splat(EXCLUDED), value),
-                )
+                value = fma(pull, splat(1 / 6), value)
+                value -= minimum(cost * _square(image, at, offsets[n]), splat(100))
+                outside = splat(1) - load(inside, at + offsets[n])
+                store(proposal, shift + LANES + x, fma(outside, splat(EXCLUDED), value))
             theta = _threshold(proposal, LANES + x, row, count)
             for n in range(count):
                 allowed = own * load(inside, at + offsets[n])
-                store(
-                    proposal,
-                    n * row + LANES + x,
-                    allowed * maximum(load(proposal, n * row + LANES + x) - theta, splat(0)),
-                )
+                place = n * row + LANES + x
+                store(proposal, place, allowed * maximum(load(proposal, place) - theta, splat(0)))
         for at in range(0, count * row, LANES):
             store(weights, y * count * row + at, load(proposal, at))
