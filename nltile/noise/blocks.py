@@ -12,6 +12,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 SIDE = 8
 STRIDE = 5  # shares no factor with the grids of JPEG or of a colour sensor
 FEWEST = 30  # blocks in a measurement
+AMPLE = 10 * FEWEST  # blocks from which more than one σ can be told
+SMALL = 20_000  # pixels; the blocks of a smaller sample overlap more, so that there are enough
+
+# Fitted by benchmarks/fit/noise.py.
+FLATTEST = 0.1  # share of the blocks
+FLAT = 1.7  # a flat block is at most this much rougher than those
+LINE_ART = 0.8  # share of saturated blocks above which an image has no noise to measure
 
 
 @dataclass(frozen=True)
@@ -23,7 +30,7 @@ class Blocks:
     def of(windows: list[np.ndarray]) -> "Blocks":
         """From (y, x) windows. Blocks that touch NaN, padding or saturation are left out."""
         shape = tuple(min(SIDE, *(window.shape[axis] for window in windows)) for axis in (0, 1))
-        stride = STRIDE if sum(window.size for window in windows) > 20_000 else 2
+        stride = STRIDE if sum(window.size for window in windows) > SMALL else 2
         blocks = np.concatenate(
             [sliding_window_view(w, shape)[::stride, ::stride].reshape(-1, *shape) for w in windows]
         )
@@ -33,10 +40,9 @@ class Blocks:
             saturated = (blocks == blocks.max()).sum(axis=(1, 2)) > 1
             # Padding covers whole rows or columns of a block. Counts of few photons seldom do.
             edges = (blocks[:, 0], blocks[:, -1], blocks[:, :, 0], blocks[:, :, -1])
-            padded = np.any(
-                [(edge == blocks.min()).all(axis=1) for edge in edges if edge.shape[1] > 1] or [False], axis=0
-            )
-            if saturated.mean() > 0.8 and np.count_nonzero(~saturated) < FEWEST:  # line art
+            blank = [(edge == blocks.min()).all(axis=1) for edge in edges if edge.shape[1] > 1]
+            padded = np.any(blank, axis=0)
+            if saturated.mean() > LINE_ART and np.count_nonzero(~saturated) < FEWEST:
                 blocks = blocks[:0]
             elif np.count_nonzero(usable := ~(saturated | padded)) >= FEWEST:
                 blocks = blocks[usable]
@@ -59,11 +65,11 @@ class Blocks:
 
 
 def flat(roughness: np.ndarray) -> np.ndarray:
-    """The blocks that are about as flat as the flattest tenth.
+    """The blocks that are about as flat as the flattest.
 
-    Of pure noise that is nearly all. Taking just the tenth would pick the quiet draws of heavy-tailed noise.
+    Of pure noise that is nearly all. Taking just those would pick the quiet draws of heavy-tailed noise.
     """
-    return np.flatnonzero(roughness <= 1.7 * roughness[flattest(roughness, 0.1)].max())
+    return np.flatnonzero(roughness <= FLAT * roughness[flattest(roughness, FLATTEST)].max())
 
 
 def flattest(roughness: np.ndarray, share: float) -> np.ndarray:

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-RELATED = 0.5  # correlation of detail above which two channels are restored together
 MOST_TOGETHER = 8  # bounds a tile's memory, however many bands an image has
+# Fitted by benchmarks/fit/noise.py.
+RELATED = 0.5  # correlation of detail above which two channels are restored together
 
 
 @dataclass(frozen=True)
@@ -33,17 +34,16 @@ def find_families(windows: list[np.ndarray], channels: list[int]) -> list[Family
     covariance = np.einsum("in,jn->ij", detail, detail)  # BLAS would leave its threads spinning
     spread = np.sqrt(np.diag(covariance))
     related = np.abs(covariance) > RELATED * np.outer(spread, spread)
-    families, left = [], list(channels)
+    families = []
+    left = list(channels)
     while left:
         members = [left.pop(0)]
         while len(members) < MOST_TOGETHER and (kin := [c for c in left if related[c, members].any()]):
             members.append(kin[0])
             left.remove(kin[0])
         members.sort()
-        basis = (
-            np.linalg.eigh(covariance[np.ix_(members, members)])[1].T[::-1] if len(members) > 1 else np.eye(1)
-        )
-        families.append(Family(members, basis.tolist()))
+        _, vectors = np.linalg.eigh(covariance[np.ix_(members, members)])
+        families.append(Family(members, vectors.T[::-1].tolist()))
     return families
 
 

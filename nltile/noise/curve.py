@@ -6,11 +6,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nltile.noise.blocks import FEWEST, Blocks, flat
+from nltile.noise.blocks import AMPLE, FEWEST, Blocks, flat
 
 BINS = 14
 RATIOS = np.geomspace(1 / 3000, 10, 90)  # of the darkest bin's variance to the brightest's
 SMALLEST_ROOT = 1.5**0.5  # the transform of a count of zero
+
+# Fitted by benchmarks/fit/noise.py.
+TRIMMED = 0.2  # percent of the blocks, at each end of the range that the bins divide
+SKEW = 1.5  # the power that crowds those bins towards the dark end
+ABOVE, BELOW = 0.08, 0.06  # how far the log of a bin's variance may lie from the line before it counts less
+SLOPE_COST = 0.35  # what a slope must save of a constant's loss
+LEAST_VARIANCE = 0.5  # as a share of the quietest bin's
 
 
 @dataclass(frozen=True)
@@ -26,9 +33,8 @@ class Curve:
         return Curve(self.sigma * factor, self.centre, self.gain * factor**2, self.least * factor)
 
     def deviation(self, brightness: float | np.ndarray) -> np.ndarray:
-        return np.sqrt(
-            np.maximum(self.sigma**2 + self.gain * (np.asarray(brightness) - self.centre), self.least**2)
-        )
+        variance = self.sigma**2 + self.gain * (np.asarray(brightness) - self.centre)
+        return np.sqrt(np.maximum(variance, self.least**2))
 
     def stabilise(self, values: np.ndarray) -> np.ndarray:
         """The generalised Anscombe transform of (brightness - centre) / sigma; straight beyond the floor."""
@@ -37,10 +43,8 @@ class Curve:
         gain, middle, floor = self._relative()
         knee = (floor**2 - middle**2) / gain
         curved = np.maximum(values, knee) if gain > 0 else np.minimum(values, knee)
-        return (
-            2 * curved / (np.sqrt(np.maximum(middle**2 + gain * curved, 0)) + middle)
-            + (values - curved) / floor
-        )
+        root = np.sqrt(np.maximum(middle**2 + gain * curved, 0))
+        return 2 * curved / (root + middle) + (values - curved) / floor
 
     def restore(self, means: np.ndarray) -> np.ndarray:
         """The unbiased inverse, for means of stabilised values (Mäkitalo and Foi, IEEE TIP 2013)."""
@@ -62,51 +66,43 @@ def fit_curve(blocks: Blocks, band: tuple[float, float], *, may_vary: bool, must
     """The curve of the noise in a band of frequencies. The frequencies below it tell flat blocks."""
     if not len(blocks.means):
         return Curve(0.0)
-    rough, variance = blocks.band(0, band[0]), blocks.band(*band)
+    rough = blocks.band(0, band[0])
+    variance = blocks.band(*band)
     constant = Curve(float(np.sqrt(variance[flat(rough)].mean())), float(np.median(blocks.means)))
-    if not may_vary or len(variance) < 10 * FEWEST:
+    if not may_vary or len(variance) < AMPLE:
         return constant
     # Half of the edges split the blocks evenly, and half the range, which sparse bright objects need.
     shares = np.linspace(0, 1, BINS // 2 + 2)[1:-1]
-    low, top = np.percentile(blocks.means, [0.2, 99.8])
-    bins = np.digitize(
-        blocks.means, np.unique([*np.quantile(blocks.means, shares), *(low + shares**1.5 * (top - low))])
-    )
+    low, top = np.percentile(blocks.means, [TRIMMED, 100 - TRIMMED])
+    edges = np.unique([*np.quantile(blocks.means, shares), *(low + shares**SKEW * (top - low))])
+    bins = np.digitize(blocks.means, edges)
     points = []
     for members in (np.flatnonzero(bins == n) for n in range(bins.max() + 1)):
         if len(members) >= 2 * FEWEST:
             chosen = members[flat(rough[members])]
-            points.append(
-                [blocks.means[chosen].mean(), variance[chosen].mean(), len(chosen), rough[chosen].mean()]
-            )
+            means = [values[chosen].mean() for values in (blocks.means, variance, rough)]
+            points.append([*means, len(chosen)])
     if len(points) < 3 or min(point[1] for point in points) <= 0:
         return constant
-    brightness, measured, counts, roughness = np.array(points).T
-    purity = (roughness / measured).min() / (
-        roughness / measured
-    )  # under 1 where even flat blocks hold texture
-    position, weights = (
-        (brightness - brightness[0]) / np.ptp(brightness),
-        np.sqrt(counts) / np.sqrt(counts).sum(),
-    )
+    brightness, measured, roughness, counts = np.array(points).T
+    texture = roughness / measured
+    purity = texture.min() / texture  # under 1 where even flat blocks hold texture
+    position = (brightness - brightness[0]) / np.ptp(brightness)
+    weights = np.sqrt(counts) / np.sqrt(counts).sum()
 
     def fit(ratio: float) -> tuple[float, float, float]:
         """Texture only ever adds to a bin, so the line keeps to the low side, and ignores what is far off."""
         logs = np.log(measured / (ratio + (1 - ratio) * position))
         levels = np.linspace(logs.min(), logs.max(), 60)
         errors = logs - levels[:, None]
-        losses = (np.log1p((errors / np.where(errors > 0, 0.08 / purity, 0.06)) ** 2) * weights).sum(axis=1)
+        losses = (np.log1p((errors / np.where(errors > 0, ABOVE / purity, BELOW)) ** 2) * weights).sum(axis=1)
         return float(losses.min()), ratio, float(np.exp(levels[losses.argmin()]))
 
     loss, ratio, brightest = min(map(fit, RATIOS))
-    if not must_vary and loss > fit(1)[0] - 0.35:
+    if not must_vary and loss > fit(1)[0] - SLOPE_COST:
         return constant
     gain = brightest * (1 - ratio) / np.ptp(brightness)
     centre = float(np.clip(blocks.means.mean(), brightness[0], brightness[-1]))
-    lowest = brightest * min(ratio, 1)
-    return Curve(
-        float(np.sqrt(brightest + gain * (centre - brightness[-1]))),
-        centre,
-        float(gain),
-        float(np.sqrt(max(lowest / 2 - gain**2, 0))),
-    )
+    sigma = np.sqrt(brightest + gain * (centre - brightness[-1]))
+    least = np.sqrt(max(LEAST_VARIANCE * brightest * min(ratio, 1) - gain**2, 0))
+    return Curve(float(sigma), centre, float(gain), float(least))

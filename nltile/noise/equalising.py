@@ -13,6 +13,7 @@ import numpy as np
 from nltile.kernels.planes import bell, smoothed
 from nltile.noise.curve import Curve
 
+# Fitted by benchmarks/fit/operators.py.
 WIDTH = 3  # of the Gaussian that finds the local brightness, in pixels of the data
 
 
@@ -25,7 +26,8 @@ class Equaliser:
     def around(guess: np.ndarray, curves: list[Curve], units: list[float], zoom: int) -> Equaliser:
         """`guess` is (brightness - centre) / unit, on a grid `zoom` times finer than the data."""
         means = smoothed(guess, bell(8 * zoom, WIDTH * zoom))
-        gain, offset = np.ones_like(means), np.zeros_like(means)
+        gain = np.ones_like(means)
+        offset = np.zeros_like(means)
         for channel, (mean, curve, unit) in enumerate(zip(means, curves, units, strict=True)):
             if curve.gain:
                 # No part counts as quieter than is typical: an operator spreads the noise of the others.

@@ -5,7 +5,12 @@ from collections.abc import Callable
 import numpy as np
 from scipy import ndimage
 
-MOST_ITERATIONS = 4
+MOST_ITERATIONS = 4  # bounds the time, and how far the guide reaches
+PERCENTILES = (0.5, 99.5)  # the range, without a few hot pixels
+
+# Fitted by benchmarks/fit/noise.py.
+FAR = 0.125  # of the range, from the median
+FEW, SOME, MANY = 0.15, 0.35, 0.55  # shares of impulses from which the median's window grows
 
 
 def median(image: np.ndarray, size: int) -> np.ndarray:
@@ -14,21 +19,22 @@ def median(image: np.ndarray, size: int) -> np.ndarray:
 
 def median_size(share: float) -> int:
     """A window in which that share of impulses is very unlikely to be a majority."""
-    return 3 if share < 0.15 else 5 if share < 0.35 else 7 if share < 0.55 else 9
+    return 3 if share < FEW else 5 if share < SOME else 7 if share < MANY else 9
 
 
 def impulse_share(windows: list[np.ndarray]) -> float:
     """From (channel, y, x) windows: the pixels that are far from their median, for the image's range."""
     clean = [np.nan_to_num(window) for window in windows]
-    extent = np.ptp(np.percentile(np.concatenate([window.ravel() for window in clean]), [0.5, 99.5]))
-    return float(np.mean([np.mean(np.abs(window - median(window, 5)) > extent / 8) for window in clean]))
+    extent = np.ptp(np.percentile(np.concatenate([window.ravel() for window in clean]), PERCENTILES))
+    return float(np.mean([np.mean(np.abs(window - median(window, 5)) > FAR * extent) for window in clean]))
 
 
 def iterated_median(
     data: np.ndarray, blur: Callable[[np.ndarray], np.ndarray], size: int, iterations: int
 ) -> np.ndarray:
     """Jung et al.'s guide: median-filter the data plus the residuals so far, which also undoes some blur."""
-    residuals, guide = np.zeros_like(data), median(data, size)
+    residuals = np.zeros_like(data)
+    guide = median(data, size)
     for _ in range(iterations - 1):
         residuals += data - blur(guide)
         guide = median(data + residuals, size)

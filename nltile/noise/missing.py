@@ -4,18 +4,20 @@ import numpy as np
 
 from nltile.kernels.planes import bell, smoothed
 
-WIDTHS = (1.0, 4.0)  # of the Gaussians that are tried in turn
-REACH = int(2 * WIDTHS[-1])
+REACH = 8  # pixels, which a tile's halo must allow for
+# Fitted by benchmarks/fit/noise.py.
+NEAR = 1.0  # width of the Gaussian that is tried before the widest that fits in REACH
 
 
 def filled(image: np.ndarray, missing: np.ndarray) -> np.ndarray:
     """Each missing pixel replaced by a mean of the known ones within REACH, or by zero if there are none."""
-    known, out, left = (~missing).astype(np.float32), np.where(missing, np.float32(0), image), missing
-    values = out.copy()
-    for width in WIDTHS:
+    known = (~missing).astype(np.float32)
+    values = np.where(missing, np.float32(0), image)
+    out = values.copy()
+    for width in (NEAR, REACH / 2):
         taps = bell(int(2 * width), width)
         weight = smoothed(known, taps)
-        reached = left & (weight > 0)
+        reached = missing & (weight > 0)
         out[reached] = smoothed(values, taps)[reached] / weight[reached]
-        left = left & ~reached
+        missing = missing & ~reached
     return out

@@ -2,22 +2,29 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from nltile.errors import InputError
-from nltile.noise.blocks import FEWEST, SIDE, Blocks, flat
+from nltile.noise.blocks import AMPLE, SIDE, Blocks, flat
 from nltile.noise.channels import Family, find_families
 from nltile.noise.correlation import Correlation, fit_correlation
 from nltile.noise.curve import Curve, fit_curve
 
 FORMAT = 1
+HIGH, MIDDLE, INNER = (0.5, 1.0), (0.25, 0.5), (0.2, 0.8)  # bands of frequencies
+LEAST_TRUST = 0.01  # keeps σ above zero
+
+# Fitted by benchmarks/fit/noise.py.
 CLIPPED = 0.002  # share of the pixels at one end of the range
+COLOURED = 3  # with this many times more in the middle band, noise is too faint to measure in the high one
 FLOOR = 0.52  # of its variance, pure noise leaves a little more than this in the quietest 1% of blocks
-HIGH, MIDDLE = (0.5, 1.0), (0.25, 0.5)  # bands of frequencies
+DISTRUST = 0.75  # σ falls by this power of what those blocks lack
 QUIETEST = 0.1  # a component's noise counts as at least this share of its channels'
+MOST_SATURATED = 0.25  # share of the pixels; leaving out more would leave too few whole blocks
 
 
 @dataclass(frozen=True)
@@ -39,44 +46,21 @@ class NoiseModel:
             fits = [(Curve(sigma, _middle(windows, c)), Correlation()) for c in channels]
         else:
             windows = _unclipped(windows)
-            fits = [
-                _fit_channel([window[c] for window in windows], white, kind == "poisson") for c in channels
-            ]
-        curves = [
-            curve if curve.sigma else Curve(0.0, _middle(windows, c)) for c, (curve, _) in enumerate(fits)
-        ]
+            fits = [_fit_channel([w[c] for w in windows], white, kind == "poisson") for c in channels]
+        curves = [fits[c][0] if fits[c][0].sigma else Curve(0.0, _middle(windows, c)) for c in channels]
         if white and len(curves) == 1:
-            return NoiseModel(
-                curves,
-                [Family([0], [[1.0]])] * bool(curves[0].sigma),
-                [Correlation()] * bool(curves[0].sigma),
-            )
+            count = bool(curves[0].sigma)
+            return NoiseModel(curves, [Family([0], [[1.0]])] * count, [Correlation()] * count)
         even = [np.stack([_stabilised(window[c], curves[c]) for c in channels]) for window in windows]
         families = find_families(even, [c for c in channels if curves[c].sigma])
         correlations = []
         for family in families:
             if white or len(family.channels) == 1:
                 correlations += [replace(fits[c][1], sigma=1.0) for c in family.channels]
-                continue
-            # Once channels are mixed, their saturation could no longer be told.
-            parts = [window[family.channels] for window in even]
-            tops = np.fmax.reduce([np.fmax.reduce(part, axis=(1, 2), keepdims=True) for part in parts])
-            rotated = [
-                np.einsum("rc,cyx->ryx", family.basis, np.where(part < tops, part, np.nan)) for part in parts
-            ]
-            if (
-                np.mean([np.isnan(part).mean() for part in rotated]) > 0.25
-            ):  # too few whole blocks would be left
-                rotated = [np.einsum("rc,cyx->ryx", family.basis, part) for part in parts]
-            for row in range(len(family.channels)):
-                found = fit_correlation(Blocks.of([window[row] for window in rotated]))
+            else:
                 # Against what the same measure gives for the channels, so that its bias cancels.
-                usual = np.mean([fits[c][1].sigma for c in family.channels])
-                correlations.append(
-                    replace(
-                        found, sigma=max(float(found.sigma / usual), QUIETEST) if found.sigma or row else 1.0
-                    )
-                )
+                usual = float(np.mean([fits[c][1].sigma for c in family.channels]))
+                correlations += _fit_components([window[family.channels] for window in even], family, usual)
         return NoiseModel(curves, families, correlations)
 
     @staticmethod
@@ -85,21 +69,16 @@ class NoiseModel:
             if stored["format"] > FORMAT:
                 raise InputError("The noise model was written by a newer nltile; upgrade to use it.")
             parts = {"curves": Curve, "families": Family, "correlations": Correlation}
-            model = NoiseModel(
-                **{name: [kind(**part) for part in stored[name]] for name, kind in parts.items()}
-            )
+            fields = {name: [kind(**part) for part in stored[name]] for name, kind in parts.items()}
+            model = NoiseModel(**fields)
             numbers = [
                 float(value) for part in (*model.curves, *model.correlations) for value in vars(part).values()
             ]
             members = [channel for family in model.families for channel in family.channels]
             squares = all(np.shape(family.basis) == (len(family.channels),) * 2 for family in model.families)
             noisy = [c for c, curve in enumerate(model.curves) if curve.sigma > 0]
-            if (
-                np.isfinite(numbers).all()
-                and squares
-                and sorted(members) == noisy
-                and len(noisy) == len(model.correlations)
-            ):
+            complete = sorted(members) == noisy and len(noisy) == len(model.correlations)
+            if np.isfinite(numbers).all() and squares and complete:
                 return model
         except InputError:
             raise
@@ -151,7 +130,7 @@ def _unclipped(windows: list[np.ndarray]) -> list[np.ndarray]:
         if not np.isfinite(values).any() or np.mean(values == (black := np.nanmin(values))) < CLIPPED:
             continue
         rest = Blocks.of([np.where(plane == black, np.nan, plane) for plane in planes])
-        if len(rest.means) >= 10 * FEWEST and not fit_curve(rest, HIGH, may_vary=True).gain:
+        if len(rest.means) >= AMPLE and not fit_curve(rest, HIGH, may_vary=True).gain:
             for plane in planes:
                 plane[plane == black] = np.nan
     return windows
@@ -161,14 +140,12 @@ def _fit_channel(windows: list[np.ndarray], white: bool, poisson: bool) -> tuple
     blocks = Blocks.of(windows)
     if white or not len(blocks.means):
         return fit_curve(blocks, HIGH, may_vary=False), Correlation()
-    # Strongly correlated noise has too little at high frequencies to be measured there.
     quiet = blocks.where(flat(blocks.band(0, 0.5)))
-    coloured = quiet.band(*MIDDLE).mean() > 3 * quiet.band(*HIGH).mean() > 0
+    coloured = quiet.band(*MIDDLE).mean() > COLOURED * quiet.band(*HIGH).mean() > 0
     for band, may_vary in [(MIDDLE, True), (MIDDLE, poisson)] * bool(coloured) + [(HIGH, True)]:
         curve = fit_curve(blocks, band, may_vary=may_vary, must_vary=poisson)
-        found = fit_correlation(
-            Blocks.of([_stabilised(window, curve) for window in windows]) if curve.gain else blocks
-        )
+        even = Blocks.of([_stabilised(window, curve) for window in windows]) if curve.gain else blocks
+        found = fit_correlation(even)
         if found.share:
             break
     if not curve.sigma or not found.sigma:
@@ -179,16 +156,28 @@ def _fit_channel(windows: list[np.ndarray], white: bool, poisson: bool) -> tuple
     return curve.scaled(_trust(blocks, curve, found)), found
 
 
+def _fit_components(windows: list[np.ndarray], family: Family, usual: float) -> Iterator[Correlation]:
+    """From stabilised windows of the family's channels, with σ as a share of `usual`."""
+    # Once channels are mixed, their saturation could no longer be told.
+    tops = np.fmax.reduce([np.fmax.reduce(window, axis=(1, 2), keepdims=True) for window in windows])
+    unsaturated = [np.where(window < tops, window, np.nan) for window in windows]
+    if np.mean([np.isnan(window).any(axis=0).mean() for window in unsaturated]) <= MOST_SATURATED:
+        windows = unsaturated
+    rotated = [np.einsum("rc,cyx->ryx", family.basis, window) for window in windows]
+    for row in range(len(family.channels)):
+        found = fit_correlation(Blocks.of([window[row] for window in rotated]))
+        yield replace(found, sigma=max(found.sigma / usual, QUIETEST) if found.sigma or row else 1.0)
+
+
 def _trust(blocks: Blocks, curve: Curve, found: Correlation) -> float:
     """1 for noise, less for a fine texture taken for it: no block is much quieter than its noise."""
     variance = curve.deviation(blocks.means) ** 2
     usable = variance > 0
-    if usable.sum() < 10 * FEWEST or blocks.energies.shape[1:] != (SIDE, SIDE):
+    if usable.sum() < AMPLE or blocks.energies.shape[1:] != (SIDE, SIDE):
         return 1.0
-    scores = (
-        Blocks(blocks.means, blocks.energies / found.variances()).band(0.2, 0.8)[usable] / variance[usable]
-    )
-    return float(np.clip(np.quantile(scores, 0.01) / FLOOR, 0.01, 1) ** 0.75)
+    energies = Blocks(blocks.means, blocks.energies / found.variances()).band(*INNER)
+    quietest = np.quantile(energies[usable] / variance[usable], 0.01)
+    return float(np.clip(quietest / FLOOR, LEAST_TRUST, 1) ** DISTRUST)
 
 
 def _stabilised(plane: np.ndarray, curve: Curve) -> np.ndarray:

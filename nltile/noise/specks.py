@@ -2,7 +2,7 @@
 
 import numpy as np
 
-FEW_SPECKS = 0.005  # of the pixels
+FEW_SPECKS = 0.005  # of the pixels; it decides only whether a hint is printed
 
 
 def speck_share(windows: list[np.ndarray], low: float, high: float) -> float:
@@ -13,5 +13,6 @@ def speck_share(windows: list[np.ndarray], low: float, high: float) -> float:
         speck = (centre == low) | (centre == high)
         for other in (window[:, :-2, 1:-1], window[:, 2:, 1:-1], window[:, 1:-1, :-2], window[:, 1:-1, 2:]):
             speck &= np.abs(centre - other) > (high - low) / 4
-        specks, pixels = specks + int(speck.sum()), pixels + speck.size
+        specks += int(speck.sum())
+        pixels += speck.size
     return specks / max(pixels, 1)
