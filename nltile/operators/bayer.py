@@ -12,9 +12,8 @@ class Bayer:
     def __init__(self, domain: Box, pattern: str) -> None:
         self.domain = domain
         cell = np.array(["RGB".index(letter) for letter in pattern]).reshape(2, 2)
-        colours = cell[
-            np.ix_(np.arange(domain.top, domain.bottom) % 2, np.arange(domain.left, domain.right) % 2)
-        ]
+        rows, columns = np.arange(domain.top, domain.bottom), np.arange(domain.left, domain.right)
+        colours = cell[np.ix_(rows % 2, columns % 2)]
         self.seen = (colours == np.arange(3)[:, None, None]).astype(np.float32)
 
     def forward(self, image: np.ndarray) -> np.ndarray:
@@ -29,7 +28,8 @@ class Bayer:
     def first_guess(self, data: np.ndarray) -> np.ndarray:
         """Hamilton and Adams: green along the smoother direction; red and blue as differences from it."""
         mosaic = data[0]
-        estimates, roughness = [], []
+        estimates = []
+        roughness = []
         for axis in (0, 1):
             far_before, before, _, after, far_after = _neighbours(mosaic, axis, 2)
             curvature = 2 * mosaic - far_before - far_after
@@ -37,9 +37,8 @@ class Bayer:
             roughness.append(np.abs(before - after) + np.abs(curvature))
         # A soft choice: a hard one would let rounding decide between two quite different values.
         down, across = (np.square(np.square(_tent(rough) / 4 + 1e-2)) for rough in roughness)
-        green = np.where(
-            self.seen[1], mosaic, (estimates[0] * across + estimates[1] * down) / (down + across)
-        )
+        between = (estimates[0] * across + estimates[1] * down) / (down + across)
+        green = np.where(self.seen[1], mosaic, between)
         red, blue = (green + _tent((mosaic - green) * self.seen[channel]) for channel in (0, 2))
         return np.stack([red, green, blue])
 

@@ -17,7 +17,8 @@ class Blur(Convolution):
 
     def first_guess(self, data: np.ndarray) -> np.ndarray:
         """Tikhonov's solution (Lou et al., 2010), drawn towards the data and not towards zero."""
-        start, solve = extended(data, self.data, self.domain), self.solver(np.ones(data.shape, bool))
+        start = extended(data, self.data, self.domain)
+        solve = self.solver(np.ones(data.shape, bool))
         residual = data - self.forward(start)
         solve(residual, self.ridge)
         return start + solve(residual, self.ridge).change
@@ -31,9 +32,8 @@ def tikhonov_setting(windows: list[np.ndarray], psf: np.ndarray, sigma: float) -
     energy = np.mean(spectra, axis=0) / (taper**2).sum()
     power = gram_symbol(psf[None], 1, shape)[0]
     centred = np.zeros(shape)
-    np.add.at(
-        centred, np.ix_(*((np.arange(n) - n // 2) % m for n, m in zip(psf.shape, shape, strict=True))), psf
-    )
+    rows, columns = ((np.arange(n) - n // 2) % m for n, m in zip(psf.shape, shape, strict=True))
+    np.add.at(centred, np.ix_(rows, columns), psf)
     response = fft.rfft2(centred)
     residuals = [np.mean(energy * np.abs(ridge * (1 - response) / (power + ridge)) ** 2) for ridge in RIDGES]
     # Where the blur leaves nothing, the residual is the noise itself, and creeps up to σ without arriving.

@@ -17,7 +17,8 @@ class Convolution:
 
     def __init__(self, data: Box, psf: np.ndarray, factor: int) -> None:
         """`psf` is (channel, y, x), with one channel or one for each of the image's."""
-        self.data, self.factor = data, factor
+        self.data = data
+        self.factor = factor
         # Flipped, the kernel weighs the pixels from `before` ahead of a block. It must span the block.
         before = [size - 1 - size // 2 - (factor - 1) // 2 for size in psf.shape[1:]]
         padding = [
@@ -50,14 +51,12 @@ class Convolution:
             return _both_ways(self.matrices[0].T, self.matrices[1].T, data)
         spread = np.zeros((len(data), *self.fine), np.float32)
         self._cropped(spread[:, :: self.factor, :: self.factor])[...] = data
-        return fft.irfft2(fft.rfft2(spread) * self.spectrum, self.fine)[
-            Box.of(self.domain.plane_shape).in_plane(Box.of(self.fine))
-        ]
+        image = fft.irfft2(fft.rfft2(spread) * self.spectrum, self.fine)
+        return image[Box.of(self.domain.plane_shape).in_plane(Box.of(self.fine))]
 
     def solver(self, known: np.ndarray) -> Solver:
-        return dual_solver(
-            self.adjoint, PeriodicSolver(gram_symbol(self.taps, self.factor, self.coarse), self.coarse, known)
-        )
+        power = gram_symbol(self.taps, self.factor, self.coarse)
+        return dual_solver(self.adjoint, PeriodicSolver(power, self.coarse, known))
 
     def _cropped(self, grid: np.ndarray) -> np.ndarray:
         return grid[:, : self.data.plane_shape[0], : self.data.plane_shape[1]]
@@ -65,10 +64,8 @@ class Convolution:
     def _separated(self) -> tuple[sparse.csr_array, ...]:
         kernel = self.taps[0].astype(np.float64)
         down, across = kernel.sum(axis=1), kernel.sum(axis=0) / kernel.sum()
-        separable = len(self.taps) == 1 and np.allclose(
-            np.outer(down, across), kernel, 0, 1e-6 * kernel.max()
-        )
-        if not separable or max(kernel.shape) > MOST_SEPARABLE_TAPS * self.factor:
+        separable = np.allclose(np.outer(down, across), kernel, 0, 1e-6 * kernel.max())
+        if len(self.taps) > 1 or not separable or max(kernel.shape) > MOST_SEPARABLE_TAPS * self.factor:
             return ()
         return tuple(
             sparse.diags_array(

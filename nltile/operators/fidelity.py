@@ -7,7 +7,8 @@ import numpy as np
 from nltile.operators.protocol import Operator
 
 SMALLEST_RIDGE = 1e-5  # float32 cannot resolve a smaller one
-ABSOLUTE_ITERATIONS = 4
+ABSOLUTE_ITERATIONS = 4  # bounds the time of a call
+# Fitted by benchmarks/fit/operators.py.
 WIDTH = 0.3  # of the split's threshold, relative to the root of the step; it sets only the speed
 
 
@@ -20,7 +21,10 @@ class Squared:
     """‖A z - f‖² / 2σ², over the known data."""
 
     def __init__(self, operator: Operator, data: np.ndarray, known: np.ndarray, sigma: float) -> None:
-        self.operator, self.data, self.sigma, self.solve = operator, data, sigma, operator.solver(known)
+        self.operator = operator
+        self.data = data
+        self.sigma = sigma
+        self.solve = operator.solver(known)
 
     def fit(self, image: np.ndarray, step: float) -> np.ndarray:
         ridge = max(self.sigma**2 / step, SMALLEST_RIDGE)
@@ -34,7 +38,10 @@ class Absolute:
     """
 
     def __init__(self, operator: Operator, data: np.ndarray, known: np.ndarray, scale: float) -> None:
-        self.operator, self.data, self.scale, self.solve = operator, data, scale, operator.solver(known)
+        self.operator = operator
+        self.data = data
+        self.scale = scale
+        self.solve = operator.solver(known)
         self.errors: np.ndarray | None = None
         self.multiplier = np.zeros_like(data)  # between -1 and 1
 

@@ -39,6 +39,7 @@ def _halved(image: np.ndarray) -> np.ndarray:
     total = count = np.zeros(1, np.float32)
     for corner in (even[:, y::2, x::2] for y in (0, 1) for x in (0, 1)):
         known = corner == corner
-        total, count = total + np.where(known, corner, 0), count + known
+        total = total + np.where(known, corner, 0)
+        count = count + known
     with np.errstate(invalid="ignore"):
         return total / count

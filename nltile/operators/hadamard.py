@@ -42,7 +42,8 @@ class Sensing:
             raise InputError(
                 f"The image must have the height and width {self.shape}, not the shape {np.shape(image)}."
             )
-        box, planes = Box.of(self.shape), np.atleast_3d(np.asarray(image, np.float32)).transpose(2, 0, 1)
+        box = Box.of(self.shape)
+        planes = np.atleast_3d(np.asarray(image, np.float32)).transpose(2, 0, 1)
         operator = Hadamard(self, box)
         data = operator.forward(extended(planes, box, operator.domain))
         return data[0] if np.ndim(image) == 2 else data.transpose(1, 2, 0)
@@ -72,12 +73,8 @@ class Hadamard:
             min(1 << (size - 1).bit_length(), LARGEST_WHOLE if whole else BLOCK) for size in sensing.shape
         ]
         self.rows = max(round(sensing.ratio * height), 1)
-        top, left, bottom, right = (
-            box.top // height,
-            box.left // width,
-            -(-box.bottom // height),
-            -(-box.right // width),
-        )
+        top, left = box.top // height, box.left // width
+        bottom, right = -(-box.bottom // height), -(-box.right // width)
         self.domain = Box.plane(top * height, left * width, bottom * height, right * width)
         self.data = Box.plane(top * self.rows, left * width, bottom * self.rows, right * width)
         # NumPy keeps a bit generator's raw stream fixed across releases, but not its shuffles.
@@ -87,10 +84,8 @@ class Hadamard:
         self.kept = order[: self.rows * width]
 
     def forward(self, image: np.ndarray) -> np.ndarray:
-        return self._joined(
-            self._transformed(self._split(image, self.block[0]).take(self.shuffle, axis=1))[:, self.kept],
-            self.data,
-        )
+        shuffled = self._split(image, self.block[0]).take(self.shuffle, axis=1)
+        return self._joined(self._transformed(shuffled)[:, self.kept], self.data)
 
     def adjoint(self, data: np.ndarray) -> np.ndarray:
         values = self._split(data, self.rows)
@@ -107,16 +102,15 @@ class Hadamard:
         gain = self.block[0] / self.rows
         scaled = data * np.float32(gain)
         scaled[:, :: self.rows, :: self.block[1]] /= gain
-        return smoothed(self.adjoint(scaled), bell(8, min(gain**0.5, 4)))
+        return smoothed(self.adjoint(scaled), bell(8, min(gain**0.5, 4)))  # no wider than its taps hold
 
     def _split(self, image: np.ndarray, height: int) -> np.ndarray:
         cells = image.reshape(-1, height, image.shape[2] // self.block[1], self.block[1])
         return cells.swapaxes(1, 2).reshape(-1, height * self.block[1])
 
     def _joined(self, blocks: np.ndarray, box: Box) -> np.ndarray:
-        cells = blocks.reshape(
-            -1, box.plane_shape[1] // self.block[1], blocks.shape[1] // self.block[1], self.block[1]
-        )
+        width = self.block[1]
+        cells = blocks.reshape(-1, box.plane_shape[1] // width, blocks.shape[1] // width, width)
         return cells.swapaxes(1, 2).reshape(-1, *box.plane_shape)
 
     def _transformed(self, blocks: np.ndarray) -> np.ndarray:

@@ -19,17 +19,19 @@ class PeriodicSolver:
 
     def __init__(self, power: np.ndarray, grid: tuple[int, ...], known: np.ndarray) -> None:
         """`power` is the spectrum of A Aᵀ on the grid."""
-        self.power, self.grid, self.known = power, grid, known
+        self.power = power
+        self.grid = grid
+        self.known = known
         self.data = np.zeros((len(known), *grid), np.float32)
         self.inside = np.s_[:, : known.shape[1], : known.shape[2]]
-        self.gaps = np.flatnonzero(
-            np.pad(~known, [(0, n - m) for n, m in zip(self.data.shape, known.shape, strict=True)])
-        )
+        padding = [(0, n - m) for n, m in zip(self.data.shape, known.shape, strict=True)]
+        self.gaps = np.flatnonzero(np.pad(~known, padding))
         self.ridge = -1.0
 
     def __call__(self, residual: np.ndarray, ridge: float) -> np.ndarray:
         if ridge != self.ridge:
-            self.ridge, self.inverse = ridge, 1 / (self.power + np.float32(ridge))
+            self.ridge = ridge
+            self.inverse = 1 / (self.power + np.float32(ridge))
             self.columns = {axis: self._band_columns(axis) for axis in set(BAND_ORDER)}
         np.copyto(self.data[self.inside], residual, where=self.known)
         pull = self._divided(self.data)
@@ -46,7 +48,8 @@ class PeriodicSolver:
 
     def _band_columns(self, axis: int) -> np.ndarray:
         """For each frequency along the band, how its lines act on each other: (channel, frequency, lag)."""
-        inverse, width = self.inverse, self.grid[1]
+        inverse = self.inverse
+        width = self.grid[1]
         if axis == 2:  # restore the half of the spectrum that the real transform leaves out
             half = self.grid[0] // 2 + 1
             mirrored = inverse[:, -np.arange(half), 1 : (width + 1) // 2][..., ::-1]
@@ -56,7 +59,8 @@ class PeriodicSolver:
         lags = self.grid[axis - 1] - self.known.shape[axis]
         # In double precision: the blocks are as ill-conditioned as the ridge is small.
         half = fft.rfft(inverse.astype(np.float64), norm="forward")
-        wanted, size = np.arange(lags), inverse.shape[2]
+        wanted = np.arange(lags)
+        size = inverse.shape[2]
         columns = half[..., np.minimum(wanted, size - wanted)]
         return np.ascontiguousarray(np.where(wanted <= size // 2, np.conj(columns), columns))
 
@@ -65,15 +69,16 @@ class PeriodicSolver:
             (a if axis == 2 else a.swapaxes(1, 2))[..., self.known.shape[axis] :] for a in (self.data, pull)
         )
         values = np.ascontiguousarray(fft.rfft(excess, axis=1), np.complex128)
+        work = np.empty(values.shape[2], np.complex128)
         for channel, part in enumerate(values):
-            solve_toeplitz(
-                self.columns[axis][channel % len(self.power)], part, np.empty(part.shape[1], np.complex128)
-            )
+            solve_toeplitz(self.columns[axis][channel % len(self.power)], part, work)
         band -= fft.irfft(values, band.shape[1], axis=1)
 
     def _relax_gaps(self, pull: np.ndarray) -> np.ndarray:
         """Conjugate gradients on the data invented for unknown pixels."""
-        placed, direction, before = np.zeros_like(self.data), np.zeros(len(self.gaps), np.float32), 1.0
+        placed = np.zeros_like(self.data)
+        direction = np.zeros(len(self.gaps), np.float32)
+        before = 1.0
         for _ in range(GAP_ITERATIONS):
             excess = pull.take(self.gaps)
             now = float(np.square(excess).sum(dtype=np.float64))
@@ -83,5 +88,6 @@ class PeriodicSolver:
             if min(now, curvature) < 1e-20:
                 break
             self.data.reshape(-1)[self.gaps] += np.float32(now / curvature) * direction
-            pull, before = pull + np.float32(now / curvature) * change, now
+            pull = pull + np.float32(now / curvature) * change
+            before = now
         return pull

@@ -77,7 +77,8 @@ def _disk(radius: float) -> np.ndarray:
 
 def _motion(length: float, degrees: float = 0) -> np.ndarray:
     """A line one pixel wide, anticlockwise from the x axis."""
-    radius, angle = math.ceil(length / 2), math.radians(degrees)
+    radius = math.ceil(length / 2)
+    angle = math.radians(degrees)
     y, x = np.mgrid[-radius : radius + 1, -radius : radius + 1]
     along, across = x * math.cos(angle) - y * math.sin(angle), x * math.sin(angle) + y * math.cos(angle)
     return np.maximum(1 - np.hypot(np.maximum(np.abs(along) - (length - 1) / 2, 0), across), 0)

@@ -16,8 +16,10 @@ ITERATIONS = 4  # of conjugate gradients per call; each call carries on from the
 class Radon:
     def __init__(self, domain: Box, degrees: np.ndarray, detectors: int, centre: float) -> None:
         """The axis passes through pixel shape // 2, and projects to detector position `centre`."""
-        self.domain, self.detectors, self.angles = domain, detectors, np.radians(degrees)
-        down, across = -np.sin(self.angles), np.cos(self.angles)
+        self.domain = domain
+        self.detectors = detectors
+        angles = np.radians(degrees)
+        down, across = -np.sin(angles), np.cos(angles)
         origin = SPARE + centre - domain.plane_shape[0] // 2 * down - domain.plane_shape[1] // 2 * across
         self.rays = np.stack([origin, down, across], axis=1).astype(np.float32)
 
@@ -30,9 +32,8 @@ class Radon:
     def adjoint(self, data: np.ndarray) -> np.ndarray:
         image = np.zeros((len(data), *self.domain.plane_shape), np.float32)
         for plane, out in zip(data, image, strict=True):
-            back_project(
-                np.pad(np.ascontiguousarray(plane, np.float32), [(0, 0), (SPARE, SPARE)]), self.rays, out
-            )
+            padded = np.pad(np.ascontiguousarray(plane, np.float32), [(0, 0), (SPARE, SPARE)])
+            back_project(padded, self.rays, out)
         return image
 
     def first_guess(self, data: np.ndarray) -> np.ndarray:
@@ -52,34 +53,27 @@ class Radon:
             len(self.rays) / np.pi / np.maximum(frequency, 0.4 / max(self.domain.plane_shape)),
             max(self.domain.plane_shape) / 2,
         )
-        change, seen = (
-            np.zeros((len(known), *self.domain.plane_shape), np.float32),
-            np.zeros(known.shape, np.float32),
-        )
+        inside = self.domain.in_plane(self.domain)
+        change = np.zeros((len(known), *self.domain.plane_shape), np.float32)
+        seen = np.zeros(known.shape, np.float32)
 
         def solve(residual: np.ndarray, ridge: float) -> Step:
             nonlocal change, seen
             inverse = (1 / (power + ridge)).astype(np.float32)
-            slope, direction, before = (
-                self.adjoint(residual * known - seen) - ridge * change,
-                np.zeros_like(change),
-                1.0,
-            )
+            slope = self.adjoint(residual * known - seen) - ridge * change
+            direction = np.zeros_like(change)
+            before = 1.0
             for left in reversed(range(ITERATIONS)):
-                shaped = fft.irfft2(fft.rfft2(slope, shape) * inverse, shape)[
-                    self.domain.in_plane(self.domain)
-                ]
+                shaped = fft.irfft2(fft.rfft2(slope, shape) * inverse, shape)[inside]
                 now = _dot(slope, shaped)
                 direction = shaped + now / before * direction
                 projected = self.forward(direction) * known
                 curvature = _dot(projected, projected) + ridge * _dot(direction, direction)
                 if min(now, curvature) < 1e-20:
                     break
-                change, seen, before = (
-                    change + now / curvature * direction,
-                    seen + now / curvature * projected,
-                    now,
-                )
+                change = change + now / curvature * direction
+                seen = seen + now / curvature * projected
+                before = now
                 if left:
                     slope = slope - now / curvature * (self.adjoint(projected) + ridge * direction)
             return Step(change, residual * known - seen)

@@ -17,6 +17,5 @@ def enlarged(image: np.ndarray, box: Box, factor: int, wanted: Box) -> np.ndarra
     """Bicubic interpolation, which is the adjoint of bicubic reduction."""
     wider = wanted.shrunk(factor).grown(2)
     reduction = Convolution(wider, bicubic(factor)[None], factor)
-    return reduction.adjoint(extended(image, box, wider))[wanted.in_plane(reduction.domain)] * np.float32(
-        factor**2
-    )
+    spread = reduction.adjoint(extended(image, box, wider))
+    return spread[wanted.in_plane(reduction.domain)] * np.float32(factor**2)
