@@ -21,9 +21,21 @@ FORM = re.compile(r"hadamard:(\d+)x(\d+),([0-9.e-]+),(\d+)")
 
 @dataclass(frozen=True)
 class Sensing:
-    """How an image of this (height, width) is measured. `ratio` is measurements per pixel.
+    """How an image is measured for `recover`. Its text is like "hadamard:256x256,0.25,0".
 
-    Its text, such as "hadamard:256x256,0.25,0", holds the shape, the ratio and the seed.
+    Parameters
+    ----------
+    shape : tuple of int
+        The image's height and width.
+    ratio : float
+        Measurements per pixel, above 0 and at most 1.
+    seed : int, default 0
+        Fixes the shuffle of the pixels, and which rows of the transform are kept.
+
+    Examples
+    --------
+    >>> Sensing((64, 64), 0.25).measure(np.ones((64, 64))).shape
+    (16, 64)
     """
 
     shape: tuple[int, int]
@@ -37,7 +49,18 @@ class Sensing:
             )
 
     def measure(self, image: np.ndarray) -> np.ndarray:
-        """The measurements of a (y, x) or (y, x, channel) image, as float32."""
+        """Measure an image, each channel alike.
+
+        Parameters
+        ----------
+        image : numpy.ndarray
+            (y, x) or (y, x, channel), with the height and width of `shape`.
+
+        Returns
+        -------
+        numpy.ndarray
+            The measurements as float32, with the image's axes.
+        """
         if np.shape(image)[:2] != tuple(self.shape) or np.ndim(image) > 3:
             raise InputError(
                 f"The image must have the height and width {self.shape}, not the shape {np.shape(image)}."
