@@ -8,6 +8,8 @@ from nltile.tiling.box import Box
 from nltile.tiling.mirroring import extended
 
 RIDGES = np.geomspace(1e-4, 10, 51)
+# Fitted by benchmarks/fit/operators.py.
+RESIDUAL = 0.9  # of σ²: where the blur leaves nothing, the residual creeps up to the noise without arriving
 
 
 class Blur(Convolution):
@@ -36,6 +38,5 @@ def tikhonov_setting(windows: list[np.ndarray], psf: np.ndarray, sigma: float) -
     np.add.at(centred, np.ix_(rows, columns), psf)
     response = fft.rfft2(centred)
     residuals = [np.mean(energy * np.abs(ridge * (1 - response) / (power + ridge)) ** 2) for ridge in RIDGES]
-    # Where the blur leaves nothing, the residual is the noise itself, and creeps up to σ without arriving.
-    ridge = float(np.interp(0.9 * sigma**2, residuals, RIDGES))
+    ridge = float(np.interp(RESIDUAL * sigma**2, residuals, RIDGES))
     return ridge, sigma * float(np.sqrt(np.mean(np.abs((np.conj(response) + ridge) / (power + ridge)) ** 2)))

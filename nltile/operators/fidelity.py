@@ -9,7 +9,7 @@ from nltile.operators.protocol import Operator
 SMALLEST_RIDGE = 1e-5  # float32 cannot resolve a smaller one
 ABSOLUTE_ITERATIONS = 4  # bounds the time of a call
 # Fitted by benchmarks/fit/operators.py.
-WIDTH = 0.3  # of the split's threshold, relative to the root of the step; it sets only the speed
+WIDTH = 0.3  # of the split's threshold, relative to the root of the step; it sets how fast ADMM converges
 
 
 class Fidelity(Protocol):

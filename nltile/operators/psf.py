@@ -19,12 +19,7 @@ def is_named(text: str) -> bool:
 
 def named(text: str, factor: int = 1) -> np.ndarray:
     name, _, rest = text.strip().lower().partition(":")
-    makers: dict[str, Callable[..., np.ndarray]] = {
-        "gaussian": _gaussian,
-        "box": _box,
-        "disk": _disk,
-        "motion": _motion,
-    }
+    makers: dict[str, Callable] = {"gaussian": _gaussian, "box": _box, "disk": _disk, "motion": _motion}
     try:
         if name == "bicubic" and not rest:
             return bicubic(factor)

@@ -12,6 +12,10 @@ from nltile.tiling.box import Box
 
 ITERATIONS = 4  # of conjugate gradients per call; each call carries on from the last
 
+# Fitted by benchmarks/fit/operators.py.
+LOWEST_FREQUENCY = 0.4  # cycles across the slice; the preconditioner is flat below it
+LEAST_POWER = 0.5  # over the side: with few angles, the high frequencies that are seen at all are this strong
+
 
 class Radon:
     def __init__(self, domain: Box, degrees: np.ndarray, detectors: int, centre: float) -> None:
@@ -47,12 +51,10 @@ class Radon:
     def solver(self, known: np.ndarray) -> Solver:
         """Conjugate gradients on the normal equations. AᵀA is nearly a convolution with 1 / |frequency|."""
         shape = [fft.next_fast_len(size + size // 4, real=True) for size in self.domain.plane_shape]
+        side = max(self.domain.plane_shape)
         frequency = np.hypot(fft.fftfreq(shape[0])[:, None], fft.rfftfreq(shape[1]))
-        # With few angles, the high frequencies that are seen at all are seen more strongly than that.
-        power = np.maximum(
-            len(self.rays) / np.pi / np.maximum(frequency, 0.4 / max(self.domain.plane_shape)),
-            max(self.domain.plane_shape) / 2,
-        )
+        power = len(self.rays) / np.pi / np.maximum(frequency, LOWEST_FREQUENCY / side)
+        power = np.maximum(power, LEAST_POWER * side)
         inside = self.domain.in_plane(self.domain)
         change = np.zeros((len(known), *self.domain.plane_shape), np.float32)
         seen = np.zeros(known.shape, np.float32)
