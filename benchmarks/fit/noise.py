@@ -117,7 +117,7 @@ def main() -> None:
     numbers = [*shares(blocks, "FLATTEST", "LINE_ART"), constant(blocks, "FLAT")]
     fit("Flat blocks", numbers, over("white", "photons", "grain", "clean", "art", "clipped", "real"))
 
-    names = ("TRIMMED", "SKEW", "ABOVE", "BELOW", "SLOPE_COST", "LEAST_VARIANCE")
+    names = ("TRIMMED", "SKEW", "ABOVE", "BELOW", "LEAST_RATIO", "SLOPE_COST", "LEAST_VARIANCE")
     numbers = [constant(curve, name) for name in names]
     fit("The curve", numbers, over("white", "photons", "clean", "real"))
 
@@ -126,7 +126,8 @@ def main() -> None:
     numbers += [constant(correlation, name) for name in names]
     fit("The correlation", numbers, over("white", "grain", "clean", "real"))
 
-    numbers = [constant(model, name) for name in ("CLIPPED", "COLOURED", "FLOOR", "DISTRUST")]
+    names = ("CLIPPED", "UNCLIPPED", "COLOURED", "FEW_PHOTONS", "BRIGHT", "FLOOR", "DISTRUST")
+    numbers = [constant(model, name) for name in names]
     fit("A channel's model", numbers, over("white", "photons", "grain", "clean", "clipped", "real"))
 
     numbers = [*shares(model, "QUIETEST", "MOST_SATURATED"), *shares(channels, "RELATED")]

@@ -16,6 +16,7 @@ SMALLEST_ROOT = 1.5**0.5  # the transform of a count of zero
 TRIMMED = 0.2  # percent of the blocks, at each end of the range that the bins divide
 SKEW = 1.5  # the power that crowds those bins towards the dark end
 ABOVE, BELOW = 0.08, 0.06  # how far the log of a bin's variance may lie from the line before it counts less
+LEAST_RATIO = 1.35  # by which a slope must change the variance
 SLOPE_COST = 0.35  # what a slope must save of a constant's loss
 LEAST_VARIANCE = 0.5  # as a share of the quietest bin's
 
@@ -99,7 +100,7 @@ def fit_curve(blocks: Blocks, band: tuple[float, float], *, may_vary: bool, must
         return float(losses.min()), ratio, float(np.exp(levels[losses.argmin()]))
 
     loss, ratio, brightest = min(map(fit, RATIOS))
-    if not must_vary and loss > fit(1)[0] - SLOPE_COST:
+    if not must_vary and (1 / LEAST_RATIO < ratio < LEAST_RATIO or loss > fit(1)[0] - SLOPE_COST):
         return constant
     gain = brightest * (1 - ratio) / np.ptp(brightness)
     centre = float(np.clip(blocks.means.mean(), brightness[0], brightness[-1]))

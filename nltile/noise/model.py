@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from nltile.errors import InputError
-from nltile.noise.blocks import AMPLE, SIDE, Blocks, flat
+from nltile.noise.blocks import AMPLE, SIDE, STRIDE, Blocks, flat
 from nltile.noise.channels import Family, find_families
 from nltile.noise.correlation import Correlation, fit_correlation
 from nltile.noise.curve import Curve, fit_curve
@@ -20,7 +20,10 @@ LEAST_TRUST = 0.01  # keeps σ above zero
 
 # Fitted by benchmarks/fit/noise.py.
 CLIPPED = 0.002  # share of the pixels at one end of the range
+UNCLIPPED = 0.125  # share of the blocks that must be left without those pixels
 COLOURED = 3  # with this many times more in the middle band, noise is too faint to measure in the high one
+FEW_PHOTONS = 6  # under this count, the noise itself varies too much from block to block
+BRIGHT = 0.25  # share of the blocks that must have more
 FLOOR = 0.52  # of its variance, pure noise leaves a little more than this in the quietest 1% of blocks
 DISTRUST = 0.75  # σ falls by this power of what those blocks lack
 QUIETEST = 0.1  # a component's noise counts as at least this share of its channels'
@@ -130,7 +133,8 @@ def _unclipped(windows: list[np.ndarray]) -> list[np.ndarray]:
         if not np.isfinite(values).any() or np.mean(values == (black := np.nanmin(values))) < CLIPPED:
             continue
         rest = Blocks.of([np.where(plane == black, np.nan, plane) for plane in planes])
-        if len(rest.means) >= AMPLE and not fit_curve(rest, HIGH, may_vary=True).gain:
+        ample = len(rest.means) >= max(AMPLE, UNCLIPPED * values.size / STRIDE**2)
+        if ample and not fit_curve(rest, HIGH, may_vary=True).gain:
             for plane in planes:
                 plane[plane == black] = np.nan
     return windows
@@ -172,8 +176,8 @@ def _fit_components(windows: list[np.ndarray], family: Family, usual: float) -> 
 def _trust(blocks: Blocks, curve: Curve, found: Correlation) -> float:
     """1 for noise, less for a fine texture taken for it: no block is much quieter than its noise."""
     variance = curve.deviation(blocks.means) ** 2
-    usable = variance > 0
-    if usable.sum() < AMPLE or blocks.energies.shape[1:] != (SIDE, SIDE):
+    usable = variance > FEW_PHOTONS * curve.gain**2
+    if usable.sum() < max(AMPLE, BRIGHT * len(usable)) or blocks.energies.shape[1:] != (SIDE, SIDE):
         return 1.0
     energies = Blocks(blocks.means, blocks.energies / found.variances()).band(*INNER)
     quietest = np.quantile(energies[usable] / variance[usable], 0.01)

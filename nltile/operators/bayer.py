@@ -5,8 +5,6 @@ import numpy as np
 from nltile.operators.protocol import Solver, orthonormal_solver
 from nltile.tiling.box import Box
 
-PATTERNS = ("RGGB", "BGGR", "GRBG", "GBRG")  # the image's first two rows of two
-
 
 class Bayer:
     def __init__(self, domain: Box, pattern: str) -> None:

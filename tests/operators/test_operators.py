@@ -5,8 +5,9 @@ import pytest
 from PIL import Image
 from scipy import ndimage
 
+from nltile.job.tasks import PATTERNS
 from nltile.operators import psf
-from nltile.operators.bayer import PATTERNS, Bayer
+from nltile.operators.bayer import Bayer
 from nltile.operators.blur import Blur, tikhonov_setting
 from nltile.operators.fidelity import Squared
 from nltile.operators.mask import Mask
