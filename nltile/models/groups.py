@@ -75,11 +75,11 @@ class Groups(Model):
     }
 
     def __post_init__(self) -> None:
-        require(self, "patch", 3, 16)
-        require(self, "search", 8, 64, step=8)
-        require(self, "group", 16, 128, step=16)
-        require(self, "step", 1, 16)
-        require(self, "passes", 1, len(SCHEDULES))
+        require("patch", self.patch, 3, 16)
+        require("search", self.search, 8, 64, step=8)
+        require("group", self.group, 16, 128, step=16)
+        require("step", self.step, 1, 16)
+        require("passes", self.passes, 1, len(SCHEDULES))
 
     @property
     def window(self) -> tuple[int, int]:

@@ -57,18 +57,20 @@ class MumfordShah(Variational):
     alpha: float = 10.0  # the price of an edge
     epsilon: float = 0.25  # half its width, in pixels
 
+    inverse_alpha: ClassVar[float]
     map_name: ClassVar[str | None] = "edges"
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require(self, "alpha", 1e-6, 1e9)
-        require(self, "epsilon", 1e-9, 2)
+        require("alpha", self.alpha, 1e-6, 1e9)
+        require("epsilon", self.epsilon, 1e-9, 2)
 
     def bytes_per_pixel(self, channels: int) -> int:
         return super().bytes_per_pixel(channels) + 8  # for the edge map
 
-    def prox(self, graph: Graph, start: np.ndarray) -> EdgeSolver:
-        return EdgeSolver(graph, self.penalty, start, self.alpha, self.epsilon)
+    def prox(self, graph: Graph, start: np.ndarray, *, inverse: bool = False) -> EdgeSolver:
+        alpha = self.alpha * self.inverse_alpha if inverse else self.alpha
+        return EdgeSolver(graph, self.penalty, start, alpha, self.epsilon)
 
     def map(self, image: np.ndarray) -> np.ndarray:
         return self.prox(self.graph(image, 1.0), image).update_edges(20)
@@ -80,7 +82,8 @@ class NonlocalMSH1(MumfordShah, Nonlocal):
     h: float = 0.5
     alpha: float = 2.5
 
-    inverse_factors: ClassVar[dict[str, float]] = {"weight": 0.35, "alpha": 6}
+    inverse_weight: ClassVar[float] = 0.35
+    inverse_alpha: ClassVar[float] = 6
     penalty: ClassVar[Penalty] = Penalty.SQUARES
 
 
@@ -89,7 +92,8 @@ class NonlocalMSTV(MumfordShah, Nonlocal):
     weight: float = 0.68
     alpha: float = 18.0
 
-    inverse_factors: ClassVar[dict[str, float]] = {"weight": 0.55, "alpha": 8}
+    inverse_weight: ClassVar[float] = 0.55
+    inverse_alpha: ClassVar[float] = 8
 
 
 @dataclass(frozen=True)
@@ -98,7 +102,8 @@ class MSH1(MumfordShah, TV):
     iterations: int = 24
     alpha: float = 1.2
 
-    inverse_factors: ClassVar[dict[str, float]] = {"weight": 1.8, "alpha": 14}
+    inverse_weight: ClassVar[float] = 1.8
+    inverse_alpha: ClassVar[float] = 14
     penalty: ClassVar[Penalty] = Penalty.SQUARES
 
 
@@ -108,4 +113,5 @@ class MSTV(MumfordShah, TV):
     iterations: int = 24
     alpha: float = 6.5
 
-    inverse_factors: ClassVar[dict[str, float]] = {"weight": 0.55, "alpha": 12}
+    inverse_weight: ClassVar[float] = 0.55
+    inverse_alpha: ClassVar[float] = 12

@@ -32,9 +32,9 @@ class NLMeans(Model):
     presets: ClassVar[dict[str, dict[str, Any]]] = {"fast": {"search": 13}, "best": {"search": 27}}
 
     def __post_init__(self) -> None:
-        require(self, "patch", 1, 17, odd=True)
-        require(self, "search", 3, 65, odd=True)
-        require(self, "h", 0.01, 100)
+        require("patch", self.patch, 1, 17, odd=True)
+        require("search", self.search, 3, 65, odd=True)
+        require("h", self.h, 0.01, 100)
 
     @property
     def halo(self) -> int:

@@ -86,7 +86,7 @@ class PatchL2(Nonlocal):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require(self, "components", 1, self.patch**2)
+        require("components", self.components, 1, self.patch**2)
 
     @property
     def basis(self) -> np.ndarray:
@@ -131,7 +131,7 @@ class PatchL2(Nonlocal):
         roots[...] = np.sqrt(weights) if self.penalty is Penalty.SQUARES else weights
         return replace(support, roots=roots)
 
-    def prox(self, graph: Graph, start: np.ndarray) -> PatchSolver:
+    def prox(self, graph: Graph, start: np.ndarray, *, inverse: bool = False) -> PatchSolver:
         return PatchSolver(graph, self.penalty, start, self.basis)
 
 

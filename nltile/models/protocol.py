@@ -88,9 +88,8 @@ class Model(ABC):
         raise NotImplementedError
 
 
-def require(model: object, name: str, low: float, high: float, *, odd: bool = False, step: int = 1) -> None:
+def require(name: str, value: float, low: float, high: float, *, odd: bool = False, step: int = 1) -> None:
     """Refuse a parameter outside its range."""
-    value = getattr(model, name)
     kind = "an odd number" if odd else f"a multiple of {step}" if step > 1 else "a number"
     if not low <= value <= high or (odd and value % 2 == 0) or (step > 1 and value % step):
         raise InputError(f"The parameter {name} must be {kind} from {low:g} to {high:g}, not {value}.")

@@ -107,19 +107,24 @@ class RNLTV(Nonlocal):
         "fast": {"search": 7, "iterations": 20},
         "best": {"iterations": 80},
     }
-    inverse_factors: ClassVar[dict[str, float]] = {"weight": 0.8, "gamma": 16, "mu": 2, "h": 0.125}
+    inverse_weight: ClassVar[float] = 0.8
+    inverse_gamma: ClassVar[float] = 16
+    inverse_mu: ClassVar[float] = 2
+    inverse_h: ClassVar[float] = 0.125
     map_name: ClassVar[str | None] = "isotropy"
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require(self, "gamma", 1e-4, 1e9)
-        require(self, "mu", 1e-4, 1e4)
+        require("gamma", self.gamma, 1e-4, 1e9)
+        require("mu", self.mu, 1e-4, 1e4)
 
     def bytes_per_pixel(self, channels: int) -> int:
         return 4 * (self.search**2 - 1) + 8 * self.neighbours + 12 + 36 * channels
 
-    def prox(self, graph: Graph, start: np.ndarray) -> Palm:
-        return Palm(graph, start, self.search, self.mu * len(start) ** 0.5, self.gamma * len(start) ** 0.5)
+    def prox(self, graph: Graph, start: np.ndarray, *, inverse: bool = False) -> Palm:
+        mu = self.mu * self.inverse_mu if inverse else self.mu
+        gamma = self.gamma * self.inverse_gamma if inverse else self.gamma
+        return Palm(graph, start, self.search, mu * len(start) ** 0.5, gamma * len(start) ** 0.5)
 
     def map(self, image: np.ndarray) -> np.ndarray:
         solver = self.prox(self.graph(image, 1.0), image)

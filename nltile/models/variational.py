@@ -1,6 +1,5 @@
 """What the models with an energy on a graph share: build the graph from a guide, then minimise."""
 
-import copy
 from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol
@@ -19,7 +18,7 @@ GUIDE_TAPS = bell(3, 0.85)
 GUIDE_NOISE = 0.06  # share of the residual put back into the guide, for the texture that it holds
 # The best result leaves a residual a little under the noise, since some noise always survives.
 DISCREPANCY = 0.85
-GUIDE_DOUBT = 4.0
+GUIDE_DOUBT = 4.0  # under an operator the guide's errors are structured, so its distances are trusted less
 
 
 class Prox(Protocol):
@@ -38,13 +37,14 @@ class Variational(Model):
     presets: ClassVar[dict[str, dict[str, Any]]] = {"fast": {"iterations": 10}, "best": {"iterations": 40}}
     penalty: ClassVar[Penalty] = Penalty.LENGTH
 
-    # Factors on the parameters, which are fitted to denoising, for other operators.
-    inverse_factors: ClassVar[dict[str, float]] = {}
+    # The parameters are fitted to denoising. Under another operator, each `inverse_NAME` multiplies NAME.
+    inverse_weight: ClassVar[float] = 1
+    inverse_h: ClassVar[float] = 1
 
     def __post_init__(self) -> None:
-        require(self, "weight", 1e-4, 1e4)
-        require(self, "iterations", 1, 100_000)
-        require(self, "rounds", 1, 100)
+        require("weight", self.weight, 1e-4, 1e4)
+        require("iterations", self.iterations, 1, 100_000)
+        require("rounds", self.rounds, 1, 100)
 
     @property
     @abstractmethod
@@ -54,7 +54,7 @@ class Variational(Model):
     def graph(self, guide: np.ndarray, level: float, *, binary: bool = False) -> Graph:
         """From a guide in which differences of about `level` mean nothing."""
 
-    def prox(self, graph: Graph, start: np.ndarray) -> Prox:
+    def prox(self, graph: Graph, start: np.ndarray, *, inverse: bool = False) -> Prox:
         return PrimalDual(graph, self.penalty, start)
 
     @property
@@ -92,33 +92,19 @@ class Variational(Model):
         )
 
     def invert(self, data: Data, estimate: np.ndarray | None, frame: Frame, number: int) -> np.ndarray:
-        scaled = copy.copy(self)  # not `replace`, which would hold the products to the limits for users
-        vars(scaled).update({name: getattr(self, name) * by for name, by in self.inverse_factors.items()})
-        return scaled._invert(data, estimate, number)
-
-    def _invert(self, data: Data, estimate: np.ndarray | None, number: int) -> np.ndarray:
         """h falls from round to round as the guide improves (Jung et al., 2011)."""
-        difficulty, level = data.difficulty, data.difficulty.level(0.5)
+        difficulty = data.difficulty
         start = data.guess(textured=True) if estimate is None else estimate
-        # A guide's errors are structured, unlike noise, so its distances are trusted far less.
-        h = GUIDE_DOUBT * difficulty.level(min(number / self.inverse_rounds, 1))
-        graph = self.graph(
-            start, h, binary=difficulty.binary and (number == 0 or difficulty.start == difficulty.end)
-        )
+        h = GUIDE_DOUBT * self.inverse_h * difficulty.level(min(number / self.inverse_rounds, 1))
+        binary = difficulty.binary and (number == 0 or difficulty.start == difficulty.end)
         # The energies are written for unit noise, so the image is scaled to them.
+        level = difficulty.level(0.5)
         unit = np.float32(level)
-        prox, weight = (
-            self.prox(graph, start / unit),
-            self._coupled(self.weight, len(start)) * difficulty.pace,
-        )
+        prox = self.prox(self.graph(start, h, binary=binary), start / unit, inverse=True)
+        weight = self._coupled(self.weight * self.inverse_weight, len(start)) * difficulty.pace
         step = difficulty.pace * level**2 / difficulty.weight
-        return admm(
-            data,
-            lambda image: prox.solve(image / unit, weight, 2) * unit,
-            start,
-            step,
-            self.iterations * 4 // 3,
-        )
+        steps = self.iterations * 4 // 3
+        return admm(data, lambda image: prox.solve(image / unit, weight, 2) * unit, start, step, steps)
 
     def _coupled(self, weight: float, channels: int) -> float:
         """One length over all channels holds each of them less firmly than its own would."""
@@ -141,10 +127,10 @@ class Nonlocal(Variational):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require(self, "patch", 1, 17, odd=True)
-        require(self, "search", 3, 45, odd=True)
-        require(self, "neighbours", 1, 64)
-        require(self, "h", 0.01, 100)
+        require("patch", self.patch, 1, 17, odd=True)
+        require("search", self.search, 3, 45, odd=True)
+        require("neighbours", self.neighbours, 1, 64)
+        require("h", self.h, 0.01, 100)
 
     @property
     def edges(self) -> int:
