@@ -29,33 +29,30 @@ class Pass(NamedTuple):
     most: int = 128  # patches in a group; regressed on a noisy pilot, a large group would fit the noise
 
 
-# Fitted for mean PSNR at σ 17 to 45 on Kodak, Set5 and scikit-image photographs; Set12 was held out.
+# Fitted by benchmarks/fit/groups.py, down to GAP_GAIN. A share of 0 or 1 and a size are chosen, not fitted.
+FIRST = Pass(0, 1, 1, 0.925, 2.05, 32)
+SECOND = Pass(0.85, 0, 1, 0.55, 1.15)  # of a long schedule
+FADING = 1.5  # the power by which a long schedule's share of noise falls
+
+
+def long_schedule(passes: int) -> list[Pass]:
+    """The passes after the second repeat it on ever less noise, and need no gain."""
+    shares = [(1 - number / (passes - 1)) ** FADING for number in range(1, passes - 1)]
+    return [FIRST, SECOND, *(Pass(SECOND.guide * s, 0, s, SECOND.ridge * s, 1) for s in shares)]
+
+
 SCHEDULES = {
     1: [Pass(0.3, 1, 1, 1.0, 2.1, 32)],
     2: [Pass(0.5, 1, 1, 0.925, 2.1, 16), Pass(0.65, 0, 1, 0.44, 1.115)],
-    3: [Pass(0, 1, 1, 0.925, 2.05, 32), Pass(0.65, 0, 1, 0.405, 1.257), Pass(0.36, 0, 0.21, 0.143, 1.107)],
-    4: [
-        Pass(0, 1, 1, 0.925, 2.17, 32),
-        Pass(0.65, 0, 1, 0.5, 1.15),
-        Pass(0.65, 0, 0.6, 0.35, 1.05),
-        Pass(0.36, 0, 0.25, 0.14, 1.01),
-    ],
-    5: [
-        Pass(0.2, 1, 1, 0.925, 2.17, 32),
-        Pass(0.85, 0, 1, 0.5, 1.15),
-        Pass(0.65, 0, 0.6, 0.35, 1.05),
-        Pass(0.3, 0, 0.35, 0.2, 1.0),
-        Pass(0.1, 0, 0.15, 0.042, 1.0),
-    ],
-    6: [
-        Pass(0.2, 1, 1, 0.925, 2.17, 32),
-        Pass(0.85, 0, 1, 0.5, 1.15),
-        Pass(0.65, 0, 0.7, 0.4, 1.05),
-        Pass(0.5, 0, 0.45, 0.26, 1.0),
-        Pass(0.3, 0.024, 0.243, 0.154, 1.0),
-        Pass(0.1, 0.013, 0.117, 0.052, 1.0),
-    ],
-}
+    3: [FIRST, Pass(0.65, 0, 1, 0.405, 1.257), Pass(0.36, 0, 0.21, 0.143, 1.107)],
+} | {passes: long_schedule(passes) for passes in (4, 5, 6)}
+PATCH_TAPER = 1.3  # β of the Kaiser window with which patches are added up
+# Under an operator, where the data step brings back detail that the last pass removed.
+INVERSE = Pass(1.35, 0.25, 1, 1, 1)
+# In gaps it adds nothing to match on, and the model must push harder.
+GAP_GUIDE = 0.25
+GAP_GAIN = 1.18
+
 # Each pass moves its grid of references, in eighths of a step, so that no grid shows in the result.
 GRID_SHIFTS = [(0, 0), (4, 4), (2, 6), (6, 2), (0, 4), (4, 0), (2, 2), (6, 6)]
 STRIP = 256  # columns filtered together, to stay in the cache
@@ -101,7 +98,8 @@ class Groups(Model):
         self, noisy: np.ndarray, estimate: np.ndarray | None, frame: Frame, tuning: Tuning
     ) -> tuple[np.ndarray, Sums]:
         tile = _Tile(self, frame.read)
-        source, current = tile.lay_out(noisy), tile.lay_out(smoothed(noisy, (1 / 3,) * 3))
+        source = tile.lay_out(noisy)
+        current = tile.lay_out(smoothed(noisy, (1 / 3,) * 3))
         for number, step in enumerate(SCHEDULES[self.passes]):
             # In colour, half the group costs 0.01 dB and saves a fifth.
             if step.pilot == 1 and len(noisy) > 1:
@@ -109,33 +107,20 @@ class Groups(Model):
             # Each pass computes only what the passes after it will read.
             down, across = ((self.passes - 1 - number) * reach for reach in self.reach)
             wanted = frame.keep.moved(-down, -across) | frame.keep.moved(down, across)
-            current = tile.filter(
-                _between(current[:1], source[:1], step.guide)[0],
-                _between(current, source, step.pilot),
-                _between(current, source, step.source),
-                wanted,
-                number,
-                step,
-            )
+            current = tile.filter(current, source, wanted, number, step)
         return current[frame.keep.in_plane(frame.read)], ()
 
     def invert(self, data: Data, estimate: np.ndarray | None, frame: Frame, number: int) -> np.ndarray:
         # With this many passes, the others make up for what one with a sparser grid misses.
         tile = _Tile(replace(self, step=min(self.step + 1, self.patch)), frame.read)
-
-        # In gaps the data step adds nothing to match on, and the model must push harder. Elsewhere it
-        # brings back detail that the last pass removed.
-        guide_share, gain = (0.25, 1.18) if data.difficulty.gaps else (1.35, 1.0)
+        step = INVERSE._replace(guide=GAP_GUIDE, gain=GAP_GAIN) if data.difficulty.gaps else INVERSE
 
         def prior(source: np.ndarray, last: np.ndarray, level: float, count: int) -> np.ndarray:
-            source = tile.lay_out(source)
-            last = tile.lay_out(last)
-            guide, pilot = _between(last[:1], source[:1], guide_share)[0], _between(last, source, 0.25)
-            return tile.filter(
-                guide, pilot, source, frame.read, count, Pass(guide_share, 0.25, 1, level**2, gain)
-            )[frame.read.in_plane(frame.read)]
+            scaled = step._replace(ridge=step.ridge * level**2)
+            result = tile.filter(tile.lay_out(last), tile.lay_out(source), frame.read, count, scaled)
+            return result[frame.read.in_plane(frame.read)]
 
-        return anneal(data, prior, self.passes / 3)
+        return anneal(data, prior, self.passes / Groups.passes)
 
 
 def _between(start: np.ndarray, end: np.ndarray, share: float) -> np.ndarray:
@@ -150,56 +135,39 @@ class _Tile:
     """Passes over one tile. References, windows and the order of sums follow whole-image coordinates."""
 
     def __init__(self, model: Groups, box: Box) -> None:
-        self.model, self.origin = model, (box.top, box.left)
+        self.model = model
+        self.origin = (box.top, box.left)
         # An image smaller than one search window is mirrored up to it.
         self.size = [max(n, w + model.patch - 1) for n, w in zip(box.plane_shape, model.window, strict=True)]
         self.margins = (0, 0, self.size[0] - box.plane_shape[0], self.size[1] - box.plane_shape[1])
-        self.taper: np.ndarray = np.kaiser(model.patch, 1.3).astype(np.float32)
+        self.taper: np.ndarray = np.kaiser(model.patch, PATCH_TAPER).astype(np.float32)
 
     def lay_out(self, image: np.ndarray) -> np.ndarray:
         return laid_out(image, self.margins)
 
-    def filter(
-        self,
-        guide: np.ndarray,
-        pilot: np.ndarray,
-        source: np.ndarray,
-        wanted: Box,
-        number: int,
-        step: Pass,
-    ) -> np.ndarray:
-        model, taper, stride = self.model, tuple(self.taper), source.shape[2]
-        group, ridge, gain = min(model.group, step.most), step.ridge, step.gain
-        layout, work = prepare(self.taper, group, model.window, stride)
+    def filter(self, last: np.ndarray, noisy: np.ndarray, wanted: Box, number: int, step: Pass) -> np.ndarray:
+        guide = _between(last[:1], noisy[:1], step.guide)[0]
+        images = guide, _between(last, noisy, step.pilot), _between(last, noisy, step.source)
+        taper = tuple(self.taper)
+        ridge = step.ridge * self.model.patch**2
+        stride = noisy.shape[2]
+        layout, work = prepare(self.taper, min(self.model.group, step.most), self.model.window, stride)
         shifts = np.add(GRID_SHIFTS[number % len(GRID_SHIFTS)], number // len(GRID_SHIFTS))
         rows = self._references(0, wanted.top, wanted.bottom, shifts[0]) - self.origin[0]
         columns = self._references(1, wanted.left, wanted.right, shifts[1])
-        sums, trust = buffer(*source.shape), buffer(*source.shape)
+        sums, trust = buffer(*noisy.shape), buffer(*noisy.shape)
         strips = np.split(columns - self.origin[1], np.flatnonzero(np.diff(columns[:, 0] // STRIP)) + 1)
         for strip in strips:
-            filter_groups(
-                guide,
-                pilot,
-                source,
-                rows,
-                strip,
-                taper,
-                ridge * model.patch**2,
-                gain,
-                layout,
-                work,
-                sums,
-                trust,
-            )
+            filter_groups(*images, rows, strip, taper, ridge, step.gain, layout, work, sums, trust)
         normalise(sums, trust, taper, buffer(LANES + stride))
         return sums
 
     def _references(self, axis: int, start: int, stop: int, shift: int) -> np.ndarray:
         """The references whose search windows touch start:stop, each beside its window's first candidate."""
-        model, window = self.model, self.model.window[axis]
-        step, first = min(model.step, model.patch), self.origin[axis]
-        last = first + self.size[axis] - model.patch
-        span = window + model.patch - 1
+        patch, window = self.model.patch, self.model.window[axis]
+        step = min(self.model.step, patch)
+        first, last = self.origin[axis], self.origin[axis] + self.size[axis] - patch
+        span = window + patch - 1
         lattice = np.arange((start - span) // step - 1, (stop + span) // step + 2) * step + shift * step // 8
         references = np.unique(np.clip(lattice, first, last))
         corners = np.clip(references - window // 2, first, last + 1 - window)
