@@ -7,6 +7,7 @@ from nltile.kernels.distances import FAR, STRIP_ROWS, comparison, margins_for
 from nltile.kernels.neighbours import BATCH, TAG_MASK, find_nearest, unpack_keys
 from nltile.kernels.simd import LANES, buffer, whole_vectors
 
+# Fitted by benchmarks/fit/graph.py.
 PATCH_TAPER = 0.36  # width of the Gaussian over a patch, as a share of its side
 REMOTENESS = 0.005  # cost of a neighbour per squared pixel of distance, in h²: among equals, the nearer wins
 

@@ -22,7 +22,7 @@ class PrimalDual:
     edges. So they need no norm of the whole graph, and neighbouring tiles take the same ones.
     """
 
-    balance = 3.0  # primal over dual step; any value converges, and this one soonest at the default weights
+    balance = 3.0  # primal over dual step; any converges, and benchmarks/fit/graph.py fits it for speed
 
     def __init__(self, graph: Graph, penalty: Penalty, start: np.ndarray) -> None:
         self.graph, self.penalty = graph, penalty

@@ -7,9 +7,11 @@ from nltile.kernels.planes import bell, laid_out
 from nltile.kernels.rim import fill_from_matches
 from nltile.kernels.simd import LANES, buffer
 
-NARROW = 2
-DEEPEST = 24  # layers; over the second half, the texture fades into the smooth fill
-TAPS = np.array(bell(4, 2.5), np.float32)
+# Fitted by benchmarks/fit/graph.py.
+NARROW = 2  # the depth up to which the smooth fill of a gap is the better guess
+TAPS = bell(4, 2.5)  # over a patch
+
+DEEPEST = 24  # layers, to stay within a halo; over the second half, the texture fades into the smooth fill
 WINDOW = (25, 2 * LANES)
 MARGIN = 2 * LANES
 
@@ -22,7 +24,6 @@ def filled_from_rim(smooth: np.ndarray, missing: np.ndarray, h: float) -> np.nda
         np.s_[..., MARGIN : MARGIN + missing.shape[0], MARGIN : MARGIN + missing.shape[1]],
     )
     depth = ndimage.distance_transform_cdt(missing, "chessboard")
-    # Across a narrow gap, the smooth fill is the better guess.
     missing = missing & ndimage.maximum_filter(depth > NARROW, 4 * NARROW + 1)
     known[inner] = ~missing
     rows, columns = np.nonzero(missing)
@@ -31,7 +32,7 @@ def filled_from_rim(smooth: np.ndarray, missing: np.ndarray, h: float) -> np.nda
     for layer in range(1, min(depth.max(), DEEPEST) + 1):
         pixels = places[layers == layer]
         values = np.ascontiguousarray(flat[:, pixels])
-        fill_from_matches(image, known, pixels, TAPS, h, buffer(*WINDOW), values)
+        fill_from_matches(image, known, pixels, np.array(TAPS, np.float32), h, buffer(*WINDOW), values)
         flat[:, pixels], known.flat[pixels] = values, 1
     texture = np.clip(2 - 2 * depth / DEEPEST, 0, 1).astype(np.float32)
     return smooth + texture * (image[inner] - smooth)

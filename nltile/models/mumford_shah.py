@@ -6,7 +6,7 @@
 an operator, edges cost more: the data no longer hold a false one in check.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
@@ -18,7 +18,7 @@ from nltile.models.tv import TV
 from nltile.models.variational import Nonlocal, Variational
 
 EDGE_INTERVAL = 4  # steps in u between updates of v
-EDGE_SWEEPS = 3
+EDGE_SWEEPS = 3  # in each update; like the interval, it trades time for convergence
 
 
 class EdgeSolver:
@@ -54,11 +54,14 @@ class EdgeSolver:
 
 @dataclass(frozen=True)
 class MumfordShah(Variational):
-    alpha: float = 10.0  # the price of an edge
+    """The defaults and factors, here and in each form, are fitted by benchmarks/fit/mumford_shah.py."""
+
+    alpha: float = field(kw_only=True)  # the price of an edge
     epsilon: float = 0.25  # half its width, in pixels
 
-    inverse_alpha: ClassVar[float]
-    map_name: ClassVar[str | None] = "edges"
+    inverse_weight = 0.55
+    inverse_alpha: ClassVar[float] = 12
+    map_name = "edges"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -82,9 +85,9 @@ class NonlocalMSH1(MumfordShah, Nonlocal):
     h: float = 0.5
     alpha: float = 2.5
 
-    inverse_weight: ClassVar[float] = 0.35
-    inverse_alpha: ClassVar[float] = 6
-    penalty: ClassVar[Penalty] = Penalty.SQUARES
+    inverse_weight = 0.35
+    inverse_alpha = 6
+    penalty = Penalty.SQUARES
 
 
 @dataclass(frozen=True)
@@ -92,26 +95,18 @@ class NonlocalMSTV(MumfordShah, Nonlocal):
     weight: float = 0.68
     alpha: float = 18.0
 
-    inverse_weight: ClassVar[float] = 0.55
-    inverse_alpha: ClassVar[float] = 8
-
 
 @dataclass(frozen=True)
-class MSH1(MumfordShah, TV):
+class MSH1(TV, MumfordShah):
     weight: float = 1.6
-    iterations: int = 24
     alpha: float = 1.2
 
-    inverse_weight: ClassVar[float] = 1.8
-    inverse_alpha: ClassVar[float] = 14
-    penalty: ClassVar[Penalty] = Penalty.SQUARES
+    inverse_weight = 1.8
+    inverse_alpha = 14
+    penalty = Penalty.SQUARES
 
 
 @dataclass(frozen=True)
-class MSTV(MumfordShah, TV):
+class MSTV(TV, MumfordShah):
     weight: float = 0.9
-    iterations: int = 24
     alpha: float = 6.5
-
-    inverse_weight: ClassVar[float] = 0.55
-    inverse_alpha: ClassVar[float] = 12

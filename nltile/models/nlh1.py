@@ -4,7 +4,6 @@
 """
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 from nltile.graph.primal_dual import Penalty
 from nltile.models.variational import Nonlocal
@@ -12,7 +11,7 @@ from nltile.models.variational import Nonlocal
 
 @dataclass(frozen=True)
 class NLH1(Nonlocal):
-    weight: float = 0.7
+    weight: float = 0.7  # fitted by benchmarks/fit/variational.py, like h
     h: float = 0.3
 
-    penalty: ClassVar[Penalty] = Penalty.SQUARES
+    penalty = Penalty.SQUARES

@@ -18,9 +18,12 @@ from nltile.models.protocol import Data, Model, Sums, Tuning, require
 from nltile.models.splitting import anneal
 from nltile.tiling.frame import Frame
 
+# Fitted by benchmarks/fit/nlmeans.py, like the default of h.
 GUIDE_TAPS = bell(2, 0.6)
+PATCH_TAPER = 0.3  # width of the Gaussian over a patch, as a share of its side
 SPREAD = 0.7  # of the Gaussian that favours near neighbours, in search radii
 OWN_WEIGHT = 0.35  # a pixel matches itself perfectly only because it shares its own noise
+INVERSE_H = 0.7  # multiplies h under another operator
 
 
 @dataclass(frozen=True)
@@ -52,13 +55,14 @@ class NLMeans(Model):
         everywhere = replace(frame, keep=frame.read)
 
         def prior(source: np.ndarray, last: np.ndarray, level: float, count: int) -> np.ndarray:
-            scale = np.float32(0.7 * level)
+            scale = np.float32(INVERSE_H * level)
             return self._average(source, smoothed(source / scale, GUIDE_TAPS), everywhere)
 
         return anneal(data, prior, 1)
 
     def _average(self, image: np.ndarray, guide: np.ndarray, frame: Frame) -> np.ndarray:
-        radius, keep, read = self.search // 2, frame.keep, frame.read
+        radius = self.search // 2
+        keep, read = frame.keep, frame.read
         margins = margins_for(radius + TOGETHER + self.patch // 2)
         # Strips and bands follow whole-image coordinates, so that every tile adds in the same order.
         margins = (margins[0], whole_vectors(margins[1]) + read.left % LANES, *margins[2:])
@@ -73,7 +77,7 @@ class NLMeans(Model):
         np.multiply(source, np.float32(OWN_WEIGHT), out=totals)
         weights.fill(OWN_WEIGHT)
         add_neighbours(
-            comparison(guide, margins, self.patch, 0.3 * self.patch, 2 * self.h),
+            comparison(guide, margins, self.patch, PATCH_TAPER * self.patch, 2 * self.h),
             tuple(source),
             edges - padded.top,
             (givers.left // LANES * LANES - padded.left, keep.right - padded.left),

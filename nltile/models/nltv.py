@@ -10,4 +10,4 @@ from nltile.models.variational import Nonlocal
 
 @dataclass(frozen=True)
 class NLTV(Nonlocal):
-    weight: float = 0.52
+    weight: float = 0.52  # fitted by benchmarks/fit/variational.py

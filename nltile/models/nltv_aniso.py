@@ -4,7 +4,6 @@
 """
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 from nltile.graph.primal_dual import Penalty
 from nltile.models.variational import Nonlocal
@@ -12,6 +11,6 @@ from nltile.models.variational import Nonlocal
 
 @dataclass(frozen=True)
 class AnisotropicNLTV(Nonlocal):
-    weight: float = 0.23
+    weight: float = 0.23  # fitted by benchmarks/fit/variational.py
 
-    penalty: ClassVar[Penalty] = Penalty.EDGES
+    penalty = Penalty.EDGES

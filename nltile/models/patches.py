@@ -7,7 +7,7 @@ minimises over the weights, which gives a softmax over each pixel's nearest patc
 """
 
 from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from typing import Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -22,6 +22,8 @@ from nltile.models.protocol import require
 from nltile.models.variational import Nonlocal
 
 MOST_PATCHES = 20_000  # from which the components are learnt
+# Fitted by benchmarks/fit/patches.py, like the solver's balance and the models' weight, h and components.
+SUPPORT_H = 0.3  # the h by which neighbours are picked; a larger one favours near pixels
 
 
 class Projection:
@@ -82,7 +84,7 @@ class PatchL2(Nonlocal):
     components: int = 22  # fewer leave the finest frequencies, and so their noise, untouched
     learnt: tuple[float, ...] = ()
 
-    penalty: ClassVar[Penalty] = Penalty.SQUARES
+    penalty = Penalty.SQUARES
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -117,7 +119,7 @@ class PatchL2(Nonlocal):
         features = Projection(self.basis, guide.shape).forward(guide)[..., : guide.shape[2]]
         # The first channel holds most of the detail, and picks the neighbours for all.
         options = {"patch": 1, "search": self.search, "neighbours": self.neighbours}
-        support = nearest_graph(features[: self.components], h=0.3 * level, binary=True, **options)
+        support = nearest_graph(features[: self.components], h=SUPPORT_H * level, binary=True, **options)
         return self.weighted(support, features, self.h * len(guide) ** 0.5 * level)
 
     def weighted(self, support: Graph, features: np.ndarray, h: float) -> Graph:
@@ -140,4 +142,4 @@ class PatchL1(PatchL2):
     weight: float = 0.29
     h: float = 2.2
 
-    penalty: ClassVar[Penalty] = Penalty.EDGES
+    penalty = Penalty.EDGES

@@ -96,7 +96,7 @@ class Palm:
 
 @dataclass(frozen=True)
 class RNLTV(Nonlocal):
-    weight: float = 1.3
+    weight: float = 1.3  # fitted by benchmarks/fit/rnltv.py, like gamma, mu and the factors
     iterations: int = 30
     rounds: int = 1  # the weights are not stored, so a further round must learn them again
     neighbours: int = 16  # that the weights start on
@@ -107,11 +107,11 @@ class RNLTV(Nonlocal):
         "fast": {"search": 7, "iterations": 20},
         "best": {"iterations": 80},
     }
-    inverse_weight: ClassVar[float] = 0.8
+    inverse_weight = 0.8
     inverse_gamma: ClassVar[float] = 16
     inverse_mu: ClassVar[float] = 2
-    inverse_h: ClassVar[float] = 0.125
-    map_name: ClassVar[str | None] = "isotropy"
+    inverse_h = 0.125
+    map_name = "isotropy"
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -6,6 +6,9 @@ import numpy as np
 
 from nltile.models.protocol import Data
 
+# Fitted by benchmarks/fit/groups.py.
+LAST_STEP = 0.5  # of the data step that ends an annealing, as a share of the one before
+
 
 def admm(
     data: Data, prox: Callable[[np.ndarray], np.ndarray], start: np.ndarray, step: float, iterations: int
@@ -38,4 +41,4 @@ def anneal(
         source = data.fit(image - multiplier, step) + multiplier
         image = prior(source, image if count else source, level, count)
         multiplier = np.float32(difficulty.memory) * (source - image)
-    return data.fit(image, step / 2)
+    return data.fit(image, LAST_STEP * step)

@@ -14,16 +14,11 @@ from nltile.models.variational import Variational
 
 @dataclass(frozen=True)
 class TV(Variational):
-    weight: float = 0.62
+    weight: float = 0.62  # fitted by benchmarks/fit/variational.py
     iterations: int = 24
 
-    @property
-    def edges(self) -> int:
-        return 2
-
-    @property
-    def halo(self) -> int:
-        return 24
+    edges = 2
+    halo = 24  # influence has faded by here, and leaves no seam
 
     def graph(self, guide: np.ndarray, level: float, *, binary: bool = False) -> Graph:
         return local_graph(*guide.shape[1:])

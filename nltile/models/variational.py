@@ -14,10 +14,17 @@ from nltile.models.protocol import Data, Model, Sums, Tuning, require
 from nltile.models.splitting import admm
 from nltile.tiling.frame import Frame
 
+# Fitted by benchmarks/fit/variational.py, down to GUIDE_DOUBT.
 GUIDE_TAPS = bell(3, 0.85)
 GUIDE_NOISE = 0.06  # share of the residual put back into the guide, for the texture that it holds
 # The best result leaves a residual a little under the noise, since some noise always survives.
 DISCREPANCY = 0.85
+# Bounds on the expected residual over the one found. Blank areas leave none, and must not drive the rest.
+LEAST_SHORTFALL = 0.6
+MOST_SHORTFALL = 1.15
+WEIGHT_RESPONSE = 2 / 3  # the power of that ratio by which λ moves between rounds
+H_RESPONSE = 0.1  # and h
+COUPLING = 0.25  # the power of the number of channels by which λ grows
 GUIDE_DOUBT = 4.0  # under an operator the guide's errors are structured, so its distances are trusted less
 
 
@@ -30,7 +37,7 @@ class Prox(Protocol):
 class Variational(Model):
     """Weights are in units of the noise level. For other operators, the remaining error stands in for it."""
 
-    weight: float = 0.57  # λ
+    weight: float  # λ
     iterations: int = 12  # per round
     rounds: int = 2
 
@@ -71,9 +78,9 @@ class Variational(Model):
         if not totals:
             return last
         squares, count = totals
-        # Bounded, because blank areas leave no residual and must not drive the rest.
-        shortfall = min(max(DISCREPANCY * count / max(squares, 1e-9), 0.6), 1.15)
-        return {"weight": last["weight"] * shortfall ** (2 / 3), "level": last["level"] * shortfall**0.1}
+        shortfall = min(max(DISCREPANCY * count / max(squares, 1e-9), LEAST_SHORTFALL), MOST_SHORTFALL)
+        weight = last["weight"] * shortfall**WEIGHT_RESPONSE
+        return {"weight": weight, "level": last["level"] * shortfall**H_RESPONSE}
 
     def denoise(
         self, noisy: np.ndarray, estimate: np.ndarray | None, frame: Frame, tuning: Tuning
@@ -86,10 +93,8 @@ class Variational(Model):
         result = prox.solve(noisy, self._coupled(tuning["weight"], len(noisy)), self.iterations)
         core = frame.core.in_plane(frame.read)
         residual = result[core] - noisy[core]
-        return result[frame.keep.in_plane(frame.read)], (
-            float(np.square(residual).sum(dtype=np.float64)),
-            float(residual.size),
-        )
+        squares = float(np.square(residual).sum(dtype=np.float64))
+        return result[frame.keep.in_plane(frame.read)], (squares, float(residual.size))
 
     def invert(self, data: Data, estimate: np.ndarray | None, frame: Frame, number: int) -> np.ndarray:
         """h falls from round to round as the guide improves (Jung et al., 2011)."""
@@ -103,12 +108,12 @@ class Variational(Model):
         prox = self.prox(self.graph(start, h, binary=binary), start / unit, inverse=True)
         weight = self._coupled(self.weight * self.inverse_weight, len(start)) * difficulty.pace
         step = difficulty.pace * level**2 / difficulty.weight
-        steps = self.iterations * 4 // 3
+        steps = self.iterations * 4 // 3  # a budget: more come closer to the minimum
         return admm(data, lambda image: prox.solve(image / unit, weight, 2) * unit, start, step, steps)
 
     def _coupled(self, weight: float, channels: int) -> float:
         """One length over all channels holds each of them less firmly than its own would."""
-        return weight if self.penalty is Penalty.SQUARES else weight * channels**0.25
+        return weight if self.penalty is Penalty.SQUARES else weight * channels**COUPLING
 
 
 @dataclass(frozen=True)
@@ -118,7 +123,7 @@ class Nonlocal(Variational):
     patch: int = 7
     search: int = 11
     neighbours: int = 8
-    h: float = 0.42
+    h: float = 0.42  # fitted by benchmarks/fit/variational.py
 
     presets: ClassVar[dict[str, dict[str, Any]]] = {
         "fast": {"search": 7, "iterations": 8},
