@@ -61,7 +61,8 @@ class PatchGraph:
 
     def divergence(self, field: np.ndarray) -> np.ndarray:
         """Minus the adjoint of the gradient."""
-        graph, slots = self._graph, self._graph.roots.shape[2]
+        graph = self._graph
+        slots = graph.roots.shape[2]
         given = self._checked(field, (*graph.shape, slots))
         padded = np.pad(given, [(0, 0), (0, 0), (0, graph.stride - graph.shape[1]), (0, 0)])
         laid = graph.zero_field(len(given))

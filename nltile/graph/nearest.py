@@ -21,7 +21,8 @@ def nearest_graph(
     `binary`, all of its edges have full weight.
     """
     _, height, width = guide.shape
-    stride, radius = whole_vectors(width), search // 2
+    stride = whole_vectors(width)
+    radius = search // 2
     margins = margins_for(radius + patch // 2)
     span = range(-radius, radius + 1)
     window = np.array([(dy, dx) for dy in span for dx in span if dy or dx])

@@ -25,16 +25,19 @@ class PrimalDual:
     balance = 3.0  # primal over dual step; any converges, and benchmarks/fit/graph.py fits it for speed
 
     def __init__(self, graph: Graph, penalty: Penalty, start: np.ndarray) -> None:
-        self.graph, self.penalty = graph, penalty
+        self.graph = graph
+        self.penalty = penalty
         self.image, self.ahead = graph.lay_out(start), graph.lay_out(start)
         self.field = graph.zero_field(len(start))
         self.divergence = buffer(*self.image.shape)
-        self.steps, self.weights = graph.degree(), buffer(*self.image.shape[1:])
+        self.weights = buffer(*self.image.shape[1:])
+        self.steps = graph.degree()
         np.divide(self.balance, np.maximum(self.steps, 1e-3), out=self.steps)
 
     def solve(self, target: np.ndarray, weight: float | np.ndarray, iterations: int) -> np.ndarray:
         """`weight` is one number, or one for each pixel."""
-        target, width = self.graph.lay_out(target), self.graph.shape[1]
+        target = self.graph.lay_out(target)
+        width = self.graph.shape[1]
         self.weights[:, :width] = weight
         for _ in range(iterations):
             self._dual_step(self.ahead, self.divergence)
@@ -42,7 +45,8 @@ class PrimalDual:
         return self.image[..., :width].copy()
 
     def _dual_step(self, image: np.ndarray, divergence: np.ndarray) -> None:
-        edges, step = (image, self.graph.offsets, self.graph.roots), 0.5 / self.balance
+        edges = image, self.graph.offsets, self.graph.roots
+        step = 0.5 / self.balance  # with the primal steps, the longest that converges
         if self.penalty is Penalty.EDGES:
             dual_step_by_edge(*edges, step, self.weights, self.field, divergence)
         else:

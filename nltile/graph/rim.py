@@ -19,20 +19,20 @@ MARGIN = 2 * LANES
 def filled_from_rim(smooth: np.ndarray, missing: np.ndarray, h: float) -> np.ndarray:
     """`smooth` has a smooth fill in the (y, x) mask `missing`. A layer sees only earlier ones."""
     image = laid_out(smooth, (MARGIN,) * 4)
-    known, inner = (
-        buffer(*image.shape[1:]),
-        np.s_[..., MARGIN : MARGIN + missing.shape[0], MARGIN : MARGIN + missing.shape[1]],
-    )
+    inner = np.s_[..., MARGIN : MARGIN + missing.shape[0], MARGIN : MARGIN + missing.shape[1]]
     depth = ndimage.distance_transform_cdt(missing, "chessboard")
     missing = missing & ndimage.maximum_filter(depth > NARROW, 4 * NARROW + 1)
+    known = buffer(*image.shape[1:])
     known[inner] = ~missing
     rows, columns = np.nonzero(missing)
-    places, layers = (rows + MARGIN) * image.shape[2] + columns + MARGIN, depth[missing]
+    places = (rows + MARGIN) * image.shape[2] + columns + MARGIN
+    layers = depth[missing]
     flat = image.reshape(len(image), -1)
     for layer in range(1, min(depth.max(), DEEPEST) + 1):
         pixels = places[layers == layer]
         values = np.ascontiguousarray(flat[:, pixels])
         fill_from_matches(image, known, pixels, np.array(TAPS, np.float32), h, buffer(*WINDOW), values)
-        flat[:, pixels], known.flat[pixels] = values, 1
+        flat[:, pixels] = values
+        known.flat[pixels] = 1
     texture = np.clip(2 - 2 * depth / DEEPEST, 0, 1).astype(np.float32)
     return smooth + texture * (image[inner] - smooth)

@@ -29,7 +29,8 @@ class PointGraph:
         if not self._distances.all():
             raise InputError("Two of the points coincide.")
         self._steps = points[self.neighbours] - points[:, None]
-        self.weights, self.interior = np.zeros(self._distances.shape), np.zeros(count, bool)
+        self.weights = np.zeros(self._distances.shape)
+        self.interior = np.zeros(count, bool)
         rows, columns = np.triu_indices(rank)
         moments = np.concatenate([rows == columns, np.zeros(rank)])
         for point, directions in enumerate(self._steps / self._distances[..., None]):
@@ -40,9 +41,8 @@ class PointGraph:
                 shares, error = optimize.nnls(conditions[:-rank], moments[:-rank])
             self.weights[point] = shares / self._distances[point] ** 2
         # At a corner no such weights exist. The moments that they do have are divided out of the derivatives.
-        self._correction = np.linalg.pinv(
-            np.einsum("pe,pei,pej->pij", self.weights, self._steps, self._steps)
-        )
+        reached = np.einsum("pe,pei,pej->pij", self.weights, self._steps, self._steps)
+        self._correction = np.linalg.pinv(reached)
 
     def derivatives(self, values: np.ndarray) -> np.ndarray:
         """(point, dimension): Σ w (u(y) - u(x)) (y - x)."""

@@ -27,18 +27,21 @@ class EdgeSolver:
     def __init__(
         self, graph: Graph, penalty: Penalty, start: np.ndarray, alpha: float, epsilon: float
     ) -> None:
-        self.inner, self.epsilon = PrimalDual(graph, penalty, start), epsilon
+        self.inner = PrimalDual(graph, penalty, start)
+        self.epsilon = epsilon
         # φ runs over all channels, so the price of an edge must grow with them.
         self.alpha = alpha * len(start) ** (1 if penalty is Penalty.SQUARES else 0.5)
-        self.edges, self.count = np.ones(graph.shape, np.float32), 0
+        self.edges = np.ones(graph.shape, np.float32)
+        self.count = 0
 
     def solve(self, target: np.ndarray, weight: float, iterations: int) -> np.ndarray:
-        while iterations:
+        end = self.count + iterations
+        while self.count < end:
             if self.count % EDGE_INTERVAL == 0:
                 self.update_edges(EDGE_SWEEPS)
-            steps = min(iterations, EDGE_INTERVAL - self.count % EDGE_INTERVAL)
+            steps = min(end - self.count, EDGE_INTERVAL - self.count % EDGE_INTERVAL)
             image = self.inner.solve(target, weight * self.edges**2, steps)
-            iterations, self.count = iterations - steps, self.count + steps
+            self.count += steps
         return image
 
     def update_edges(self, sweeps: int) -> np.ndarray:

@@ -30,21 +30,21 @@ class Projection:
     """From a (channel, y, x) image to its patches' components, with mirrored borders."""
 
     def __init__(self, basis: np.ndarray, shape: tuple[int, ...]) -> None:
-        self.basis, self.shape, self.radius = basis.astype(np.float32), shape, basis.shape[1] // 2
+        self.basis = basis.astype(np.float32)
+        self.shape = shape
+        self.radius = basis.shape[1] // 2
         self.stride = whole_vectors(shape[2])
 
     def forward(self, image: np.ndarray) -> np.ndarray:
+        padded = laid_out(image[..., : self.shape[2]], (self.radius,) * 4, self.stride + LANES)
         features = buffer(len(image) * len(self.basis), self.shape[1], self.stride)
-        project(
-            laid_out(image[..., : self.shape[2]], (self.radius,) * 4, self.stride + LANES),
-            self.basis,
-            features,
-        )
+        project(padded, self.basis, features)
         return features
 
     def adjoint(self, features: np.ndarray) -> np.ndarray:
         """`features` must be zero beyond the image's width."""
-        (channels, height, width), radius = self.shape, self.radius
+        channels, height, width = self.shape
+        radius = self.radius
         padded = buffer(channels, height + 2 * radius, self.stride + LANES)
         spread(features, self.basis, buffer(self.stride + 2 * LANES), padded)
         for view, size in ((padded, height), (padded.swapaxes(1, 2), width)):
@@ -61,7 +61,8 @@ class PatchSolver(PrimalDual):
 
     def __init__(self, graph: Graph, penalty: Penalty, start: np.ndarray, basis: np.ndarray) -> None:
         super().__init__(graph, penalty, start)
-        self.projection, width = Projection(basis, start.shape), graph.shape[1]
+        width = graph.shape[1]
+        self.projection = Projection(basis, start.shape)
         self.field = graph.zero_field(len(start) * len(basis))
         # A pixel takes part in the edges of every patch that holds it.
         degree = smoothed(graph.degree()[None, :, :width], (1.0,) * basis.shape[1])[0]
@@ -98,11 +99,8 @@ class PatchL2(Nonlocal):
         """The leading eigenvectors of the patches' covariance, taken over the pairs that are known."""
         grey = [np.pad(window.mean(axis=0), self.patch // 2, "symmetric") for window in windows]
         every = max(sum(plane.size for plane in grey) // MOST_PATCHES, 1) | 1
-        views = [
-            sliding_window_view(plane, (self.patch,) * 2).reshape(-1, self.patch**2)[::every]
-            for plane in grey
-        ]
-        patches = np.concatenate(views)
+        views = (sliding_window_view(plane, (self.patch,) * 2) for plane in grey)
+        patches = np.concatenate([view.reshape(-1, self.patch**2)[::every] for view in views])
         known = np.isfinite(patches)
         patches = np.where(known, patches - (patches[known].mean() if known.any() else 0), 0)
         pairs = np.maximum(np.einsum("ni,nj->ij", known * 1.0, known * 1.0), 1)

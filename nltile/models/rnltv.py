@@ -25,16 +25,19 @@ class Palm:
     """Proximal alternating linearised minimisation, with a diagonal metric for the image."""
 
     def __init__(self, graph: Graph, start: np.ndarray, search: int, mu: float, gamma: float) -> None:
-        (height, width), radius = graph.shape, search // 2
-        self.mu, self.gamma, side = mu, gamma, whole_vectors(radius)
-        margins, stride = (radius, side, radius, 0), graph.stride + 2 * side
-        self.image, self.corner = laid_out(start, margins, stride), radius * stride + side
-        self.own = np.s_[..., radius : radius + height, side : side + width]
+        self.mu = mu
+        self.gamma = gamma
+        height, self.width = graph.shape
+        radius = search // 2
+        side = whole_vectors(radius)
+        stride = graph.stride + 2 * side
+        self.image = laid_out(start, (radius, side, radius, 0), stride)
+        self.own = np.s_[..., radius : radius + height, side : side + self.width]
         self.inside = buffer(*self.image.shape[1:])
         self.inside[self.own] = 1
         span = range(-radius, radius + 1)
         self.window = np.array([(dy, dx) for dy in span for dx in span if dy or dx])
-        self.offsets = self.window @ (stride, 1)
+        self.layout = radius * stride + side, self.window @ (stride, 1)  # the first pixel, and the offsets
         self.weights = buffer(height, len(self.window), graph.stride + 2 * LANES)
         self.proposal = buffer(*self.weights.shape[1:])
         self._start_from(graph, search)
@@ -47,7 +50,7 @@ class Palm:
 
     def gradient(self) -> tuple[np.ndarray, np.ndarray]:
         gradient, curvature = buffer(*self.image.shape), buffer(*self.inside.shape)
-        image_gradient(self.image, self.corner, self.offsets, self.weights, self.mu, gradient, curvature)
+        image_gradient(self.image, *self.layout, self.weights, self.mu, gradient, curvature)
         return gradient[self.own], curvature[self.own]
 
     def update_image(self, target: np.ndarray, weight: float) -> None:
@@ -55,43 +58,29 @@ class Palm:
         self.image[self.own] -= (self.image[self.own] - target + weight * gradient) / (1 + weight * curvature)
 
     def update_weights(self) -> None:
-        weight_step(
-            self.image,
-            self.inside,
-            self.corner,
-            self.offsets,
-            self.mu,
-            self.gamma,
-            self.weights,
-            self.proposal,
-        )
+        weight_step(self.image, self.inside, *self.layout, self.mu, self.gamma, self.weights, self.proposal)
 
     def isotropy(self) -> np.ndarray:
         """The log of the largest ratio between the weights' spreads along two perpendicular axes."""
         angles = np.arange(2 * ROTATIONS) * np.pi / (2 * ROTATIONS)
-        lengths = np.abs(np.stack([np.sin(angles), np.cos(angles)], axis=1) @ self.window.T).astype(
-            np.float32
-        )
+        axes = np.stack([np.sin(angles), np.cos(angles)], axis=1)
+        lengths = np.abs(axes @ self.window.T).astype(np.float32)
         # The floor keeps the ratio finite for weights on one exact line.
-        logs = (np.log(np.maximum(lengths @ row[:, LANES:], 1e-3)) for row in self.weights)
-        return np.stack([np.abs(row[:ROTATIONS] - row[ROTATIONS:]).max(axis=0) for row in logs])[
-            :, : self.inside[self.own].shape[1]
-        ]
+        logs = (
+            np.log(np.maximum(lengths @ row, 1e-3)) for row in self.weights[..., LANES : LANES + self.width]
+        )
+        return np.stack([np.abs(row[:ROTATIONS] - row[ROTATIONS:]).max(axis=0) for row in logs])
 
     def _start_from(self, graph: Graph, search: int) -> None:
         columns = np.arange(graph.shape[1])[:, None]
-        for y, row in enumerate(self.weights):
-            shares, offsets = (
-                graph.by_pixel(graph.roots[y : y + 1])[0] ** 2,
-                graph.by_pixel(graph.offsets[y : y + 1])[0],
-            )
-            dy, ends = np.divmod(columns + offsets, graph.stride)
+        for row, roots, offsets in zip(self.weights, graph.roots, graph.offsets, strict=True):
+            shares = graph.by_pixel(roots) ** 2
+            shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1e-30)
+            dy, ends = np.divmod(columns + graph.by_pixel(offsets), graph.stride)
             numbers = (dy + search // 2) * search + ends - columns + search // 2
             numbers -= numbers > search**2 // 2
             # Absent edges all land on one slot with no weight; added, they overwrite nothing.
-            np.add.at(
-                row, (numbers, LANES + columns), shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-30)
-            )
+            np.add.at(row, (numbers, LANES + columns), shares)
 
 
 @dataclass(frozen=True)

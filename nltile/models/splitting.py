@@ -17,7 +17,8 @@ def admm(
 
     It converges for any step. Both steps may be inexact, as long as they carry on from their last call.
     """
-    image, multiplier = start, np.zeros_like(start)
+    image = start
+    multiplier = np.zeros_like(start)
     for _ in range(iterations):
         source = data.fit(image - multiplier, step) + multiplier
         image = prox(source)
@@ -34,7 +35,8 @@ def anneal(
     forgotten at each step, because the denoiser changes with the estimate and the level.
     """
     difficulty = data.difficulty
-    image, multiplier = data.guess(), np.float32(0)
+    image = data.guess()
+    multiplier = np.float32(0)
     for count, progress in enumerate(np.linspace(0, 1, max(round(difficulty.steps * effort), 2))):
         level = difficulty.level(float(progress))
         step = level**2 / difficulty.weight
