@@ -11,7 +11,26 @@ class PatchGraph:
     """Directed edges from each pixel of `guide` to the `neighbours` with the most similar patches.
 
     With d the mean squared difference between patches and d₁ a pixel's smallest, the weights are
-    exp(-(d - d₁) / h²), or all 1 if `binary`. Of equally good neighbours, the nearer is chosen.
+    exp(-(d - d₁) / h²). Of equally good neighbours, the nearer is chosen.
+
+    Parameters
+    ----------
+    guide : ndarray
+        A finite (y, x) or (channel, y, x) image.
+    h : float
+        In the guide's units; start from half the noise's σ.
+    patch, search : int
+        The odd sides of a patch, up to 17, and of the window in which neighbours are sought, from 3 to 45.
+    neighbours : int
+        Edges from each pixel.
+    binary : bool
+        Give every edge the weight 1.
+
+    Examples
+    --------
+    >>> image = np.random.default_rng(0).random((32, 48))
+    >>> PatchGraph(image, h=0.2).gradient(image).shape
+    (32, 48, 8)
     """
 
     def __init__(

@@ -8,10 +8,23 @@ from nltile.errors import InputError
 
 
 class PointGraph:
-    """Weights w ≥ 0 from each of `points` (point, dimension) to its nearest, with Σ w (y-x)(y-x)ᵀ = I.
+    """Weights w ≥ 0 from each of `points` to its nearest, with Σ w (y-x)(y-x)ᵀ = I.
 
     That makes derivatives of linear functions exact. Where neighbours surround a point, the weights also have
     Σ w |y - x| (y - x) = 0, so that the scheme's viscosity has no drift; `interior` marks those points.
+
+    Parameters
+    ----------
+    points : ndarray
+        (point, dimension). They must be finite, distinct, and more than the dimensions.
+    neighbours : int, optional
+        Edges from each point; by default 2d(d + 3) in d dimensions.
+
+    Examples
+    --------
+    >>> points = np.random.default_rng(0).random((50, 2))
+    >>> PointGraph(points).derivatives(points @ [2, -3])[0].round(6).tolist()
+    [2.0, -3.0]
     """
 
     def __init__(self, points: np.ndarray, neighbours: int | None = None) -> None:
