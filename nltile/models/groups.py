@@ -31,7 +31,7 @@ class Pass(NamedTuple):
 
 # Fitted by benchmarks/fit/groups.py, down to GAP_GAIN. A share of 0 or 1 and a size are chosen, not fitted.
 FIRST = Pass(0, 1, 1, 0.925, 2.05, 32)
-SECOND = Pass(0.85, 0, 1, 0.55, 1.15)  # of a long schedule
+SECOND = Pass(0.85, 0, 1, 0.6, 1.15)  # of a long schedule
 FADING = 1.5  # the power by which a long schedule's share of noise falls
 
 
@@ -99,7 +99,7 @@ class Groups(Model):
     ) -> tuple[np.ndarray, Sums]:
         tile = _Tile(self, frame.read)
         source = tile.lay_out(noisy)
-        current = tile.lay_out(smoothed(noisy, (1 / 3,) * 3))
+        current = tile.lay_out(smoothed(noisy, (1 / 3,) * 3))  # the smallest box
         for number, step in enumerate(SCHEDULES[self.passes]):
             # In colour, half the group costs 0.01 dB and saves a fifth.
             if step.pilot == 1 and len(noisy) > 1:
