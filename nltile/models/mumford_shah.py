@@ -79,7 +79,7 @@ class MumfordShah(Variational):
         return EdgeSolver(graph, self.penalty, start, alpha, self.epsilon)
 
     def map(self, image: np.ndarray) -> np.ndarray:
-        return self.prox(self.graph(image, 1.0), image).update_edges(20)
+        return self.prox(self.graph(image, 1.0), image).update_edges(20)  # enough sweeps to settle
 
 
 @dataclass(frozen=True)

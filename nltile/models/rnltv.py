@@ -65,10 +65,9 @@ class Palm:
         angles = np.arange(2 * ROTATIONS) * np.pi / (2 * ROTATIONS)
         axes = np.stack([np.sin(angles), np.cos(angles)], axis=1)
         lengths = np.abs(axes @ self.window.T).astype(np.float32)
+        rows = self.weights[..., LANES : LANES + self.width]
         # The floor keeps the ratio finite for weights on one exact line.
-        logs = (
-            np.log(np.maximum(lengths @ row, 1e-3)) for row in self.weights[..., LANES : LANES + self.width]
-        )
+        logs = (np.log(np.maximum(lengths @ row, 1e-3)) for row in rows)
         return np.stack([np.abs(row[:ROTATIONS] - row[ROTATIONS:]).max(axis=0) for row in logs])
 
     def _start_from(self, graph: Graph, search: int) -> None:

@@ -44,7 +44,7 @@ class Variational(Model):
     presets: ClassVar[dict[str, dict[str, Any]]] = {"fast": {"iterations": 10}, "best": {"iterations": 40}}
     penalty: ClassVar[Penalty] = Penalty.LENGTH
 
-    # The parameters are fitted to denoising. Under another operator, each `inverse_NAME` multiplies NAME.
+    # Under an operator, each `inverse_NAME` multiplies NAME, whose default suits denoising.
     inverse_weight: ClassVar[float] = 1
     inverse_h: ClassVar[float] = 1
 
@@ -103,12 +103,12 @@ class Variational(Model):
         h = GUIDE_DOUBT * self.inverse_h * difficulty.level(min(number / self.inverse_rounds, 1))
         binary = difficulty.binary and (number == 0 or difficulty.start == difficulty.end)
         # The energies are written for unit noise, so the image is scaled to them.
-        level = difficulty.level(0.5)
+        level = difficulty.level(0.5)  # halfway from the first error to the last
         unit = np.float32(level)
         prox = self.prox(self.graph(start, h, binary=binary), start / unit, inverse=True)
         weight = self._coupled(self.weight * self.inverse_weight, len(start)) * difficulty.pace
         step = difficulty.pace * level**2 / difficulty.weight
-        steps = self.iterations * 4 // 3  # a budget: more come closer to the minimum
+        steps = self.iterations * 4 // 3  # of two inner ones each; a budget, not a fit
         return admm(data, lambda image: prox.solve(image / unit, weight, 2) * unit, start, step, steps)
 
     def _coupled(self, weight: float, channels: int) -> float:
