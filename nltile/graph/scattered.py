@@ -8,10 +8,23 @@ from nltile.errors import InputError
 
 
 class PointGraph:
-    """Weights w ≥ 0 from each of `points` (point, dimension) to its nearest, with Σ w (y-x)(y-x)ᵀ = I.
+    """Weights w ≥ 0 from each of `points` to its nearest, with Σ w (y-x)(y-x)ᵀ = I.
 
     That makes derivatives of linear functions exact. Where neighbours surround a point, the weights also have
     Σ w |y - x| (y - x) = 0, so that the scheme's viscosity has no drift; `interior` marks those points.
+
+    Parameters
+    ----------
+    points : ndarray
+        (point, dimension). They must be finite, distinct, and more than the dimensions.
+    neighbours : int, optional
+        Edges from each point; by default 2d(d + 3) in d dimensions.
+
+    Examples
+    --------
+    >>> points = np.random.default_rng(0).random((50, 2))
+    >>> PointGraph(points).derivatives(points @ [2, -3])[0].round(6).tolist()
+    [2.0, -3.0]
     """
 
     def __init__(self, points: np.ndarray, neighbours: int | None = None) -> None:
@@ -29,7 +42,8 @@ class PointGraph:
         if not self._distances.all():
             raise InputError("Two of the points coincide.")
         self._steps = points[self.neighbours] - points[:, None]
-        self.weights, self.interior = np.zeros(self._distances.shape), np.zeros(count, bool)
+        self.weights = np.zeros(self._distances.shape)
+        self.interior = np.zeros(count, bool)
         rows, columns = np.triu_indices(rank)
         moments = np.concatenate([rows == columns, np.zeros(rank)])
         for point, directions in enumerate(self._steps / self._distances[..., None]):
@@ -40,9 +54,8 @@ class PointGraph:
                 shares, error = optimize.nnls(conditions[:-rank], moments[:-rank])
             self.weights[point] = shares / self._distances[point] ** 2
         # At a corner no such weights exist. The moments that they do have are divided out of the derivatives.
-        self._correction = np.linalg.pinv(
-            np.einsum("pe,pei,pej->pij", self.weights, self._steps, self._steps)
-        )
+        reached = np.einsum("pe,pei,pej->pij", self.weights, self._steps, self._steps)
+        self._correction = np.linalg.pinv(reached)
 
     def derivatives(self, values: np.ndarray) -> np.ndarray:
         """(point, dimension): Σ w (u(y) - u(x)) (y - x)."""

@@ -6,7 +6,7 @@
 an operator, edges cost more: the data no longer hold a false one in check.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
@@ -18,7 +18,7 @@ from nltile.models.tv import TV
 from nltile.models.variational import Nonlocal, Variational
 
 EDGE_INTERVAL = 4  # steps in u between updates of v
-EDGE_SWEEPS = 3
+EDGE_SWEEPS = 3  # in each update; like the interval, it trades time for convergence
 
 
 class EdgeSolver:
@@ -27,18 +27,21 @@ class EdgeSolver:
     def __init__(
         self, graph: Graph, penalty: Penalty, start: np.ndarray, alpha: float, epsilon: float
     ) -> None:
-        self.inner, self.epsilon = PrimalDual(graph, penalty, start), epsilon
+        self.inner = PrimalDual(graph, penalty, start)
+        self.epsilon = epsilon
         # φ runs over all channels, so the price of an edge must grow with them.
         self.alpha = alpha * len(start) ** (1 if penalty is Penalty.SQUARES else 0.5)
-        self.edges, self.count = np.ones(graph.shape, np.float32), 0
+        self.edges = np.ones(graph.shape, np.float32)
+        self.count = 0
 
     def solve(self, target: np.ndarray, weight: float, iterations: int) -> np.ndarray:
-        while iterations:
+        end = self.count + iterations
+        while self.count < end:
             if self.count % EDGE_INTERVAL == 0:
                 self.update_edges(EDGE_SWEEPS)
-            steps = min(iterations, EDGE_INTERVAL - self.count % EDGE_INTERVAL)
+            steps = min(end - self.count, EDGE_INTERVAL - self.count % EDGE_INTERVAL)
             image = self.inner.solve(target, weight * self.edges**2, steps)
-            iterations, self.count = iterations - steps, self.count + steps
+            self.count += steps
         return image
 
     def update_edges(self, sweeps: int) -> np.ndarray:
@@ -54,24 +57,29 @@ class EdgeSolver:
 
 @dataclass(frozen=True)
 class MumfordShah(Variational):
-    alpha: float = 10.0  # the price of an edge
+    """The defaults and factors, here and in each form, are fitted by benchmarks/fit/mumford_shah.py."""
+
+    alpha: float = field(kw_only=True)  # the price of an edge
     epsilon: float = 0.25  # half its width, in pixels
 
-    map_name: ClassVar[str | None] = "edges"
+    inverse_weight = 0.55
+    inverse_alpha: ClassVar[float] = 12
+    map_name = "edges"
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require(self, "alpha", 1e-6, 1e9)
-        require(self, "epsilon", 1e-9, 2)
+        require("alpha", self.alpha, 1e-6, 1e9)
+        require("epsilon", self.epsilon, 1e-9, 2)
 
     def bytes_per_pixel(self, channels: int) -> int:
         return super().bytes_per_pixel(channels) + 8  # for the edge map
 
-    def prox(self, graph: Graph, start: np.ndarray) -> EdgeSolver:
-        return EdgeSolver(graph, self.penalty, start, self.alpha, self.epsilon)
+    def prox(self, graph: Graph, start: np.ndarray, *, inverse: bool = False) -> EdgeSolver:
+        alpha = self.alpha * self.inverse_alpha if inverse else self.alpha
+        return EdgeSolver(graph, self.penalty, start, alpha, self.epsilon)
 
     def map(self, image: np.ndarray) -> np.ndarray:
-        return self.prox(self.graph(image, 1.0), image).update_edges(20)
+        return self.prox(self.graph(image, 1.0), image).update_edges(20)  # enough sweeps to settle
 
 
 @dataclass(frozen=True)
@@ -80,8 +88,9 @@ class NonlocalMSH1(MumfordShah, Nonlocal):
     h: float = 0.5
     alpha: float = 2.5
 
-    inverse_factors: ClassVar[dict[str, float]] = {"weight": 0.35, "alpha": 6}
-    penalty: ClassVar[Penalty] = Penalty.SQUARES
+    inverse_weight = 0.35
+    inverse_alpha = 6
+    penalty = Penalty.SQUARES
 
 
 @dataclass(frozen=True)
@@ -89,23 +98,18 @@ class NonlocalMSTV(MumfordShah, Nonlocal):
     weight: float = 0.68
     alpha: float = 18.0
 
-    inverse_factors: ClassVar[dict[str, float]] = {"weight": 0.55, "alpha": 8}
-
 
 @dataclass(frozen=True)
-class MSH1(MumfordShah, TV):
+class MSH1(TV, MumfordShah):
     weight: float = 1.6
-    iterations: int = 24
     alpha: float = 1.2
 
-    inverse_factors: ClassVar[dict[str, float]] = {"weight": 1.8, "alpha": 14}
-    penalty: ClassVar[Penalty] = Penalty.SQUARES
+    inverse_weight = 1.8
+    inverse_alpha = 14
+    penalty = Penalty.SQUARES
 
 
 @dataclass(frozen=True)
-class MSTV(MumfordShah, TV):
+class MSTV(TV, MumfordShah):
     weight: float = 0.9
-    iterations: int = 24
     alpha: float = 6.5
-
-    inverse_factors: ClassVar[dict[str, float]] = {"weight": 0.55, "alpha": 12}

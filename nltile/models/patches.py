@@ -7,7 +7,7 @@ minimises over the weights, which gives a softmax over each pixel's nearest patc
 """
 
 from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from typing import Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -22,27 +22,29 @@ from nltile.models.protocol import require
 from nltile.models.variational import Nonlocal
 
 MOST_PATCHES = 20_000  # from which the components are learnt
+# Fitted by benchmarks/fit/patches.py, like the solver's balance and the models' weight, h and components.
+SUPPORT_H = 0.3  # the h by which neighbours are picked; a larger one favours near pixels
 
 
 class Projection:
     """From a (channel, y, x) image to its patches' components, with mirrored borders."""
 
     def __init__(self, basis: np.ndarray, shape: tuple[int, ...]) -> None:
-        self.basis, self.shape, self.radius = basis.astype(np.float32), shape, basis.shape[1] // 2
+        self.basis = basis.astype(np.float32)
+        self.shape = shape
+        self.radius = basis.shape[1] // 2
         self.stride = whole_vectors(shape[2])
 
     def forward(self, image: np.ndarray) -> np.ndarray:
+        padded = laid_out(image[..., : self.shape[2]], (self.radius,) * 4, self.stride + LANES)
         features = buffer(len(image) * len(self.basis), self.shape[1], self.stride)
-        project(
-            laid_out(image[..., : self.shape[2]], (self.radius,) * 4, self.stride + LANES),
-            self.basis,
-            features,
-        )
+        project(padded, self.basis, features)
         return features
 
     def adjoint(self, features: np.ndarray) -> np.ndarray:
         """`features` must be zero beyond the image's width."""
-        (channels, height, width), radius = self.shape, self.radius
+        channels, height, width = self.shape
+        radius = self.radius
         padded = buffer(channels, height + 2 * radius, self.stride + LANES)
         spread(features, self.basis, buffer(self.stride + 2 * LANES), padded)
         for view, size in ((padded, height), (padded.swapaxes(1, 2), width)):
@@ -59,7 +61,8 @@ class PatchSolver(PrimalDual):
 
     def __init__(self, graph: Graph, penalty: Penalty, start: np.ndarray, basis: np.ndarray) -> None:
         super().__init__(graph, penalty, start)
-        self.projection, width = Projection(basis, start.shape), graph.shape[1]
+        width = graph.shape[1]
+        self.projection = Projection(basis, start.shape)
         self.field = graph.zero_field(len(start) * len(basis))
         # A pixel takes part in the edges of every patch that holds it.
         degree = smoothed(graph.degree()[None, :, :width], (1.0,) * basis.shape[1])[0]
@@ -82,11 +85,11 @@ class PatchL2(Nonlocal):
     components: int = 22  # fewer leave the finest frequencies, and so their noise, untouched
     learnt: tuple[float, ...] = ()
 
-    penalty: ClassVar[Penalty] = Penalty.SQUARES
+    penalty = Penalty.SQUARES
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require(self, "components", 1, self.patch**2)
+        require("components", self.components, 1, self.patch**2)
 
     @property
     def basis(self) -> np.ndarray:
@@ -96,11 +99,8 @@ class PatchL2(Nonlocal):
         """The leading eigenvectors of the patches' covariance, taken over the pairs that are known."""
         grey = [np.pad(window.mean(axis=0), self.patch // 2, "symmetric") for window in windows]
         every = max(sum(plane.size for plane in grey) // MOST_PATCHES, 1) | 1
-        views = [
-            sliding_window_view(plane, (self.patch,) * 2).reshape(-1, self.patch**2)[::every]
-            for plane in grey
-        ]
-        patches = np.concatenate(views)
+        views = (sliding_window_view(plane, (self.patch,) * 2) for plane in grey)
+        patches = np.concatenate([view.reshape(-1, self.patch**2)[::every] for view in views])
         known = np.isfinite(patches)
         patches = np.where(known, patches - (patches[known].mean() if known.any() else 0), 0)
         pairs = np.maximum(np.einsum("ni,nj->ij", known * 1.0, known * 1.0), 1)
@@ -117,7 +117,7 @@ class PatchL2(Nonlocal):
         features = Projection(self.basis, guide.shape).forward(guide)[..., : guide.shape[2]]
         # The first channel holds most of the detail, and picks the neighbours for all.
         options = {"patch": 1, "search": self.search, "neighbours": self.neighbours}
-        support = nearest_graph(features[: self.components], h=0.3 * level, binary=True, **options)
+        support = nearest_graph(features[: self.components], h=SUPPORT_H * level, binary=True, **options)
         return self.weighted(support, features, self.h * len(guide) ** 0.5 * level)
 
     def weighted(self, support: Graph, features: np.ndarray, h: float) -> Graph:
@@ -131,7 +131,7 @@ class PatchL2(Nonlocal):
         roots[...] = np.sqrt(weights) if self.penalty is Penalty.SQUARES else weights
         return replace(support, roots=roots)
 
-    def prox(self, graph: Graph, start: np.ndarray) -> PatchSolver:
+    def prox(self, graph: Graph, start: np.ndarray, *, inverse: bool = False) -> PatchSolver:
         return PatchSolver(graph, self.penalty, start, self.basis)
 
 
@@ -140,4 +140,4 @@ class PatchL1(PatchL2):
     weight: float = 0.29
     h: float = 2.2
 
-    penalty: ClassVar[Penalty] = Penalty.EDGES
+    penalty = Penalty.EDGES

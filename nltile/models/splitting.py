@@ -6,6 +6,9 @@ import numpy as np
 
 from nltile.models.protocol import Data
 
+# Fitted by benchmarks/fit/groups.py.
+LAST_STEP = 0.5  # of the data step that ends an annealing, as a share of the one before
+
 
 def admm(
     data: Data, prox: Callable[[np.ndarray], np.ndarray], start: np.ndarray, step: float, iterations: int
@@ -14,7 +17,8 @@ def admm(
 
     It converges for any step. Both steps may be inexact, as long as they carry on from their last call.
     """
-    image, multiplier = start, np.zeros_like(start)
+    image = start
+    multiplier = np.zeros_like(start)
     for _ in range(iterations):
         source = data.fit(image - multiplier, step) + multiplier
         image = prox(source)
@@ -31,11 +35,12 @@ def anneal(
     forgotten at each step, because the denoiser changes with the estimate and the level.
     """
     difficulty = data.difficulty
-    image, multiplier = data.guess(), np.float32(0)
+    image = data.guess()
+    multiplier = np.float32(0)
     for count, progress in enumerate(np.linspace(0, 1, max(round(difficulty.steps * effort), 2))):
         level = difficulty.level(float(progress))
         step = level**2 / difficulty.weight
         source = data.fit(image - multiplier, step) + multiplier
         image = prior(source, image if count else source, level, count)
         multiplier = np.float32(difficulty.memory) * (source - image)
-    return data.fit(image, step / 2)
+    return data.fit(image, LAST_STEP * step)
