@@ -45,7 +45,7 @@ def main() -> None:
     noisy = add_noise(clean, 25)
     image, box = noisy[None] / np.float32(25), Box.of(noisy.shape)
     frame, graph = (
-        Frame(box, box, box, box),
+        Frame(box, box, box),
         partial(nearest_graph, image, patch=7, search=13, neighbours=8, h=1),
     )
     solver = PrimalDual(graph(), Penalty.LENGTH, image)

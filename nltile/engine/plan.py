@@ -58,9 +58,7 @@ class Plan:
             keep = self.whole.around(tile.core, self.recipe.margin)
         else:
             keep = self.rounds[number].around(tile.core, self.feather)
-        return Frame(
-            self.whole.volumes(tile.core), self.whole.around(keep, self.recipe.halo), keep, tile.core
-        )
+        return Frame(self.whole.around(keep, self.recipe.halo), keep, tile.core)
 
     @property
     def most_tiles(self) -> int:

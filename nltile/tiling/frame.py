@@ -7,7 +7,6 @@ from nltile.tiling.box import Box
 
 @dataclass(frozen=True)
 class Frame:
-    image: Box  # beyond which nothing can be read
     read: Box  # what the arrays hold: core and halo
     keep: Box  # what is returned: core and feather
     core: Box  # what is summed, so that each pixel counts once
@@ -15,4 +14,4 @@ class Frame:
 
     def flattened(self) -> "Frame":
         """For work on one plane, whose boxes all lie at z = 0."""
-        return Frame(self.image.at(0), self.read.at(0), self.keep.at(0), self.core.at(0), self.core.front)
+        return Frame(self.read.at(0), self.keep.at(0), self.core.at(0), self.core.front)

@@ -64,9 +64,7 @@ def test_nonlocal_means(patch, search, channels):
         spread=nlmeans.SPREAD * (search // 2),
         own_weight=nlmeans.OWN_WEIGHT,
     )
-    np.testing.assert_allclose(
-        model.denoise(image, None, Frame(box, box, box, box), {})[0], expected, atol=1e-4
-    )
+    np.testing.assert_allclose(model.denoise(image, None, Frame(box, box, box), {})[0], expected, atol=1e-4)
 
 
 @pytest.mark.parametrize(
