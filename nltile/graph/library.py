@@ -29,7 +29,7 @@ class PatchGraph:
     Examples
     --------
     >>> image = np.random.default_rng(0).random((32, 48))
-    >>> PatchGraph(image, h=0.2).gradient(image).shape
+    >>> nltile.graph.PatchGraph(image, h=0.2).gradient(image).shape
     (32, 48, 8)
     """
 

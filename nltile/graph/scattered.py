@@ -23,7 +23,7 @@ class PointGraph:
     Examples
     --------
     >>> points = np.random.default_rng(0).random((50, 2))
-    >>> PointGraph(points).derivatives(points @ [2, -3])[0].round(6).tolist()
+    >>> nltile.graph.PointGraph(points).derivatives(points @ [2, -3])[0].round(6).tolist()
     [2.0, -3.0]
     """
 

@@ -16,7 +16,7 @@ Result = TypeVar("Result")
 RETURNS = """Returns
 -------
 numpy.ndarray or pathlib.Path
-    An array; or with `out` that path, and then repeating an interrupted call resumes it."""
+    An array of the image's dtype, or of float32 from measurements. With `out`, that path."""
 RAISES = """Raises
 ------
 InputError

@@ -34,7 +34,7 @@ class Sensing:
 
     Examples
     --------
-    >>> Sensing((64, 64), 0.25).measure(np.ones((64, 64))).shape
+    >>> nltile.Sensing((64, 64), 0.25).measure(np.ones((64, 64))).shape
     (16, 64)
     """
 
