@@ -24,10 +24,20 @@ from nltile.tiling.box import Box
 # Problems work in units in which an image's detail is this large, as it is for a typical 8-bit photograph.
 # So their levels read as grey levels, and follow each image's own contrast.
 DETAIL = 25.0
-# The share of the data's noise in the last level. At a level near σ, the last data step would put it back.
-LINGERING = 0.35
-COARSE = (0.0, 0.5)  # the frequencies that operators let through, where correlated noise is strongest
+# Fitted by benchmarks/fit/tasks.py, group "shared".
+LINGERING = 0.35  # the share of the noise in the last level; near 1, the last data step would put it back
+FALL = 2.0  # the first level is at least this many times the last
+COARSE = 0.5  # operators let frequencies up to this through, and correlated noise is strongest there
 UNEVEN = 1.6  # evened noise still has outliers, which a model would grow into stripes
+LEAST_SCALE = 1.0  # of the absolute fidelity
+
+
+def ending_at(usual: Difficulty, end: float, least_start: float = 0.0) -> Difficulty:
+    return replace(usual, start=max(usual.start, least_start, FALL * end), end=end)
+
+
+def with_noise(noiseless: Difficulty, sigma: float, start_sigmas: float = 0.0) -> Difficulty:
+    return ending_at(noiseless, float(np.hypot(noiseless.end, LINGERING * sigma)), start_sigmas * sigma)
 
 
 @dataclass(frozen=True)
@@ -85,12 +95,12 @@ class Problem(ABC):
     def weight_factor(self) -> float:
         """A factor on the model's weight, for noise that is worse than a white one of the same σ."""
         noise = self.survey.noise
-        coarse = max((part.power(COARSE) for part in noise.correlations), default=1.0)
+        coarse = max((part.power((0.0, COARSE)) for part in noise.correlations), default=1.0)
         return max(coarse, 1.0) * (UNEVEN if any(curve.gain for curve in noise.curves) else 1.0)
 
     @property
     def absolute_scale(self) -> float:
-        return max(self.sigma, 1.0)
+        return max(self.sigma, LEAST_SCALE)
 
     @abstractmethod
     def difficulty(self) -> Difficulty: ...

@@ -10,7 +10,7 @@ from nltile.models.protocol import Difficulty
 from nltile.noise.channels import Family
 from nltile.operators.blur import Blur, tikhonov_setting
 from nltile.operators.protocol import Operator
-from nltile.solve.problem import Problem
+from nltile.solve.problem import Problem, ending_at
 from nltile.solve.survey import Survey, sampled
 from nltile.tasks.impulses import Impulses, survey_impulses
 from nltile.tasks.psf import spread, task_psf
@@ -18,6 +18,13 @@ from nltile.tasks.task import Task
 from nltile.tiling.box import Box
 from nltile.tiling.mirroring import extended
 
+# Fitted by benchmarks/fit/tasks.py, group "deblur".
+AT_KNEE = Difficulty(start=65, end=5, steps=10, weight=0.55, pace=1.8)
+KNEE = 2.5  # the last level grows as one power of σ up to this σ, and as another from there
+POWER_BELOW = 0.7
+POWER_ABOVE = 0.3
+START_SIGMAS = 7.0
+START_AMPLIFIED = 2.0  # times the noise in Tikhonov's guess
 LEAST_SIGMA = 0.25  # no PSF is exact enough to trust the data further than rounding to 8 bits
 
 
@@ -35,9 +42,9 @@ class Deblurring(Problem):
         return max(super().sigma, LEAST_SIGMA)
 
     def difficulty(self) -> Difficulty:
-        end = 5 * min((self.sigma / 2.5) ** 0.7, (self.sigma / 2.5) ** 0.3)
-        start = max(65, 2 * self.survey.learnt["amplified"], 7 * self.sigma)
-        return Difficulty(start, end, 10, 0.55, pace=1.8)
+        growth = (self.sigma / KNEE) ** (POWER_BELOW if self.sigma < KNEE else POWER_ABOVE)
+        start = max(START_AMPLIFIED * self.survey.learnt["amplified"], START_SIGMAS * self.sigma)
+        return ending_at(AT_KNEE, AT_KNEE.end * growth, start)
 
     def first_guess(self, operator: Operator, data: np.ndarray, box: Box, textured: bool) -> np.ndarray:
         # A model that starts from a high noise level would smooth Tikhonov's detail away again.

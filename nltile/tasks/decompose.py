@@ -17,7 +17,9 @@ from nltile.solve.survey import Survey
 from nltile.tasks.task import Task
 
 SEARCH = 17  # a texture is regular only if its repeats lie within the window
+# Fitted by benchmarks/fit/tasks.py, group "decompose".
 LEVEL = 10.0
+PACE = 3.0
 L1_SCALE = 0.75  # at this, a spot of a few pixels costs more as variation than as residual
 G_RADIUS = 3.0
 G_SLACK = 1.0  # the variance of what belongs to neither part
@@ -50,7 +52,7 @@ class Splitting(Problem):
         return super().data_bytes + 96 * (self.split == "g")  # for a graph and a field of its own
 
     def difficulty(self) -> Difficulty:
-        return Difficulty(LEVEL, LEVEL, 12, pace=3, binary=True)
+        return Difficulty(start=LEVEL, end=LEVEL, steps=12, pace=PACE, binary=True)
 
     def fidelity(self, observation: Observation, kind: str) -> Fidelity:
         if self.split == "g":

@@ -11,12 +11,15 @@ from nltile.models.protocol import Difficulty
 from nltile.noise.channels import Family
 from nltile.operators.bayer import Bayer
 from nltile.operators.protocol import Operator
-from nltile.solve.problem import LINGERING, Observation, Problem
+from nltile.solve.problem import Observation, Problem, with_noise
 from nltile.solve.survey import Survey, sampled
 from nltile.tasks.task import Task
 from nltile.tiling.box import Box
 
 OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
+# Fitted by benchmarks/fit/tasks.py, group "demosaic".
+NOISELESS = Difficulty(start=7, end=1, steps=8, weight=0.55, memory=0.9, pace=0.1, gaps=True)
+START_SIGMAS = 2.0
 
 
 @dataclass(frozen=True)
@@ -28,8 +31,7 @@ class Demosaicing(Problem):
         return [Family([0, 1, 2], OPPONENT.tolist())]
 
     def difficulty(self) -> Difficulty:
-        end = float(np.hypot(1, LINGERING * self.sigma))
-        return Difficulty(max(7, 2 * self.sigma), end, 8, 0.55, memory=0.9, gaps=True, pace=0.1)
+        return with_noise(NOISELESS, self.sigma, START_SIGMAS)
 
     def operator(self, box: Box, family: Family, known: np.ndarray) -> Operator:
         return Bayer(box, self.pattern)

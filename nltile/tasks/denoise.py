@@ -6,10 +6,13 @@ from nltile.engine.recipe import Recipe
 from nltile.models.protocol import Difficulty
 from nltile.noise.specks import FEW_SPECKS, speck_share
 from nltile.solve.denoising import Denoising
-from nltile.solve.problem import LINGERING, Problem
+from nltile.solve.problem import Problem, with_noise
 from nltile.solve.survey import Survey, sampled
 from nltile.tasks.impulses import SHARP, Impulses, survey_impulses
 from nltile.tasks.task import Task
+
+START_SIGMAS = 5.0  # fitted by benchmarks/fit/tasks.py, group "denoise"
+LEAST_SIGMA = 0.1  # levels divide, so they must stay clear of zero
 
 
 @dataclass(frozen=True)
@@ -17,8 +20,7 @@ class Noisy(Problem):
     """Denoising as an inversion, for fidelities other than the squared one."""
 
     def difficulty(self) -> Difficulty:
-        sigma = max(self.sigma, 0.1)
-        return Difficulty(5 * sigma, LINGERING * sigma, 6)
+        return with_noise(Difficulty(start=0, end=0, steps=6), max(self.sigma, LEAST_SIGMA), START_SIGMAS)
 
 
 class Denoise(Task):

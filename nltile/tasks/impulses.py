@@ -14,13 +14,21 @@ from nltile.noise.channels import Family
 from nltile.operators.blur import Blur
 from nltile.operators.mask import Mask
 from nltile.operators.protocol import Operator
-from nltile.solve.problem import Observation, Problem
+from nltile.solve.problem import Observation, Problem, ending_at
 from nltile.solve.survey import Survey, sampled
 from nltile.tasks.psf import spread
 from nltile.tiling.box import Box
 from nltile.tiling.mirroring import extended
 
 SHARP = np.ones((1, 1, 1))
+# Fitted by benchmarks/fit/tasks.py, group "impulses".
+UNBLURRED = Difficulty(start=15, end=6, steps=16, binary=True)
+UNBLURRED_SCALE = 6.0  # of the absolute fidelity, without noise
+BLURRED = Difficulty(start=25, end=4, steps=16, binary=True)
+BLURRED_SCALE = 0.5
+BLURRED_END_SIGMAS = 2.0
+OUTLIER = 6.0  # an impulse is this far from its median, and further by
+OUTLIER_SPREADS = 3.0  # this many times the noise and its neighbours' distance from theirs
 
 
 @dataclass(frozen=True)
@@ -37,13 +45,12 @@ class Impulses(Problem):
 
     @property
     def absolute_scale(self) -> float:
-        if self.blurred:
-            return max(self.sigma, 0.5)
-        return 6.0 + self.sigma
+        return max(self.sigma, BLURRED_SCALE) if self.blurred else UNBLURRED_SCALE + self.sigma
 
     def difficulty(self) -> Difficulty:
-        end = max((4 if self.blurred else 6), 2 * self.sigma if self.blurred else self.sigma)
-        return Difficulty(max((25 if self.blurred else 15), 2 * end), end, 16, binary=True)
+        if self.blurred:
+            return ending_at(BLURRED, max(BLURRED.end, BLURRED_END_SIGMAS * self.sigma))
+        return ending_at(UNBLURRED, max(UNBLURRED.end, self.sigma))
 
     def operator(self, box: Box, family: Family, known: np.ndarray) -> Operator:
         if not self.blurred:
@@ -60,7 +67,8 @@ class Impulses(Problem):
             known = known & ~(extreme & (plain.data != impulses.median(plain.data, size + 2)))
         else:
             distance = np.abs(plain.data - impulses.median(plain.data, size))
-            known = known & (distance < 6 + 3 * self.sigma + 3 * impulses.median(distance, 5))
+            limit = OUTLIER + OUTLIER_SPREADS * self.sigma + OUTLIER_SPREADS * impulses.median(distance, 5)
+            known = known & (distance < limit)
         data, operator = missing.filled(plain.data, ~known), self.operator(box, family, known)
         size = 3 if learnt["salted"] else size
         guide = impulses.iterated_median(

@@ -16,10 +16,14 @@ from nltile.models.protocol import Difficulty
 from nltile.noise.channels import Family
 from nltile.operators.mask import Mask
 from nltile.solve.overview import Overview
-from nltile.solve.problem import LINGERING, Observation, Problem
+from nltile.solve.problem import Observation, Problem, with_noise
 from nltile.solve.survey import Survey, measurable
 from nltile.tasks.task import Task
 from nltile.tiling.box import Box
+
+# Fitted by benchmarks/fit/tasks.py, group "inpaint".
+NOISELESS = Difficulty(start=50, end=4, steps=32, weight=0.7, memory=0.6, gaps=True)
+RIM_H = 5.0  # how far apart patches may be that fill a hole from its rim
 
 
 @dataclass(frozen=True)
@@ -68,8 +72,7 @@ class Inpainting(Problem):
         return np.where(self.holes(read, box), np.float32(np.nan), values)
 
     def difficulty(self) -> Difficulty:
-        end = float(np.hypot(4, LINGERING * self.sigma))
-        return Difficulty(max(50, 2 * self.sigma), end, 32, 0.7, memory=0.6, gaps=True)
+        return with_noise(NOISELESS, self.sigma)
 
     def observe(self, read: Reader, box: Box, family: Family) -> Observation:
         data, known = self.overview.filled(read, box, family.channels)
@@ -77,7 +80,7 @@ class Inpainting(Problem):
             Mask(box, known),
             data,
             known,
-            lambda textured: filled_from_rim(data, np.any(~known, axis=0), 5.0) if textured else data,
+            lambda textured: filled_from_rim(data, np.any(~known, axis=0), RIM_H) if textured else data,
         )
 
     def answer(self, observation: Observation, box: Box) -> np.ndarray | None:

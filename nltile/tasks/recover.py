@@ -1,6 +1,6 @@
 """Recovery from compressive measurements."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,10 +14,14 @@ from nltile.models.protocol import Difficulty
 from nltile.noise.channels import Family
 from nltile.operators.hadamard import BLOCK, Hadamard, Sensing, parse_sensing
 from nltile.solve.inversion import HALO
-from nltile.solve.problem import LINGERING, Observation, Reconstruction
+from nltile.solve.problem import Observation, Reconstruction, with_noise
 from nltile.solve.survey import Survey, measurable
 from nltile.tasks.task import Task
 from nltile.tiling.box import Box
+
+# Fitted by benchmarks/fit/tasks.py, group "recover". The last level is for one measurement a pixel.
+NOISELESS = Difficulty(start=25, end=0.75, steps=36, weight=0.55, memory=0.9, pace=1.5, gaps=True)
+START_SIGMAS = 3.0
 
 
 @dataclass(frozen=True)
@@ -34,8 +38,8 @@ class Recovering(Reconstruction):
         return max(Hadamard(self.sensing, Box.plane(0, 0, 1, 1)).block)
 
     def difficulty(self) -> Difficulty:
-        end = float(np.hypot(1.5 * (0.25 / self.sensing.ratio) ** 0.5, LINGERING * self.sigma))
-        return Difficulty(max(25, 2 * end, 3 * self.sigma), end, 36, 0.55, memory=0.9, gaps=True, pace=1.5)
+        end = NOISELESS.end / self.sensing.ratio**0.5
+        return with_noise(replace(NOISELESS, end=end), self.sigma, START_SIGMAS)
 
     def observe(self, read: Reader, box: Box, family: Family) -> Observation:
         operator = Hadamard(self.sensing, box)

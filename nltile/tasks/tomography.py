@@ -15,7 +15,7 @@ from nltile.noise import missing
 from nltile.noise.channels import Family
 from nltile.noise.model import NoiseModel
 from nltile.operators.radon import Radon
-from nltile.solve.problem import Observation, Reconstruction
+from nltile.solve.problem import LINGERING, Observation, Reconstruction, ending_at
 from nltile.solve.survey import Survey, measurable, sampled
 from nltile.tasks.angles import degrees
 from nltile.tasks.task import Task
@@ -23,6 +23,9 @@ from nltile.tiling.box import Box
 
 LARGEST_SLICE = 2048
 DARKEST = 1e-6  # transmission
+# Fitted by benchmarks/fit/tasks.py, group "tomography". The last level is for as many angles as columns.
+NOISELESS = Difficulty(start=12, end=2, steps=12, weight=0.6, memory=0.35, pace=0.7)
+MISMATCH = 1.5  # no projector matches a real ray; a noise of this σ in each of its pixels stands for that
 
 
 def attenuation(data: np.ndarray, flat: float) -> np.ndarray:
@@ -40,8 +43,7 @@ class Projections(Reconstruction):
 
     @property
     def sigma(self) -> float:
-        # No projector matches a real ray exactly; a grey level along a ray's length stands for that.
-        return float(np.hypot(super().sigma, 1.5 * self.radon.domain.bottom**0.5))
+        return float(np.hypot(super().sigma, MISMATCH * self.radon.domain.bottom**0.5))
 
     @property
     def data_bytes(self) -> int:
@@ -49,10 +51,10 @@ class Projections(Reconstruction):
         return super().data_bytes + 56 * self.header.box.area // self.radon.domain.area
 
     def difficulty(self) -> Difficulty:
-        angles, size = len(self.radon.rays), self.radon.domain.bottom
+        angles = len(self.radon.rays)
         noise = self.sigma * np.pi / (12 * angles) ** 0.5  # that filtered back-projection leaves
-        end = float(0.35 * noise + 2 * (size / angles) ** 0.5)
-        return Difficulty(max(12, 2 * end), end, 12, 0.6, memory=0.35, pace=0.7)
+        streaks = NOISELESS.end * (self.radon.domain.bottom / angles) ** 0.5
+        return ending_at(NOISELESS, float(LINGERING * noise + streaks))
 
     def observe(self, read: Reader, box: Box, family: Family) -> Observation:
         lines = attenuation(

@@ -1,6 +1,6 @@
 """Upscaling by a whole factor."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,11 +10,18 @@ from nltile.models.protocol import Difficulty
 from nltile.noise.channels import Family
 from nltile.operators.protocol import Operator
 from nltile.operators.subsample import Subsample
-from nltile.solve.problem import LINGERING, Problem
+from nltile.solve.problem import Problem, with_noise
 from nltile.solve.survey import Survey
 from nltile.tasks.psf import spread, task_psf
 from nltile.tasks.task import Task
 from nltile.tiling.box import Box
+
+# Fitted by benchmarks/fit/tasks.py, group "upscale". The levels are for a factor of 2, the weight for 1.
+NOISELESS = Difficulty(start=16, end=4, steps=14, weight=0.5, memory=1, pace=0.55, gaps=True)
+POWER = 0.7  # of the factor, with which the levels grow
+START_SIGMAS = 3.0
+NOISY_FROM = 1.0  # σ
+NOISY_MEMORY = 0.6
 
 
 @dataclass(frozen=True)
@@ -31,17 +38,11 @@ class Upscaling(Problem):
         return round(6 * spread(self.psf))
 
     def difficulty(self) -> Difficulty:
-        gain = (self.factor / 2) ** 0.7
-        end = float(np.hypot(4 * gain, LINGERING * self.sigma))
-        return Difficulty(
-            max(16 * gain, 3 * self.sigma),
-            end,
-            14,
-            0.5 / self.factor**0.5,
-            memory=1 if self.sigma < 1 else 0.6,
-            gaps=True,
-            pace=0.55,
-        )
+        gain = (self.factor / 2) ** POWER
+        scaled = replace(NOISELESS, start=NOISELESS.start * gain, end=NOISELESS.end * gain)
+        weight = NOISELESS.weight / self.factor**0.5
+        memory = NOISELESS.memory if self.sigma < NOISY_FROM else NOISY_MEMORY
+        return with_noise(replace(scaled, weight=weight, memory=memory), self.sigma, START_SIGMAS)
 
     def operator(self, box: Box, family: Family, known: np.ndarray) -> Operator:
         return Subsample(box, self.psf[family.channels] if len(self.psf) > 1 else self.psf, self.factor)
