@@ -13,7 +13,7 @@ from nltile.noise import correlation, missing
 from nltile.noise.channels import Family, spans
 from nltile.noise.model import NoiseModel
 from nltile.solve.planar import Planar, residuals, tuned
-from nltile.solve.units import Units
+from nltile.solve.units import Units, completed
 from nltile.tiling.box import Box, Halo
 from nltile.tiling.frame import Frame
 
@@ -77,12 +77,11 @@ class Denoising(Planar):
         piece = np.empty((self.piece_channels, *frame.keep.plane_shape), np.float32)
         sums = []
         for family, part in spans(self.families):
-            if all(map(self._is_blank, (pixels[channel] for channel in family.channels))):
+            if all(_is_blank(pixels[channel]) for channel in family.channels):
                 piece[part] = 0
                 continue
-            noisy = self._filter(
-                mixed(np.array(family.basis), self._stabilised(pixels, family)), part, undo=False
-            )
+            components = mixed(np.array(family.basis), self._stabilised(pixels, family))
+            noisy = self._filter(components, part, undo=False)
             estimate = noisy - read(ESTIMATE, frame.read)[part] if number else None
             result, family_sums = self.model.denoise(noisy, estimate, frame, tuning)
             np.subtract(noisy[frame.keep.in_plane(frame.read)], result, out=piece[part])
@@ -90,38 +89,30 @@ class Denoising(Planar):
         return piece, tuple(map(sum, zip(*sums, strict=True)))
 
     def finish_plane(self, read: Reader, estimate: np.ndarray, box: Box) -> np.ndarray:
-        pixels, units = read("input", box).copy(), self.units
+        pixels = read("input", box).copy()
         for family, part in spans(self.families):
             removed = mixed(np.array(family.basis).T, self._filter(estimate[part], part, undo=True))
             for channel, noise in zip(family.channels, removed, strict=True):
-                curve, values = self.noise.curves[channel], units.working(pixels, [channel])[0]
-                result, known = curve.restore(curve.stabilise(values) - noise), values == values
+                curve = self.noise.curves[channel]
+                values = self.units.working(pixels, [channel])[0]
+                known = values == values
+                result = curve.restore(curve.stabilise(values) - noise)
                 if curve.gain:
-                    lost = smoothed(
-                        np.stack([np.where(known, values - result, 0), known], dtype=np.float32), MEAN_TAPS
-                    )
+                    change = np.stack([np.where(known, values - result, 0), known], dtype=np.float32)
+                    lost = smoothed(change, MEAN_TAPS)
                     result += lost[0] / np.maximum(lost[1], 1e-6)
-                units.put(pixels, channel, result, known)
+                self.units.put(pixels, channel, result, known)
         return pixels
-
-    def _is_blank(self, plane: np.ndarray) -> bool:
-        """Constant, or all missing. A sparse look first settles it for nearly every other tile."""
-        return all(
-            np.array_equal(part, np.broadcast_to(plane[0, 0], part.shape), equal_nan=True)
-            for part in (plane[::32, ::32], plane)
-        )
 
     def _stabilised(self, pixels: np.ndarray, family: Family) -> np.ndarray:
         values = self.units.working(pixels, family.channels)
         for plane, channel in zip(values, family.channels, strict=True):
             plane[...] = self.noise.curves[channel].stabilise(plane)
-        unknown = np.isnan(values)
-        return missing.filled(values, unknown) if unknown.any() else values
+        return completed(values)[0]
 
     def _filter(self, components: np.ndarray, part: slice, *, undo: bool) -> np.ndarray:
-        planes = [
-            filtered(plane, pair[undo]) for plane, pair in zip(components, self._filters[part], strict=True)
-        ]
+        pairs = self._filters[part]
+        planes = [filtered(plane, pair[undo]) for plane, pair in zip(components, pairs, strict=True)]
         return planes[0][None] if len(planes) == 1 else np.stack(planes)
 
     @cached_property
@@ -131,3 +122,9 @@ class Denoising(Planar):
             for part in self.noise.correlations
         ]
         return [(whiten / self.strength, colour * self.strength) for whiten, colour in pairs]
+
+
+def _is_blank(plane: np.ndarray) -> bool:
+    """Constant, or all missing. A sparse look first settles it for nearly every other tile."""
+    parts = plane[::32, ::32], plane
+    return all(np.array_equal(p, np.broadcast_to(plane[0, 0], p.shape), equal_nan=True) for p in parts)

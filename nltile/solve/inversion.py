@@ -90,6 +90,7 @@ class Inversion(Planar):
         if last is None or not any(totals[:1]):
             return last or {"log_weight": 0.0}
         excess = math.log(totals[0] / totals[1] / (self.strength * self.problem.sigma) ** 2)
+        # The first slope and the bounds steady the search; they do not set its goal.
         slope = last.get("slope", 0.3)
         if abs(last.get("moved", 0)) > 0.02:
             slope = min(max((excess - last["excess"]) / last["moved"], 0.05), 2)
@@ -97,7 +98,10 @@ class Inversion(Planar):
         return {"log_weight": last["log_weight"] + moved, "excess": excess, "moved": moved, "slope": slope}
 
     def restore_plane(self, read: Reader, frame: Frame, number: int) -> tuple[np.ndarray, Sums]:
-        weight = math.exp(tuned(self.tune, read, number)["log_weight"]) if self.constrained else 1.0
+        if self.constrained:
+            weight = math.exp(tuned(self.tune, read, number)["log_weight"])
+        else:
+            weight = self.problem.weight_factor * max(self.strength, 1e-3) ** 2
         piece = np.empty((self.piece_channels, *frame.keep.plane_shape), np.float32)
         sums = np.zeros(2)
         box = frame.keep.grown(HALO + self.problem.reach) & frame.read
@@ -110,12 +114,10 @@ class Inversion(Planar):
             data = self._data(observation, family, weight)
             start = None
             if number:
-                start = data.for_model(
-                    extended(read(ESTIMATE, frame.read)[part], frame.read, operator.domain)
-                )
-            result = data.from_model(
-                self.model.invert(data, start, replace(frame, read=operator.domain), number)
-            )
+                estimate = read(ESTIMATE, frame.read)[part]
+                start = data.for_model(extended(estimate, frame.read, operator.domain))
+            solved = self.model.invert(data, start, replace(frame, read=operator.domain), number)
+            result = data.from_model(solved)
             piece[part] = result[frame.keep.in_plane(operator.domain)]
             if self.constrained:
                 core = self.problem.share(frame.core, box)
@@ -137,11 +139,8 @@ class Inversion(Planar):
         return self.finish_plane(read, np.concatenate(guesses), box)
 
     def _data(self, observation: Observation, family: Family, weight: float) -> TileData:
-        difficulty, fidelity = self.problem.difficulty(), self.problem.fidelity(observation, self.fidelity)
-        weight *= difficulty.weight * (
-            1 if self.constrained else self.problem.weight_factor * max(self.strength, 1e-3) ** 2
-        )
+        usual = self.problem.difficulty()
+        difficulty = replace(usual, weight=usual.weight * weight)
+        fidelity = self.problem.fidelity(observation, self.fidelity)
         equaliser = self.problem.equaliser(observation, family)
-        return TileData(
-            observation, fidelity, np.array(family.basis), equaliser, replace(difficulty, weight=weight)
-        )
+        return TileData(observation, fidelity, np.array(family.basis), equaliser, difficulty)

@@ -32,20 +32,15 @@ class Overview:
 
     def reductions(self) -> list[Reduction]:
         levels = self.levels
-        factor = (1, FACTOR, FACTOR)
-        shrinking = [
-            Reduction(
-                f"shrink-{n + 1}", Grid(box, SOURCE_SIDE), partial(self._shrink, n), self.channels, factor
-            )
-            for n, box in enumerate(levels[:-1])
-        ]
-        filling = [
-            Reduction(
-                f"fill-{n}", Grid(levels[n], SOURCE_SIDE // FACTOR), partial(self._fill, n), self.channels
-            )
-            for n in range(len(levels) - 2, 0, -1)
-        ]
-        return shrinking + filling
+        reductions = []
+        for n, box in enumerate(levels[:-1]):
+            shrink = partial(self._shrink, n)
+            grid = Grid(box, SOURCE_SIDE)
+            reductions.append(Reduction(f"shrink-{n + 1}", grid, shrink, self.channels, (1, FACTOR, FACTOR)))
+        for n in range(len(levels) - 2, 0, -1):
+            grid = Grid(levels[n], SOURCE_SIDE // FACTOR)
+            reductions.append(Reduction(f"fill-{n}", grid, partial(self._fill, n), self.channels))
+        return reductions
 
     def filled(
         self, read: Reader, box: Box, channels: list[int], level: int = 0

@@ -11,14 +11,13 @@ import numpy as np
 from nltile.engine.recipe import Reader, Reduction
 from nltile.images.header import Header
 from nltile.models.protocol import Difficulty
-from nltile.noise import missing
 from nltile.noise.channels import Family
 from nltile.noise.equalising import Equaliser
 from nltile.operators.fidelity import Absolute, Fidelity, Squared
 from nltile.operators.mask import Mask
 from nltile.operators.protocol import Operator
 from nltile.solve.survey import Survey
-from nltile.solve.units import Units
+from nltile.solve.units import Units, completed
 from nltile.tiling.box import Box
 
 # Problems work in units in which an image's detail is this large, as it is for a typical 8-bit photograph.
@@ -81,11 +80,8 @@ class Problem(ABC):
     @property
     def units(self) -> Units:
         """Channels are scaled to equal noise."""
-        return Units(
-            self.header,
-            self.survey.centre,
-            [self.survey.detail / DETAIL * r for r in self.survey.ratios],
-        )
+        scale = [self.survey.detail / DETAIL * ratio for ratio in self.survey.ratios]
+        return Units(self.header, self.survey.centre, scale)
 
     @property
     def sigma(self) -> float:
@@ -115,10 +111,8 @@ class Problem(ABC):
     def observe(self, read: Reader, box: Box, family: Family) -> Observation:
         """The data that bear on a box of the result."""
         box = box.shrunk(self.zoom)
-        data = self.units.working(read("input", box), family.channels)
-        known = data == data
+        data, known = completed(self.units.working(read("input", box), family.channels))
         operator = self.operator(box, family, known)
-        data = data if known.all() else missing.filled(data, ~known)
         return Observation(operator, data, known, partial(self.first_guess, operator, data, box))
 
     def first_guess(self, operator: Operator, data: np.ndarray, box: Box, textured: bool) -> np.ndarray:
@@ -149,23 +143,17 @@ class Problem(ABC):
 
     def finish(self, read: Reader, values: np.ndarray, box: Box) -> np.ndarray:
         """The output's pixels. Alpha and missing pixels pass through."""
-        coarse, units = box.shrunk(self.zoom), self.units
-        pixels = (
-            read("input", coarse)
-            .repeat(self.zoom, axis=1)
-            .repeat(self.zoom, axis=2)[box.in_plane(coarse.scaled(self.zoom))]
-        )
+        coarse = box.shrunk(self.zoom)
+        enlarged = read("input", coarse).repeat(self.zoom, axis=1).repeat(self.zoom, axis=2)
+        pixels = enlarged[box.in_plane(coarse.scaled(self.zoom))]
         for channel, plane in enumerate(values):
-            units.put(pixels, channel, plane, ~np.isnan(units.working(pixels, [channel])[0]))
+            self.units.put(pixels, channel, plane, ~np.isnan(self.units.working(pixels, [channel])[0]))
         return pixels
 
 
 @dataclass(frozen=True)
 class Reconstruction(Problem):
-    """The data are not an image.
-
-    The result is float32, and no brightness can be taken out of it beforehand.
-    """
+    """The data are not an image. The result is float32, and no brightness can be taken out beforehand."""
 
     @property
     def units(self) -> Units:

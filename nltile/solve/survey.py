@@ -16,7 +16,7 @@ from nltile.models.protocol import Model
 from nltile.noise.channels import Family, find_families
 from nltile.noise.model import NoiseModel
 
-DETAIL_LAG = 4
+DETAIL_LAG = 4  # pixels; it defines the unit that the tasks' levels are fitted in
 QUIETEST = 0.25  # scaling channels to equal noise stops at this ratio, or a clean one would swamp the rest
 LITTLE = 0.012  # σ as a share of the range: about 3 grey levels of 255
 ROUNDING = 1e-9
@@ -47,22 +47,17 @@ class Survey:
         low = float(np.fmin.reduce([np.fmin.reduce(window, axis=None) for window in windows]))
         high = float(np.fmax.reduce([np.fmax.reduce(window, axis=None) for window in windows]))
         low, high = (low, high) if low <= high else (0.0, 1.0)
-        scaled = (
-            [window / np.reshape(_ratios(noise), (-1, 1, 1)) for window in windows]
-            if len(channels) > 1
-            else windows
-        )
+        ratios = np.reshape(_ratios(noise), (-1, 1, 1))
+        scaled = [window / ratios for window in windows] if len(channels) > 1 else windows
         detail = max(_detail(scaled), 1e-3 * (high - low)) or abs(high) or 1.0
         lesson = model.learn(scaled) if model else []
         return Survey(noise, low, high, detail, find_families(scaled, channels), lesson=lesson)
 
     @staticmethod
     def from_json(stored: dict[str, Any]) -> Survey:
-        typed: dict[str, Any] = {
-            "noise": NoiseModel.from_json(stored["noise"]),
-            "families": [Family(**family) for family in stored["families"]],
-        }
-        return Survey(**stored | typed)
+        families = [Family(**family) for family in stored["families"]]
+        noise = NoiseModel.from_json(stored["noise"])
+        return Survey(**dict(stored, noise=noise, families=families))
 
     @property
     def sigma(self) -> list[float]:
@@ -77,18 +72,15 @@ class Survey:
         return _ratios(self.noise)
 
     def to_json(self) -> dict[str, Any]:
-        return vars(self) | {
-            "noise": self.noise.to_json(),
-            "families": [vars(family) for family in self.families],
-        }
+        families = [vars(family) for family in self.families]
+        return vars(self) | {"noise": self.noise.to_json(), "families": families}
 
     def __str__(self) -> str:
         share = max(self.sigma) / ((self.high - self.low) or 1)
         words = self.noise.describe(self.low, self.high) if share > ROUNDING else "no noise"
         words = f"little noise found ({words})" if ROUNDING < share < LITTLE else words
-        return words + ", but there are black or white specks: try --noise impulse" * (
-            "specks" in self.learnt
-        )
+        specks = ", but there are black or white specks: try --noise impulse"
+        return words + specks if "specks" in self.learnt else words
 
     @property
     def quiet(self) -> bool:

@@ -5,8 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from nltile.images.header import Header, quantised
+from nltile.noise import missing
 
 FURTHEST = 1e7  # float32 cannot resolve one unit beyond this, so such a pixel counts as missing
+
+
+def completed(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Working values with stand-ins for NaN, and where they were known."""
+    known = values == values
+    return values if known.all() else missing.filled(values, ~known), known
 
 
 @dataclass(frozen=True)
@@ -35,13 +42,10 @@ class Units:
             stored = quantised(values * scale + centre, self.header.dtype)
         if np.any(clash := self.header.is_nodata(stored)):
             value = stored[clash][0]
-            stored[clash] = (
-                np.nextafter(value, np.inf)
-                if stored.dtype.kind == "f"
-                else value + 1
-                if value < np.iinfo(stored.dtype).max
-                else value - 1
-            )
+            if stored.dtype.kind == "f":
+                stored[clash] = np.nextafter(value, np.inf)
+            else:
+                stored[clash] = value + 1 if value < np.iinfo(stored.dtype).max else value - 1
         np.copyto(pixels[channel], stored, where=True if where.all() else where)
 
     def _exact(self, channel: int) -> tuple[np.floating, np.floating]:

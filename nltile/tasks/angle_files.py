@@ -58,14 +58,11 @@ def _is_mistyped(word: str) -> bool:
 def _titled_column(title: str, lines: dict[int, str]) -> dict[int, list[str]] | None:
     """The cells under the one title that speaks of angles."""
     separator = next((mark for mark in "\t;," if mark in title), None)
-    names, rows = title.split(separator), {n: line.split(separator) for n, line in lines.items()}
+    names = title.split(separator)
+    rows = {n: line.split(separator) for n, line in lines.items()}
     named = [column for column, name in enumerate(names) if ANGLE_TITLE.search(name)]
-    if (
-        len(names) < 2
-        or len(named) != 1
-        or len(rows) < 2
-        or any(len(row) != len(names) for row in rows.values())
-    ):
+    is_table = len(names) > 1 and len(rows) > 1 and all(len(row) == len(names) for row in rows.values())
+    if not is_table or len(named) != 1:
         return None
     return {n: [row[named[0]].strip(" \"'°").replace(",", ".")] for n, row in rows.items()}
 

@@ -13,7 +13,7 @@ from nltile.operators.protocol import Operator
 from nltile.solve.problem import Problem, ending_at
 from nltile.solve.survey import Survey, sampled
 from nltile.tasks.impulses import Impulses, survey_impulses
-from nltile.tasks.psf import spread, task_psf
+from nltile.tasks.psf import family_psf, spread, task_psf
 from nltile.tasks.task import Task
 from nltile.tiling.box import Box
 from nltile.tiling.mirroring import extended
@@ -51,9 +51,7 @@ class Deblurring(Problem):
         return operator.first_guess(data) if textured else extended(data, box, operator.domain)
 
     def operator(self, box: Box, family: Family, known: np.ndarray) -> Operator:
-        return Blur(
-            box, self.psf[family.channels] if len(self.psf) > 1 else self.psf, self.survey.learnt["ridge"]
-        )
+        return Blur(box, family_psf(self.psf, family), self.survey.learnt["ridge"])
 
 
 class Deblur(Task):
@@ -67,7 +65,8 @@ class Deblur(Task):
             return survey_impulses(self.image, self.job, self.model, self.psf)
         windows = sampled(self.image)
         survey = Survey.of(windows, self.job, self.model)
-        problem, channel = Deblurring(self.header, survey, self.psf), int(np.argmax(survey.sigma))
+        problem = Deblurring(self.header, survey, self.psf)
+        channel = int(np.argmax(survey.sigma))
         planes = [np.nan_to_num(problem.units.working(window, [channel])[0]) for window in windows]
         ridge, amplified = tikhonov_setting(planes, self.psf[channel % len(self.psf)], problem.sigma)
         return replace(survey, learnt={"ridge": ridge, "amplified": amplified})

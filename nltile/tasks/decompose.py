@@ -32,14 +32,15 @@ class GNorm:
     """
 
     def __init__(self, data: np.ndarray, radius: float, slack: float) -> None:
-        self.data, self.radius, self.slack = data, radius, slack
+        self.data = data
+        self.radius = radius
+        self.slack = slack
         self.graph = nearest_graph(data, patch=7, search=SEARCH, neighbours=8, h=LEVEL, binary=True)
         self.solver = PrimalDual(self.graph, Penalty.LENGTH, np.zeros_like(data))
 
     def fit(self, image: np.ndarray, step: float) -> np.ndarray:
-        return image + np.float32(step / (step + self.slack)) * self.solver.solve(
-            self.data - image, self.radius, 4
-        )
+        outside = self.solver.solve(self.data - image, self.radius, 4)
+        return image + np.float32(step / (step + self.slack)) * outside
 
 
 @dataclass(frozen=True)
@@ -77,10 +78,6 @@ class Decompose(Task):
         if name not in ("residual", "mask_out"):
             return super().following(name, unit)
         job = self.asked
-        own = {
-            "image": job.image,
-            "result": job.out,
-            "as_mask": name == "mask_out",
-            "threshold": job.threshold,
-        }
-        return ResidualJob.of(job.common() | own)
+        images = {"image": job.image, "result": job.out}
+        mask = {"as_mask": name == "mask_out", "threshold": job.threshold}
+        return ResidualJob.of(job.common() | images | mask)

@@ -61,9 +61,8 @@ class Degrading(Planar):
             chance = self._random(frame, 0, len(colours), np.random.Generator.random)
             colours[...] = gain * np.maximum(poisson.ppf(chance, np.maximum(colours, 1e-30) / gain), 0)
         if job.sigma:
-            colours += np.float32(job.sigma) * self._random(
-                frame, 1, len(colours), np.random.Generator.standard_normal
-            )
+            noise = self._random(frame, 1, len(colours), np.random.Generator.standard_normal)
+            colours += np.float32(job.sigma) * noise
         if job.impulses:
             chance = self._random(frame, 2, len(colours), np.random.Generator.random) / job.impulses
             values = chance if job.impulse_kind == "random" else np.rint(chance)
@@ -73,27 +72,23 @@ class Degrading(Planar):
 
     def _measured(self, read: Reader, box: Box) -> np.ndarray:
         if isinstance(self.measuring, Radon):
-            return self.measuring.forward(read("input", self.source.box)[: self.source.colours])[
-                box.in_plane(self.header.box)
-            ]
+            sinogram = self.measuring.forward(read("input", self.source.box)[: self.source.colours])
+            return sinogram[box.in_plane(self.header.box)]
         assert self.measuring is not None
         whole = Hadamard(self.measuring, self.source.box)
         rows = (box.top // whole.rows * whole.block[0], -(-box.bottom // whole.rows) * whole.block[0])
         operator = Hadamard(self.measuring, Box.plane(rows[0], box.left, rows[1], box.right))
         held = operator.domain.grown(max(whole.block)) & self.source.box  # mirroring may reach back a block
-        pixels = extended(
-            read("input", held)[: self.source.colours].astype(np.float32), held, held | operator.domain
-        )
-        return operator.forward(pixels[operator.domain.in_plane(held | operator.domain)])[
-            box.in_plane(operator.data)
-        ]
+        pixels = read("input", held)[: self.source.colours].astype(np.float32)
+        both = held | operator.domain
+        blocks = extended(pixels, held, both)[operator.domain.in_plane(both)]
+        return operator.forward(blocks)[box.in_plane(operator.data)]
 
     def _blurred(self, read: Reader, box: Box) -> np.ndarray:
         if self.psf is None:
             return read("input", box).astype(np.float32)
-        kernels = (
-            np.concatenate([self.psf, self.psf[-1:]]) if len(self.psf) > 1 and self.source.alpha else self.psf
-        )
+        alpha_needs_one = len(self.psf) > 1 and self.source.alpha
+        kernels = np.concatenate([self.psf, self.psf[-1:]]) if alpha_needs_one else self.psf
         operator = Convolution(box, kernels, self.job.factor)
         held = operator.domain & self.source.box
         pixels = read("input", held).astype(np.float32)
@@ -106,29 +101,26 @@ class Degrading(Planar):
         return sums[:-1] / sums[-1]
 
     def _holes(self, frame: Frame) -> np.ndarray:
-        share, size = self.job.missing, self.job.hole
-        if not share:
+        size = self.job.hole
+        if not self.job.missing:
             return np.zeros(frame.core.plane_shape, bool)
         squares = frame.core.shrunk(size)
         chance = self._random(replace(frame, core=squares), 3, 1, np.random.Generator.random)[0]
-        return (
-            (chance < share)
-            .repeat(size, axis=0)
-            .repeat(size, axis=1)[frame.core.in_plane(squares.scaled(size))]
-        )
+        holes = (chance < self.job.missing).repeat(size, axis=0).repeat(size, axis=1)
+        return holes[frame.core.in_plane(squares.scaled(size))]
 
     def _random(
         self, frame: Frame, stream: int, channels: int, draw: Callable[..., np.ndarray]
     ) -> np.ndarray:
-        out, cells = np.empty((channels, *frame.core.plane_shape), np.float32), frame.core.shrunk(CELL)
+        out = np.empty((channels, *frame.core.plane_shape), np.float32)
+        cells = frame.core.shrunk(CELL)
         for row in range(cells.top, cells.bottom):
             for column in range(cells.left, cells.right):
                 cell = Box.plane(row, column, row + 1, column + 1).scaled(CELL)
                 generator = np.random.default_rng([self.job.seed, stream, frame.plane, row, column])
+                values = draw(generator, (channels, CELL, CELL), np.float32)
                 part = cell & frame.core
-                out[part.in_plane(frame.core)] = draw(generator, (channels, CELL, CELL), np.float32)[
-                    part.in_plane(cell)
-                ]
+                out[part.in_plane(frame.core)] = values[part.in_plane(cell)]
         return out
 
 
@@ -146,8 +138,8 @@ class Degrade(Task):
         psf = job.psf or ("bicubic" if factor > 1 else None)
         self.psf = task_psf(self, psf, source, factor) if psf else None
         header = source.resampled(1 / factor) if factor > 1 else source
-        header = replace(header, sizes=header.sizes | {axis: source.sizes[axis] // factor for axis in "yx"})
-        header = replace(header, dtype=job.dtype or header.dtype)
+        sizes = header.sizes | {axis: source.sizes[axis] // factor for axis in "yx"}
+        header = replace(header, sizes=sizes, dtype=job.dtype or header.dtype)
         if job.pattern and source.colours != 3:
             raise InputError(
                 f"A Bayer mosaic is made from 3 channels, but {self.image.name} has {source.colours}."
@@ -177,11 +169,8 @@ class Degrade(Task):
             self.measuring = Radon(source.box, angles, detectors, detectors // 2)
             shape = len(angles), detectors
             self.tile = max(*shape, 8)
-        sizes = (
-            source.sizes
-            | dict(zip("yx", shape, strict=True))
-            | ({"c": source.colours} if source.alpha else {})
-        )
+        channels = {"c": source.colours} if source.alpha else {}
+        sizes = source.sizes | dict(zip("yx", shape, strict=True)) | channels
         self.header = Header(sizes, job.dtype or "float32", rgb=source.rgb)
 
     def recipe(self, survey: Survey) -> Recipe:
@@ -189,8 +178,6 @@ class Degrade(Task):
         return Degrading(self.image.header, self.header, self.job, self.psf, self.measuring, white)
 
     def following(self, name: str, unit: float) -> Job:
-        return (
-            self.job.but(mask_only=True, mask_out=None)
-            if name == "mask_out"
-            else super().following(name, unit)
-        )
+        if name == "mask_out":
+            return self.job.but(mask_only=True, mask_out=None)
+        return super().following(name, unit)

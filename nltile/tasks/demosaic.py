@@ -48,10 +48,8 @@ class Demosaic(Task):
     input_is_image = False
 
     def check(self) -> None:
-        if self.header.channels > 1:
-            raise InputError(
-                f"{self.image.name} has {self.header.channels} channels, but a Bayer mosaic has one."
-            )
+        if (channels := self.header.channels) > 1:
+            raise InputError(f"{self.image.name} has {channels} channels, but a Bayer mosaic has one.")
         if min(self.header.box.plane_shape) < 2:
             raise InputError(f"{self.image.name} is smaller than one 2 × 2 cell of the pattern.")
         self.header = replace(self.header, sizes=self.header.sizes | {"c": 3}, rgb=True)

@@ -25,14 +25,14 @@ class Noisy(Problem):
 
 class Denoise(Task):
     def survey(self) -> Survey:
-        if self.job.noise != "impulse":
-            windows = sampled(self.image)
-            survey = Survey.of(windows, self.job, self.model)
-            # Blocks that touch black or white count as saturated, so salt and pepper would go unmentioned.
-            unexplained = self.job.sigma is None and survey.quiet
-            share = speck_share(windows, survey.low, survey.high) if unexplained else 0
-            return replace(survey, learnt={"specks": share}) if share > FEW_SPECKS else survey
-        return survey_impulses(self.image, self.job, self.model, SHARP)
+        if self.job.noise == "impulse":
+            return survey_impulses(self.image, self.job, self.model, SHARP)
+        windows = sampled(self.image)
+        survey = Survey.of(windows, self.job, self.model)
+        # Blocks that touch black or white count as saturated, so salt and pepper would go unmentioned.
+        unexplained = self.job.sigma is None and survey.quiet
+        share = speck_share(windows, survey.low, survey.high) if unexplained else 0
+        return replace(survey, learnt={"specks": share}) if share > FEW_SPECKS else survey
 
     def recipe(self, survey: Survey) -> Recipe:
         if self.job.noise == "impulse":

@@ -16,7 +16,7 @@ from nltile.operators.mask import Mask
 from nltile.operators.protocol import Operator
 from nltile.solve.problem import Observation, Problem, ending_at
 from nltile.solve.survey import Survey, sampled
-from nltile.tasks.psf import spread
+from nltile.tasks.psf import family_psf, spread
 from nltile.tiling.box import Box
 from nltile.tiling.mirroring import extended
 
@@ -53,28 +53,32 @@ class Impulses(Problem):
         return ending_at(UNBLURRED, max(UNBLURRED.end, self.sigma))
 
     def operator(self, box: Box, family: Family, known: np.ndarray) -> Operator:
-        if not self.blurred:
-            return Mask(box, known)
-        return Blur(box, self.psf[family.channels] if len(self.psf) > 1 else self.psf)
+        return Blur(box, family_psf(self.psf, family)) if self.blurred else Mask(box, known)
 
     def observe(self, read: Reader, box: Box, family: Family) -> Observation:
         """Evident impulses are left out, and the fidelity copes with the rest."""
-        plain, learnt = super().observe(read, box, family), self.survey.learnt
-        pixels, size = read("input", box)[family.channels], int(learnt["median"])
-        known = plain.known
+        plain = super().observe(read, box, family)
+        learnt = self.survey.learnt
+        size = int(learnt["median"])
         if learnt["salted"]:
-            extreme = (pixels <= self.survey.low) | (pixels >= self.survey.high)
-            known = known & ~(extreme & (plain.data != impulses.median(plain.data, size + 2)))
+            extreme = _extreme(read("input", box)[family.channels], self.survey)
+            # The wider window keeps dense salt from passing for a white area.
+            evident = extreme & (plain.data != impulses.median(plain.data, size + 2))
+            size = 3  # no impulses are left for the guide's median to remove
         else:
             distance = np.abs(plain.data - impulses.median(plain.data, size))
             limit = OUTLIER + OUTLIER_SPREADS * self.sigma + OUTLIER_SPREADS * impulses.median(distance, 5)
-            known = known & (distance < limit)
-        data, operator = missing.filled(plain.data, ~known), self.operator(box, family, known)
-        size = 3 if learnt["salted"] else size
-        guide = impulses.iterated_median(
-            data, partial(_same_size, operator, box), size, int(learnt["iterations"])
-        )
+            evident = distance >= limit
+        known = plain.known & ~evident
+        data = missing.filled(plain.data, ~known)
+        operator = self.operator(box, family, known)
+        blur = partial(_same_size, operator, box)
+        guide = impulses.iterated_median(data, blur, size, int(learnt["iterations"]))
         return Observation(operator, data, known, lambda textured: extended(guide, box, operator.domain))
+
+
+def _extreme(pixels: np.ndarray, survey: Survey) -> np.ndarray:
+    return (pixels <= survey.low) | (pixels >= survey.high)
 
 
 def _same_size(operator: Operator, box: Box, image: np.ndarray) -> np.ndarray:
@@ -85,19 +89,15 @@ def survey_impulses(image: Image, job: Job, model: Model, psf: np.ndarray) -> Su
     """All but the range is measured after a median filter. There is no other noise unless σ is given."""
     windows = sampled(image)
     job = job if job.noise_model else job.but(sigma=job.sigma or 0)
-    raw, share = Survey.of(windows, job), impulses.impulse_share(windows)
+    raw = Survey.of(windows, job)
+    share = impulses.impulse_share(windows)
     size = impulses.median_size(share)
-    survey = Survey.of([impulses.median(np.nan_to_num(window), size) for window in windows], job, model)
-    crops = [
-        np.nan_to_num(window[:, :128, :128]).astype(np.float32)
-        for window in windows[:: -(-len(windows) // 4)]
-    ]
+    medians = [impulses.median(np.nan_to_num(window), size) for window in windows]
+    crops = [np.nan_to_num(w[:, :128, :128]).astype(np.float32) for w in windows[:: -(-len(windows) // 4)]]
     box = Box.of(crops[0].shape)
-    iterations = impulses.best_iterations(crops, partial(_same_size, Blur(box, psf), box), size)
+    blur = partial(_same_size, Blur(box, psf), box)
+    iterations = impulses.best_iterations(crops, blur, size) if psf[0].size > 1 else 1
     # Salt and pepper: most of the pixels that stand out from their median have an extreme value.
-    extreme = [
-        ((w <= raw.low) | (w >= raw.high)) & (w != impulses.median(np.nan_to_num(w), size)) for w in windows
-    ]
-    salted = np.mean([flags.mean() for flags in extreme]) > share / 2
-    learnt = {"median": size, "iterations": iterations if psf[0].size > 1 else 1, "salted": float(salted)}
-    return replace(survey, low=raw.low, high=raw.high, learnt=learnt)
+    salt = [np.mean(_extreme(w, raw) & (w != median)) for w, median in zip(windows, medians, strict=True)]
+    learnt = {"median": size, "iterations": iterations, "salted": float(np.mean(salt) > share / 2)}
+    return replace(Survey.of(medians, job, model), low=raw.low, high=raw.high, learnt=learnt)

@@ -1,9 +1,10 @@
 """Inpainting."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-from scipy import ndimage
+from scipy.ndimage import distance_transform_edt
 
 from nltile.engine.recipe import Reader, Recipe, Reduction
 from nltile.errors import InputError
@@ -46,9 +47,7 @@ class Holes:
             holes = painted[: self.mask.colours] & (painted[-1] if self.mask.alpha else True)
         holes = holes if self.by_channel else np.any(holes, axis=0)[None]
         if self.grow:
-            holes = np.stack(
-                [ndimage.distance_transform_edt(~h) <= self.grow if h.any() else h for h in holes]
-            )
+            holes = np.stack([distance_transform_edt(~h) <= self.grow if h.any() else h for h in holes])
         return holes[box.in_plane(wider)]
 
 
@@ -76,12 +75,8 @@ class Inpainting(Problem):
 
     def observe(self, read: Reader, box: Box, family: Family) -> Observation:
         data, known = self.overview.filled(read, box, family.channels)
-        return Observation(
-            Mask(box, known),
-            data,
-            known,
-            lambda textured: filled_from_rim(data, np.any(~known, axis=0), RIM_H) if textured else data,
-        )
+        from_rim = partial(filled_from_rim, data, np.any(~known, axis=0), RIM_H)
+        return Observation(Mask(box, known), data, known, lambda textured: from_rim() if textured else data)
 
     def answer(self, observation: Observation, box: Box) -> np.ndarray | None:
         if self.sigma == 0 and observation.known.all():
@@ -89,7 +84,8 @@ class Inpainting(Problem):
         return super().answer(observation, box)
 
     def finish(self, read: Reader, values: np.ndarray, box: Box) -> np.ndarray:
-        pixels, missing = read("input", box).copy(), np.isnan(self.with_holes(read, box))
+        pixels = read("input", box).copy()
+        missing = np.isnan(self.with_holes(read, box))
         for channel, plane in enumerate(values):
             self.units.put(pixels, channel, plane, missing[channel] | (self.sigma > 0))
         return pixels
@@ -100,8 +96,7 @@ class Inpaint(Task):
 
     def check(self) -> None:
         image = self.header
-        images = self.images
-        if "mask" not in images:
+        if "mask" not in self.images:
             if not image.may_lack_pixels:
                 raise InputError(
                     "inpaint needs a mask that is not zero where pixels are missing, "
@@ -109,37 +104,33 @@ class Inpaint(Task):
                 )
             self.holes = Holes(image, None, self.job.grow, by_channel=True, lossy=False)
             return
-        mask = images["mask"].header
+        mask = self.images["mask"].header
+        found = self.images["mask"].found
         if mask.box.plane_shape != image.box.plane_shape or mask.planes not in (1, image.planes):
             raise InputError(f"The mask is {mask}, which does not fit the image's {image}.")
         # A picture is one mask, painted in any colour; an array with the image's channels has one for each.
-        painted = mask.rgb and images["mask"].found.order is not None
-        lossy = any(format_of(path) is JPEG for path in images["mask"].found.files[:1])
+        painted = mask.rgb and found.order is not None
+        lossy = any(format_of(path) is JPEG for path in found.files[:1])
         by_channel = mask.colours == image.colours and not painted
         self.holes = Holes(image, mask, self.job.grow, by_channel, lossy)
 
     def noise_sample(self) -> list[np.ndarray]:
         windows = [self._known(box) for box in sample_boxes(self.image)]
+        if not all(np.isnan(window).all() for window in windows):
+            return windows
         grid = self.header.grid(1024)
-        if all(np.isnan(window).all() for window in windows):
-            tiles = (self._known(grid[n].core) for n in range(len(grid)))
-            windows = [next((window for window in tiles if not np.isnan(window).all()), np.empty(0))]
-            if not windows[0].size and self.holes.mask is None:
-                raise InputError(
-                    f"Every pixel of {self.image.name} is missing, so there is nothing to go by."
-                )
-            if not windows[0].size:
-                raise InputError("The mask hides every pixel; it must be zero where the image is good.")
-        return windows
+        for n in range(len(grid)):
+            if not np.isnan(window := self._known(grid[n].core)).all():
+                return [window]
+        if self.holes.mask is None:
+            raise InputError(f"Every pixel of {self.image.name} is missing, so there is nothing to go by.")
+        raise InputError("The mask hides every pixel; it must be zero where the image is good.")
 
     def doubts(self) -> list[str]:
-        boxes = sample_boxes(self.image) if self.holes.mask is None else []
-        if boxes and not any(self.holes_in(box).any() for box in boxes):
-            return [
-                *super().doubts(),
-                "there is no mask, and a sample of the image has no NaN or nodata to fill",
-            ]
-        return super().doubts()
+        doubts = super().doubts()
+        if self.holes.mask is None and not any(self.holes_in(box).any() for box in sample_boxes(self.image)):
+            doubts.append("there is no mask, and a sample of the image has no NaN or nodata to fill")
+        return doubts
 
     def recipe(self, survey: Survey) -> Recipe:
         return self.inversion(Inpainting(self.header, survey, self.holes))

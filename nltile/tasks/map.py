@@ -7,10 +7,9 @@ import numpy as np
 from nltile.engine.recipe import Reader, Recipe
 from nltile.job.tasks import MapJob
 from nltile.models.protocol import Model, Sums
-from nltile.noise import missing
 from nltile.solve.planar import Planar
 from nltile.solve.survey import Survey
-from nltile.solve.units import Units
+from nltile.solve.units import Units, completed
 from nltile.tasks.task import Task
 from nltile.tiling.box import Halo
 from nltile.tiling.frame import Frame
@@ -31,9 +30,8 @@ class Mapping(Planar):
 
     def restore_plane(self, read: Reader, frame: Frame, number: int) -> tuple[np.ndarray, Sums]:
         values = self.units.working(read("input", frame.read), list(range(len(self.units.scale))))
-        return self.model.map(missing.filled(values, np.isnan(values)))[frame.core.in_plane(frame.read)][
-            None
-        ], ()
+        whole = self.model.map(completed(values)[0])
+        return whole[frame.core.in_plane(frame.read)][None], ()
 
 
 class Map(Task):
@@ -47,5 +45,6 @@ class Map(Task):
         return 0, 1
 
     def recipe(self, survey: Survey) -> Recipe:
+        # A job that found no noise has no level, so a small one stands in.
         scale = [self.job.unit or survey.detail / 10] * len(survey.centre)
         return Mapping(self.model, Units(self.image.header, survey.centre, scale))

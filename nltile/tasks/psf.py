@@ -4,6 +4,7 @@ import numpy as np
 
 from nltile.errors import InputError
 from nltile.images.header import Header
+from nltile.noise.channels import Family
 from nltile.operators import psf
 from nltile.tasks.task import Task
 
@@ -26,6 +27,10 @@ def task_psf(task: Task, given: object, sharp: Header, factor: int = 1) -> np.nd
         sizes = (" × ".join(map(str, shape)) for shape in (kernel.shape[1:], sharp.box.plane_shape))
         raise InputError("The PSF ({}) is larger than the image ({}).".format(*sizes))
     return psf.normalised(kernel)
+
+
+def family_psf(kernel: np.ndarray, family: Family) -> np.ndarray:
+    return kernel[family.channels] if len(kernel) > 1 else kernel
 
 
 def spread(kernel: np.ndarray) -> float:

@@ -44,20 +44,17 @@ class Recovering(Reconstruction):
     def observe(self, read: Reader, box: Box, family: Family) -> Observation:
         operator = Hadamard(self.sensing, box)
         data = self.units.working(read("input", operator.data), family.channels)
-        known, data = data == data, np.nan_to_num(data)
+        known = data == data
+        data = np.nan_to_num(data)
         return Observation(operator, data, known, lambda textured: operator.first_guess(data))
 
     def share(self, core: Box, box: Box) -> tuple[Any, ...]:
         """A block belongs to the core that holds its first pixel."""
         operator = Hadamard(self.sensing, box)
-        (height, width), rows = operator.block, operator.rows
-        own = Box.plane(
-            -(-core.top // height) * rows,
-            -(-core.left // width) * width,
-            -(-core.bottom // height) * rows,
-            -(-core.right // width) * width,
-        )
-        return own.in_plane(operator.data)
+        height, width = operator.block
+        top, bottom = (-(-edge // height) * operator.rows for edge in (core.top, core.bottom))
+        left, right = (-(-edge // width) * width for edge in (core.left, core.right))
+        return Box.plane(top, left, bottom, right).in_plane(operator.data)
 
 
 class Recover(Task):
@@ -73,12 +70,12 @@ class Recover(Task):
             raise InputError(
                 f"{self.sensing} gives {expected.bottom} × {expected.right} measurements, not {given}."
             )
-        self.header = Header(
-            given.sizes | dict(zip("yx", self.sensing.shape, strict=True)), "float32", rgb=given.rgb
-        )
+        height, width = self.sensing.shape
+        self.header = Header(given.sizes | {"y": height, "x": width}, "float32", rgb=given.rgb)
 
     def noise_sample(self) -> list[np.ndarray]:
-        guesses, boxes = [], sample_boxes(self.image)
+        guesses = []
+        boxes = sample_boxes(self.image)
         height, width = self.sensing.shape
         for box in boxes[:: -(-len(boxes) // 8)]:
             y, x = box.top * height // self.image.header.box.bottom, min(box.left, width - 1)

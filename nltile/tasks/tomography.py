@@ -11,12 +11,12 @@ from nltile.images.header import Header
 from nltile.job.tasks import TomographyJob
 from nltile.kernels.planes import bell, smoothed
 from nltile.models.protocol import Difficulty
-from nltile.noise import missing
 from nltile.noise.channels import Family
 from nltile.noise.model import NoiseModel
 from nltile.operators.radon import Radon
 from nltile.solve.problem import LINGERING, Observation, Reconstruction, ending_at
 from nltile.solve.survey import Survey, measurable, sampled
+from nltile.solve.units import completed
 from nltile.tasks.angles import degrees
 from nltile.tasks.task import Task
 from nltile.tiling.box import Box
@@ -57,12 +57,9 @@ class Projections(Reconstruction):
         return ending_at(NOISELESS, float(LINGERING * noise + streaks))
 
     def observe(self, read: Reader, box: Box, family: Family) -> Observation:
-        lines = attenuation(
-            measurable(read("input", self.header.box), self.header), self.survey.learnt["flat"]
-        )
-        data = self.units.working(lines, family.channels)
-        known = data == data
-        data = data if known.all() else missing.filled(data, ~known)
+        pixels = measurable(read("input", self.header.box), self.header)
+        lines = attenuation(pixels, self.survey.learnt["flat"])
+        data, known = completed(self.units.working(lines, family.channels))
         return Observation(self.radon, data, known, lambda textured: self.radon.first_guess(data))
 
     def share(self, core: Box, box: Box) -> tuple[Any, ...]:
@@ -70,9 +67,8 @@ class Projections(Reconstruction):
 
 
 def _square(by_axis: dict[str, Any]) -> dict[str, Any]:
-    return {axis: value for axis, value in by_axis.items() if axis != "y"} | (
-        {"y": by_axis["x"]} if "x" in by_axis else {}
-    )
+    others = {axis: value for axis, value in by_axis.items() if axis != "y"}
+    return others | {"y": by_axis["x"]} if "x" in by_axis else others
 
 
 class Tomography(Task):
@@ -88,13 +84,12 @@ class Tomography(Task):
         centre = detectors // 2 if job.centre is None else job.centre
         if size > LARGEST_SLICE:
             raise InputError(f"A slice can be at most {LARGEST_SLICE} px wide, not {size}; bin the sinogram.")
-        if centre > detectors - 1:
-            raise InputError(
-                f"The centre must lie on the detector, from 0 to {detectors - 1}, not at {centre:g}."
-            )
+        if centre > (last := detectors - 1):
+            raise InputError(f"The centre must lie on the detector, from 0 to {last}, not at {centre:g}.")
         self.radon = Radon(Box.plane(0, 0, size, size), degrees(job.angles, rows), detectors, centre)
         # Both of a slice's axes have the detector's pitch.
-        scale, units = _square(given.scale), _square(given.units)
+        scale = _square(given.scale)
+        units = _square(given.units)
         self.header = Header(given.sizes | {"y": size, "x": size}, "float32", scale=scale, units=units)
         self.tile = max(size, 8)
 
@@ -104,16 +99,13 @@ class Tomography(Task):
         return [attenuation(window, flat) for window in windows]
 
     def survey(self) -> Survey:
-        header, windows = self.image.header, sampled(self.image)
+        header = self.image.header
+        windows = sampled(self.image)
         flat = self._open_beam(windows)
-        noise = (
-            self.job.noise_model
-            or NoiseModel.fit([attenuation(w, flat) for w in windows], "gaussian", self.job.sigma).to_json()
-        )
-        lines = np.nan_to_num(
-            attenuation(measurable(self.image.plane(header.box.at(header.planes // 2)), header), flat)
-        )
-        guess = smoothed(self.radon.first_guess(lines), bell(3, 1)).astype(np.float64)
+        lines = [attenuation(window, flat) for window in windows]
+        noise = self.job.noise_model or NoiseModel.fit(lines, "gaussian", self.job.sigma).to_json()
+        middle = attenuation(measurable(self.image.plane(header.box.at(header.planes // 2)), header), flat)
+        guess = smoothed(self.radon.first_guess(np.nan_to_num(middle)), bell(3, 1)).astype(np.float64)
         survey = Survey.of([guess], self.job.but(sigma=None, noise="auto", noise_model=noise), self.model)
         return replace(survey, learnt={"flat": flat})
 

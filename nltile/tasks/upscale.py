@@ -12,7 +12,7 @@ from nltile.operators.protocol import Operator
 from nltile.operators.subsample import Subsample
 from nltile.solve.problem import Problem, with_noise
 from nltile.solve.survey import Survey
-from nltile.tasks.psf import spread, task_psf
+from nltile.tasks.psf import family_psf, spread, task_psf
 from nltile.tasks.task import Task
 from nltile.tiling.box import Box
 
@@ -45,7 +45,7 @@ class Upscaling(Problem):
         return with_noise(replace(scaled, weight=weight, memory=memory), self.sigma, START_SIGMAS)
 
     def operator(self, box: Box, family: Family, known: np.ndarray) -> Operator:
-        return Subsample(box, self.psf[family.channels] if len(self.psf) > 1 else self.psf, self.factor)
+        return Subsample(box, family_psf(self.psf, family), self.factor)
 
 
 class Upscale(Task):
