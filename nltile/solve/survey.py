@@ -56,8 +56,8 @@ class Survey:
     @staticmethod
     def from_json(stored: dict[str, Any]) -> Survey:
         families = [Family(**family) for family in stored["families"]]
-        noise = NoiseModel.from_json(stored["noise"])
-        return Survey(**dict(stored, noise=noise, families=families))
+        typed: dict[str, Any] = {"noise": NoiseModel.from_json(stored["noise"]), "families": families}
+        return Survey(**stored | typed)
 
     @property
     def sigma(self) -> list[float]:
