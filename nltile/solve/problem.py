@@ -11,23 +11,32 @@ import numpy as np
 from nltile.engine.recipe import Reader, Reduction
 from nltile.images.header import Header
 from nltile.models.protocol import Difficulty
-from nltile.noise import missing
 from nltile.noise.channels import Family
 from nltile.noise.equalising import Equaliser
 from nltile.operators.fidelity import Absolute, Fidelity, Squared
 from nltile.operators.mask import Mask
 from nltile.operators.protocol import Operator
 from nltile.solve.survey import Survey
-from nltile.solve.units import Units
+from nltile.solve.units import Units, completed
 from nltile.tiling.box import Box
 
 # Problems work in units in which an image's detail is this large, as it is for a typical 8-bit photograph.
 # So their levels read as grey levels, and follow each image's own contrast.
 DETAIL = 25.0
-# The share of the data's noise in the last level. At a level near σ, the last data step would put it back.
-LINGERING = 0.35
-COARSE = (0.0, 0.5)  # the frequencies that operators let through, where correlated noise is strongest
+# Fitted by benchmarks/fit/tasks.py, group "shared".
+LINGERING = 0.35  # the share of the noise in the last level; near 1, the last data step would put it back
+FALL = 2.0  # the first level is at least this many times the last
+COARSE = 0.5  # operators let frequencies up to this through, and correlated noise is strongest there
 UNEVEN = 1.6  # evened noise still has outliers, which a model would grow into stripes
+LEAST_SCALE = 1.0  # of the absolute fidelity
+
+
+def ending_at(usual: Difficulty, end: float, least_start: float = 0.0) -> Difficulty:
+    return replace(usual, start=max(usual.start, least_start, FALL * end), end=end)
+
+
+def with_noise(noiseless: Difficulty, sigma: float, start_sigmas: float = 0.0) -> Difficulty:
+    return ending_at(noiseless, float(np.hypot(noiseless.end, LINGERING * sigma)), start_sigmas * sigma)
 
 
 @dataclass(frozen=True)
@@ -71,11 +80,8 @@ class Problem(ABC):
     @property
     def units(self) -> Units:
         """Channels are scaled to equal noise."""
-        return Units(
-            self.header,
-            self.survey.centre,
-            [self.survey.detail / DETAIL * r for r in self.survey.ratios],
-        )
+        scale = [self.survey.detail / DETAIL * ratio for ratio in self.survey.ratios]
+        return Units(self.header, self.survey.centre, scale)
 
     @property
     def sigma(self) -> float:
@@ -85,12 +91,12 @@ class Problem(ABC):
     def weight_factor(self) -> float:
         """A factor on the model's weight, for noise that is worse than a white one of the same σ."""
         noise = self.survey.noise
-        coarse = max((part.power(COARSE) for part in noise.correlations), default=1.0)
+        coarse = max((part.power((0.0, COARSE)) for part in noise.correlations), default=1.0)
         return max(coarse, 1.0) * (UNEVEN if any(curve.gain for curve in noise.curves) else 1.0)
 
     @property
     def absolute_scale(self) -> float:
-        return max(self.sigma, 1.0)
+        return max(self.sigma, LEAST_SCALE)
 
     @abstractmethod
     def difficulty(self) -> Difficulty: ...
@@ -105,10 +111,8 @@ class Problem(ABC):
     def observe(self, read: Reader, box: Box, family: Family) -> Observation:
         """The data that bear on a box of the result."""
         box = box.shrunk(self.zoom)
-        data = self.units.working(read("input", box), family.channels)
-        known = data == data
+        data, known = completed(self.units.working(read("input", box), family.channels))
         operator = self.operator(box, family, known)
-        data = data if known.all() else missing.filled(data, ~known)
         return Observation(operator, data, known, partial(self.first_guess, operator, data, box))
 
     def first_guess(self, operator: Operator, data: np.ndarray, box: Box, textured: bool) -> np.ndarray:
@@ -139,23 +143,17 @@ class Problem(ABC):
 
     def finish(self, read: Reader, values: np.ndarray, box: Box) -> np.ndarray:
         """The output's pixels. Alpha and missing pixels pass through."""
-        coarse, units = box.shrunk(self.zoom), self.units
-        pixels = (
-            read("input", coarse)
-            .repeat(self.zoom, axis=1)
-            .repeat(self.zoom, axis=2)[box.in_plane(coarse.scaled(self.zoom))]
-        )
+        coarse = box.shrunk(self.zoom)
+        enlarged = read("input", coarse).repeat(self.zoom, axis=1).repeat(self.zoom, axis=2)
+        pixels = enlarged[box.in_plane(coarse.scaled(self.zoom))]
         for channel, plane in enumerate(values):
-            units.put(pixels, channel, plane, ~np.isnan(units.working(pixels, [channel])[0]))
+            self.units.put(pixels, channel, plane, ~np.isnan(self.units.working(pixels, [channel])[0]))
         return pixels
 
 
 @dataclass(frozen=True)
 class Reconstruction(Problem):
-    """The data are not an image.
-
-    The result is float32, and no brightness can be taken out of it beforehand.
-    """
+    """The data are not an image. The result is float32, and no brightness can be taken out beforehand."""
 
     @property
     def units(self) -> Units:

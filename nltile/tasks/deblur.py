@@ -10,14 +10,21 @@ from nltile.models.protocol import Difficulty
 from nltile.noise.channels import Family
 from nltile.operators.blur import Blur, tikhonov_setting
 from nltile.operators.protocol import Operator
-from nltile.solve.problem import Problem
+from nltile.solve.problem import Problem, ending_at
 from nltile.solve.survey import Survey, sampled
 from nltile.tasks.impulses import Impulses, survey_impulses
-from nltile.tasks.psf import spread, task_psf
+from nltile.tasks.psf import family_psf, spread, task_psf
 from nltile.tasks.task import Task
 from nltile.tiling.box import Box
 from nltile.tiling.mirroring import extended
 
+# Fitted by benchmarks/fit/tasks.py, group "deblur".
+AT_KNEE = Difficulty(start=65, end=5, steps=10, weight=0.55, pace=1.8)
+KNEE = 2.5  # the last level grows as one power of σ up to this σ, and as another from there
+POWER_BELOW = 0.7
+POWER_ABOVE = 0.3
+START_SIGMAS = 7.0
+START_AMPLIFIED = 2.0  # times the noise in Tikhonov's guess
 LEAST_SIGMA = 0.25  # no PSF is exact enough to trust the data further than rounding to 8 bits
 
 
@@ -35,18 +42,16 @@ class Deblurring(Problem):
         return max(super().sigma, LEAST_SIGMA)
 
     def difficulty(self) -> Difficulty:
-        end = 5 * min((self.sigma / 2.5) ** 0.7, (self.sigma / 2.5) ** 0.3)
-        start = max(65, 2 * self.survey.learnt["amplified"], 7 * self.sigma)
-        return Difficulty(start, end, 10, 0.55, pace=1.8)
+        growth = (self.sigma / KNEE) ** (POWER_BELOW if self.sigma < KNEE else POWER_ABOVE)
+        start = max(START_AMPLIFIED * self.survey.learnt["amplified"], START_SIGMAS * self.sigma)
+        return ending_at(AT_KNEE, AT_KNEE.end * growth, start)
 
     def first_guess(self, operator: Operator, data: np.ndarray, box: Box, textured: bool) -> np.ndarray:
         # A model that starts from a high noise level would smooth Tikhonov's detail away again.
         return operator.first_guess(data) if textured else extended(data, box, operator.domain)
 
     def operator(self, box: Box, family: Family, known: np.ndarray) -> Operator:
-        return Blur(
-            box, self.psf[family.channels] if len(self.psf) > 1 else self.psf, self.survey.learnt["ridge"]
-        )
+        return Blur(box, family_psf(self.psf, family), self.survey.learnt["ridge"])
 
 
 class Deblur(Task):
@@ -60,7 +65,8 @@ class Deblur(Task):
             return survey_impulses(self.image, self.job, self.model, self.psf)
         windows = sampled(self.image)
         survey = Survey.of(windows, self.job, self.model)
-        problem, channel = Deblurring(self.header, survey, self.psf), int(np.argmax(survey.sigma))
+        problem = Deblurring(self.header, survey, self.psf)
+        channel = int(np.argmax(survey.sigma))
         planes = [np.nan_to_num(problem.units.working(window, [channel])[0]) for window in windows]
         ridge, amplified = tikhonov_setting(planes, self.psf[channel % len(self.psf)], problem.sigma)
         return replace(survey, learnt={"ridge": ridge, "amplified": amplified})

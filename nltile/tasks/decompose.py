@@ -17,7 +17,9 @@ from nltile.solve.survey import Survey
 from nltile.tasks.task import Task
 
 SEARCH = 17  # a texture is regular only if its repeats lie within the window
+# Fitted by benchmarks/fit/tasks.py, group "decompose".
 LEVEL = 10.0
+PACE = 3.0
 L1_SCALE = 0.75  # at this, a spot of a few pixels costs more as variation than as residual
 G_RADIUS = 3.0
 G_SLACK = 1.0  # the variance of what belongs to neither part
@@ -30,14 +32,15 @@ class GNorm:
     """
 
     def __init__(self, data: np.ndarray, radius: float, slack: float) -> None:
-        self.data, self.radius, self.slack = data, radius, slack
+        self.data = data
+        self.radius = radius
+        self.slack = slack
         self.graph = nearest_graph(data, patch=7, search=SEARCH, neighbours=8, h=LEVEL, binary=True)
         self.solver = PrimalDual(self.graph, Penalty.LENGTH, np.zeros_like(data))
 
     def fit(self, image: np.ndarray, step: float) -> np.ndarray:
-        return image + np.float32(step / (step + self.slack)) * self.solver.solve(
-            self.data - image, self.radius, 4
-        )
+        outside = self.solver.solve(self.data - image, self.radius, 4)
+        return image + np.float32(step / (step + self.slack)) * outside
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,7 @@ class Splitting(Problem):
         return super().data_bytes + 96 * (self.split == "g")  # for a graph and a field of its own
 
     def difficulty(self) -> Difficulty:
-        return Difficulty(LEVEL, LEVEL, 12, pace=3, binary=True)
+        return Difficulty(start=LEVEL, end=LEVEL, steps=12, pace=PACE, binary=True)
 
     def fidelity(self, observation: Observation, kind: str) -> Fidelity:
         if self.split == "g":
@@ -75,10 +78,6 @@ class Decompose(Task):
         if name not in ("residual", "mask_out"):
             return super().following(name, unit)
         job = self.asked
-        own = {
-            "image": job.image,
-            "result": job.out,
-            "as_mask": name == "mask_out",
-            "threshold": job.threshold,
-        }
-        return ResidualJob.of(job.common() | own)
+        images = {"image": job.image, "result": job.out}
+        mask = {"as_mask": name == "mask_out", "threshold": job.threshold}
+        return ResidualJob.of(job.common() | images | mask)

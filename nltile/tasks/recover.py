@@ -1,6 +1,6 @@
 """Recovery from compressive measurements."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,10 +14,14 @@ from nltile.models.protocol import Difficulty
 from nltile.noise.channels import Family
 from nltile.operators.hadamard import BLOCK, Hadamard, Sensing, parse_sensing
 from nltile.solve.inversion import HALO
-from nltile.solve.problem import LINGERING, Observation, Reconstruction
+from nltile.solve.problem import Observation, Reconstruction, with_noise
 from nltile.solve.survey import Survey, measurable
 from nltile.tasks.task import Task
 from nltile.tiling.box import Box
+
+# Fitted by benchmarks/fit/tasks.py, group "recover". The last level is for one measurement a pixel.
+NOISELESS = Difficulty(start=25, end=0.75, steps=36, weight=0.55, memory=0.9, pace=1.5, gaps=True)
+START_SIGMAS = 3.0
 
 
 @dataclass(frozen=True)
@@ -34,26 +38,23 @@ class Recovering(Reconstruction):
         return max(Hadamard(self.sensing, Box.plane(0, 0, 1, 1)).block)
 
     def difficulty(self) -> Difficulty:
-        end = float(np.hypot(1.5 * (0.25 / self.sensing.ratio) ** 0.5, LINGERING * self.sigma))
-        return Difficulty(max(25, 2 * end, 3 * self.sigma), end, 36, 0.55, memory=0.9, gaps=True, pace=1.5)
+        end = NOISELESS.end / self.sensing.ratio**0.5
+        return with_noise(replace(NOISELESS, end=end), self.sigma, START_SIGMAS)
 
     def observe(self, read: Reader, box: Box, family: Family) -> Observation:
         operator = Hadamard(self.sensing, box)
         data = self.units.working(read("input", operator.data), family.channels)
-        known, data = data == data, np.nan_to_num(data)
+        known = data == data
+        data = np.nan_to_num(data)
         return Observation(operator, data, known, lambda textured: operator.first_guess(data))
 
     def share(self, core: Box, box: Box) -> tuple[Any, ...]:
         """A block belongs to the core that holds its first pixel."""
         operator = Hadamard(self.sensing, box)
-        (height, width), rows = operator.block, operator.rows
-        own = Box.plane(
-            -(-core.top // height) * rows,
-            -(-core.left // width) * width,
-            -(-core.bottom // height) * rows,
-            -(-core.right // width) * width,
-        )
-        return own.in_plane(operator.data)
+        height, width = operator.block
+        top, bottom = (-(-edge // height) * operator.rows for edge in (core.top, core.bottom))
+        left, right = (-(-edge // width) * width for edge in (core.left, core.right))
+        return Box.plane(top, left, bottom, right).in_plane(operator.data)
 
 
 class Recover(Task):
@@ -69,12 +70,12 @@ class Recover(Task):
             raise InputError(
                 f"{self.sensing} gives {expected.bottom} × {expected.right} measurements, not {given}."
             )
-        self.header = Header(
-            given.sizes | dict(zip("yx", self.sensing.shape, strict=True)), "float32", rgb=given.rgb
-        )
+        height, width = self.sensing.shape
+        self.header = Header(given.sizes | {"y": height, "x": width}, "float32", rgb=given.rgb)
 
     def noise_sample(self) -> list[np.ndarray]:
-        guesses, boxes = [], sample_boxes(self.image)
+        guesses = []
+        boxes = sample_boxes(self.image)
         height, width = self.sensing.shape
         for box in boxes[:: -(-len(boxes) // 8)]:
             y, x = box.top * height // self.image.header.box.bottom, min(box.left, width - 1)
