@@ -10,7 +10,10 @@ from scipy import fft
 
 from nltile.kernels.toeplitz import solve_toeplitz
 
-BAND_ORDER = (1, 2, 1)  # the bands disturb each other only at the corners, so little is left after these
+# The bands disturb each other only at the corners, so as a rule little is left after the first three axes.
+# A tiny ridge magnifies it, and beyond LARGEST_EXCESS times the residual it would grow from call to call.
+SWEEPS = [(1, 2, 1), *[(2, 1)] * 14]
+LARGEST_EXCESS = 100
 GAP_ITERATIONS = 3
 
 
@@ -32,15 +35,18 @@ class PeriodicSolver:
         if ridge != self.ridge:
             self.ridge = ridge
             self.inverse = 1 / (self.power + np.float32(ridge))
-            self.columns = {axis: self._band_columns(axis) for axis in set(BAND_ORDER)}
+            self.columns = {axis: self._band_columns(axis) for axis in (1, 2)}
         np.copyto(self.data[self.inside], residual, where=self.known)
         pull = self._divided(self.data)
         if len(self.gaps):
             pull = self._relax_gaps(pull)
-        for axis in BAND_ORDER:
-            if self.grid[axis - 1] > self.known.shape[axis]:
+        bearable = LARGEST_EXCESS * np.sqrt(np.square(residual[:, ::4]).mean())
+        for axes in SWEEPS:
+            for axis in (axis for axis in axes if self.grid[axis - 1] > self.known.shape[axis]):
                 self._relax_band(pull, axis)
                 pull = self._divided(self.data)
+            if not (np.abs(pull[..., self.known.shape[2] :]) > bearable).any():
+                break
         return pull[self.inside] * self.known if len(self.gaps) else pull[self.inside]
 
     def _divided(self, values: np.ndarray) -> np.ndarray:

@@ -1,10 +1,12 @@
 """Deblurring."""
 
 import numpy as np
+import pytest
 from scipy import ndimage
 
 import nltile
-from tests.helpers import (
+from nltile.operators.psf import named
+from tests.helpers import grey, (
     colour,
     noisy,
     psnr,
@@ -33,3 +35,12 @@ def test_deblurring_photon_noise_invents_no_stripes_in_bright_parts():
     data = np.random.default_rng(0).poisson(ndimage.gaussian_filter(clean, 1.6) / 4).astype(np.float32) * 4
     inner = ndimage.binary_erosion(bright, iterations=6)
     assert nltile.deblur(data, "gaussian:1.6", noise="poisson")[inner].std() < data[inner].std() / 3
+
+
+@pytest.mark.parametrize("model", ["groups", "nltv"])
+@pytest.mark.parametrize("kernel", ["gaussian:1.6", "disk:2"])
+def test_exact_data_do_not_diverge_at_the_corners(kernel, model):
+    clean = grey(96, 96)
+    taps = named(kernel)
+    data = np.rint(ndimage.convolve(clean, taps / taps.sum(), mode="reflect"))
+    assert psnr(nltile.deblur(data, kernel, sigma=0, model=model), clean) > psnr(data, clean) + 3
