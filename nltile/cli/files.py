@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from nltile.cli.flags import Json
+from nltile.cli.flags import Printing
 from nltile.errors import InputError, cause
 from nltile.job.common import Reading
 from nltile.job.options import number
@@ -19,7 +19,8 @@ def info(
     noise_out: Annotated[
         Path | None, Option(metavar="FILE", help="Save the fitted noise, for --noise-model.")
     ] = None,
-    as_json: Json = False,
+    *,
+    printing: Printing,
 ) -> None:
     """Describe an image and its noise."""
     from nltile.cli.printing import print_info
@@ -42,7 +43,7 @@ def info(
                 )
         except OSError as error:
             raise InputError(f"Cannot write {noise_out}: {cause(error)}.") from error
-    print_info(request.images["input"], survey, as_json)
+    print_info(request.images["input"], survey, printing.as_json)
 
 
 def compare(
@@ -50,7 +51,8 @@ def compare(
     second: Annotated[str, Argument(metavar="B", help="The image to score.")],
     reading: Reading,
     peak: Annotated[float | None, Option(help="White; by default the integer dtype's, or A's range.")] = None,
-    as_json: Json = False,
+    *,
+    printing: Printing,
 ) -> None:
     """Print the PSNR and SSIM of two images."""
     from nltile.engine.executors import Threads
@@ -66,4 +68,4 @@ def compare(
     words = f"PSNR {float('inf') if psnr is None else psnr:.3f} dB" + (
         "" if ssim is None else f"\nSSIM {ssim:.4f}"
     )
-    print(json.dumps(scores) if as_json else words)
+    print(json.dumps(scores) if printing.as_json else words)

@@ -17,17 +17,22 @@ from nltile.job.options import Declared, Heading, Options, Role, option
 KEYWORD = inspect.Parameter.KEYWORD_ONLY
 MODEL_FLAGS = ("strength", "preset")  # that stand among the common ones
 METAVARS = {Role.EXTRA: "OUT", Role.PLACE: "DIR", Role.FILE: "FILE", Role.IMAGE: "IMAGE"}
-Json = Annotated[
-    bool, typer.Option("--json", help="Print the result as JSON.", rich_help_panel=Heading.MESSAGES.value)
-]
 
 
-class Running(Options):
-    """The flags of every command that runs tiles."""
+class Printing(Options):
+    only_flags = True
+    as_json: bool = option("Print the result as JSON.", Heading.MESSAGES, default=False, flag="--json")
 
+
+class Local(Printing):
     workers: int | None = option(
         "Local processes; one per core if absent.", Heading.WORKERS, default=None, lowest=1
     )
+
+
+class Running(Local):
+    """The flags of every command that runs tiles."""
+
     scheduler: str | None = option(
         "Use an existing Dask cluster instead.", Heading.WORKERS, default=None, metavar="ADDRESS-OR-FILE"
     )
@@ -42,10 +47,6 @@ class Running(Options):
     tls_cert: str | None = option("The client's certificate.", Heading.WORKERS, default=None, role=Role.FILE)
     tls_key: str | None = option("The client's key.", Heading.WORKERS, default=None, role=Role.FILE)
     progress: bool = option("Show progress on standard error.", Heading.MESSAGES, default=True)
-    as_json: bool = option("Print the result as JSON.", Heading.MESSAGES, default=False, flag="--json")
-
-    def spelled(self, entry: Declared) -> str:
-        return entry.flag
 
     def tls(self) -> dict[str, str]:
         files = {"ca_file": self.tls_ca_file, "cert": self.tls_cert, "key": self.tls_key}

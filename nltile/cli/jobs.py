@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from nltile.cli.flags import Json, Running
+from nltile.cli.flags import Printing, Running
 
 if TYPE_CHECKING:
     from nltile.state.workspace import Workspace
@@ -21,7 +21,8 @@ CANCEL_SECONDS = 30
 def status(
     out: JobOut,
     watch: Annotated[bool, typer.Option("--watch", help="Keep showing it until it stops.")] = False,
-    as_json: Json = False,
+    *,
+    printing: Printing,
 ) -> None:
     """Show how far a job has come."""
     workspace = _workspace(out)
@@ -29,7 +30,7 @@ def status(
     while True:
         facts = _status(workspace)
         if (line := _in_words(facts)) != shown:
-            print(json.dumps(facts) if as_json else line, flush=True)
+            print(json.dumps(facts) if printing.as_json else line, flush=True)
         if not watch or facts["state"] != "running":
             return
         shown = line
@@ -69,7 +70,7 @@ def resume(out: JobOut, *, running: Running) -> None:
     start(workspace.existing().job.but(out=workspace.out), running, repair=True)
 
 
-def verify(out: JobOut, as_json: Json = False) -> None:
+def verify(out: JobOut, *, printing: Printing) -> None:
     """Check an output against its ledger. Exits with 1 if it is damaged or unfinished."""
     from nltile.run.output import Output
 
@@ -77,7 +78,7 @@ def verify(out: JobOut, as_json: Json = False) -> None:
     faults = Output(workspace, workspace.existing()).faults()
     state = workspace.status()["state"]
     intact = not faults and state == "done"
-    if as_json:
+    if printing.as_json:
         listed = [{"path": key, "fault": fault} for key, fault in faults]
         print(json.dumps({"intact": intact, "state": state, "faults": listed}))
     else:

@@ -8,10 +8,10 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from nltile.cli.flags import Json, Running
+from nltile.cli.flags import Local, Running
 from nltile.cli.restoring import DryRun
 from nltile.errors import InputError, RunError
-from nltile.job.common import Job
+from nltile.job.common import Job, Replacing
 
 SchedulerFile = Annotated[Path, Option(help="How jobs find the cluster, with --scheduler.")]
 SCHEDULER_FILE = Path("nltile-scheduler.json")
@@ -20,7 +20,7 @@ SCHEDULER_FILE = Path("nltile-scheduler.json")
 def run(
     job_file: Annotated[Path, Argument(metavar="JOB.toml", help="The job file.")],
     *,
-    overwrite: Annotated[bool, Option("--overwrite", help="Replace outputs that exist.")] = False,
+    replacing: Replacing,
     dry_run: DryRun = False,
     running: Running,
 ) -> None:
@@ -30,13 +30,13 @@ def run(
     from nltile.launch.detaching import detach
 
     kind, jobs = read_job_file(job_file)
-    jobs = [options | {"overwrite": overwrite} for options in jobs]
+    jobs = [options | vars(replacing) for options in jobs]
     workers = chosen_workers(running)
     if len(jobs) == 1:
         start(kind.of(jobs[0]), running, workers, dry_run=dry_run)
     elif running.detach and not dry_run:
         log = job_file.absolute().with_suffix(".log")
-        arguments = ["run", str(job_file.absolute()), *["--overwrite"] * overwrite]
+        arguments = ["run", str(job_file.absolute()), *["--overwrite"] * replacing.overwrite]
         who = detach([*arguments, *running.flags()], chosen_profile(running), log, None)
         print(f"Started {who}, which logs to {log}.")
     else:
@@ -73,9 +73,9 @@ def up(
     profile: Annotated[
         str | None, Argument(metavar="[PROFILE.toml]", help="Without one, the cluster is local.")
     ] = None,
-    workers: Annotated[int | None, Option(help="Local worker processes; one per core if absent.")] = None,
     scheduler_file: SchedulerFile = SCHEDULER_FILE,
-    as_json: Json = False,
+    *,
+    local: Local,
 ) -> None:
     """Start a cluster that stays, and write its scheduler file."""
     from nltile.cli.starting import chosen_profile
@@ -84,7 +84,7 @@ def up(
     from nltile.launch.workers import local_profile
     from nltile.machine import cores
 
-    chosen = chosen_profile(Running(workers=workers, cluster=profile)) or local_profile(cores())
+    chosen = chosen_profile(Running(workers=local.workers, cluster=profile)) or local_profile(cores())
     if scheduler_file.exists():
         raise InputError(
             f"{scheduler_file} exists; end its cluster with 'nltile cluster down', "
@@ -94,7 +94,7 @@ def up(
         batch.require_queue(chosen)
     _, contact = start_host(chosen, str(scheduler_file.absolute()))
     words = f"The cluster is up; use --scheduler {scheduler_file}\nDashboard: {contact['dashboard']}/nltile"
-    print(json.dumps(contact) if as_json else words)
+    print(json.dumps(contact) if local.as_json else words)
 
 
 def down(scheduler_file: SchedulerFile = SCHEDULER_FILE) -> None:

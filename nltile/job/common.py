@@ -46,7 +46,11 @@ class Reading(Options):
     level: int = option("Which level of a pyramid; 0 is the largest.", Heading.READING, default=0, lowest=0)
 
 
-class Job(Reading):
+class Replacing(Options):
+    overwrite: bool = option("Replace an existing result.", Heading.WRITING, default=False, role=Role.CALL)
+
+
+class Job(Reading, Replacing):
     """A subclass's docstring describes its task, and its fields are the task's own options."""
 
     kinds: ClassVar[dict[str, type["Job"]]] = {}  # each subclass that names a task enters itself
@@ -83,9 +87,6 @@ class Job(Reading):
         Heading.COMMON,
         default=None,
         metavar="Y0:Y1,X0:X1",
-    )
-    overwrite: bool = option(
-        "Replace the result if it exists.", Heading.COMMON, default=False, role=Role.CALL
     )
     model: str = option("The regulariser.", Heading.MODEL, default="groups", names=_model_names, check=str)
     parameters: Mapping[str, float] | None = option(

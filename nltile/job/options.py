@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import MISSING, dataclass, field, fields, is_dataclass
 from enum import Enum, auto
 from functools import cache
-from typing import Any, NamedTuple, Self, dataclass_transform, get_args
+from typing import Any, ClassVar, NamedTuple, Self, dataclass_transform, get_args
 
 from nltile.errors import InputError
 from nltile.images.locations import is_location, normalised
@@ -111,12 +111,15 @@ def option(
 class Options:
     """Each subclass is a frozen dataclass. One that assigns an inherited field changes only its default."""
 
+    only_flags: ClassVar[bool] = False  # so messages name them as such
+
     def __init_subclass__(cls) -> None:
         dataclass(cls, frozen=True, kw_only=True)  # type: ignore[call-overload]
 
     def __post_init__(self) -> None:
         for entry in self.declared():
-            vars(self)[entry.name] = entry.checked(self.spelled(entry), vars(self).get(entry.name))
+            name = entry.flag if self.only_flags else entry.name
+            vars(self)[entry.name] = entry.checked(name, vars(self).get(entry.name))
 
     @classmethod
     @cache
@@ -130,10 +133,6 @@ class Options:
         ]
         order = [*Heading, None]
         return sorted(entries, key=lambda e: -1 if e.positional else order.index(e.option.heading))
-
-    def spelled(self, entry: Declared) -> str:
-        """How messages name an option."""
-        return entry.name
 
     @classmethod
     def of(cls, values: Mapping[str, Any]) -> Self:

@@ -1,7 +1,5 @@
 """Noise that neighbouring pixels share, as demosaicing, resampling and JPEG leave it."""
 
-from __future__ import annotations
-
 import itertools
 from dataclasses import dataclass
 from functools import cache

@@ -1,7 +1,5 @@
 """Compressive sensing: some rows of a Hadamard transform of the shuffled pixels (Peyré et al., 2011)."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass
 

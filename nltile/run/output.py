@@ -1,7 +1,5 @@
 """From restored tiles to the file that was asked for: the pyramid, the export, and their checks."""
 
-from __future__ import annotations
-
 import json
 import tempfile
 import uuid
