@@ -12,7 +12,8 @@ PAGE = Path(__file__).with_name("reference.md")
 INTRODUCTION = """# Reference
 
 `python docs/make_reference.py` writes this page from the docstrings. Each keyword is also a key of
-[job files](usage.md#job-files) and, with hyphens, a flag; `parameters` is `--set`. Only Python has `client`,
+[job files](usage.md#job-files) and, with hyphens, a flag; `parameters` is `--set`, and in a job
+file the image is `input`. Only Python has `client`,
 and job files have no `overwrite` or `progress`. The examples run as tests, after `import numpy as np` and
 `import nltile`."""
 SECTION = re.compile(r"^(\w+)\n-+\n", re.MULTILINE)

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tifffile
 from PIL import Image
 
 from tests.helpers import as_bytes, grey, noisy, psnr
@@ -51,3 +52,5 @@ def test_the_worked_example(tmp_path, monkeypatch):
     assert psnr(result["whole"], clean) > psnr(frame, clean) + 10
     assert psnr(result["other"], clean[10:40, 20:60]) > psnr(frame, clean) + 5
     assert psnr(result["tiled"], result["whole"]) > 50
+    levelled = result["frame"] - result["frame"].mean(axis=0)
+    np.testing.assert_allclose(tifffile.imread("level.tif"), levelled[10:40, 20:60], atol=1e-3)

@@ -40,7 +40,9 @@ class Running(Local):
         "Launch workers on a batch queue instead.", Heading.WORKERS, default=None, metavar="PROFILE.toml"
     )
     detach: bool = option("Return at once, and carry on in the background.", Heading.WORKERS, default=False)
-    wait: float | None = option("Seconds to wait for a worker.", Heading.WORKERS, default=None, lowest=0.1)
+    wait: float | None = option(
+        "Seconds to wait for a worker; usually 60.", Heading.WORKERS, default=None, lowest=0.1
+    )
     tls_ca_file: str | None = option(
         "For a --scheduler with TLS.", Heading.WORKERS, default=None, role=Role.FILE
     )
@@ -105,13 +107,9 @@ def _parameter(entry: Declared) -> inspect.Parameter:
         autocompletion=(lambda: list(choices())) if details.names or details.choices else None,
     )
     kind: Any = list[str] if entry.flag == "--set" else entry.kind
-    parameter = inspect.Parameter(entry.name, KEYWORD, annotation=Annotated[kind, flag])
     # A value that is not given is None, which `Options` turns into the default.
-    return (
-        parameter
-        if entry.default is MISSING
-        else parameter.replace(default=entry.default if is_switch else None)
-    )
+    default = inspect.Parameter.empty if entry.default is MISSING else entry.default if is_switch else None
+    return inspect.Parameter(entry.name, KEYWORD, default=default, annotation=Annotated[kind, flag])
 
 
 def _value(given: Any) -> Any:

@@ -27,7 +27,7 @@ def print_plan(request: Request, summary: Summary, as_json: bool) -> None:
         "output": f"{job.out}: {in_bytes(request.header.nbytes)} before compression",
         "noise": facts["noise"]
         + " (estimated)" * (request.task.job.sigma is None and job.noise != "impulse"),
-        "model": f"{job.model}, {job.preset}",
+        "model": f"{job.model}, {job.preset}" * job.restores,
         "tiles": f"{len(plan.grid):,} of {plan.grid.side} px ({layout})",
         "halo": f"{facts['halo']} px" + f", and a feather of {plan.feather.x} px" * any(plan.feather),
         "rounds": len(plan.rounds),

@@ -13,7 +13,7 @@ from nltile.job.tasks import DegradeJob
 
 COMMON = Heading.COMMON.value
 Preview = Annotated[
-    bool, Option("--preview", help="Restore a few crops, and estimate the time.", rich_help_panel=COMMON)
+    bool, Option("--preview", help="Try a few crops, and estimate the time.", rich_help_panel=COMMON)
 ]
 DryRun = Annotated[bool, Option("--dry-run", help="Show the plan and write nothing.", rich_help_panel=COMMON)]
 

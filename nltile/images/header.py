@@ -88,8 +88,10 @@ class Header:
         return tuple(where[axis] for axis in order)
 
     def as_stored(self, pixels: np.ndarray) -> np.ndarray:
-        """(channel, z, y, x) pixels, without the axes that this image lacks."""
-        return pixels[tuple(slice(None) if axis in self.sizes else 0 for axis in "czyx")]
+        """(channel, z, y, x) pixels with this image's dtype and axes."""
+        return quantised(pixels, self.dtype)[
+            tuple(slice(None) if axis in self.sizes else 0 for axis in "czyx")
+        ]
 
     def resampled(self, zoom: float) -> Header:
         """The same scene with `zoom` times the pixels along y and x. Its outer corner stays in place."""

@@ -90,7 +90,7 @@ class Job(Reading, Replacing):
     )
     model: str = option("The regulariser.", Heading.MODEL, default="groups", names=_model_names, check=str)
     parameters: Mapping[str, float] | None = option(
-        "Parameters of the model, such as patch=5.",
+        "Parameters of the model, such as patch=5. A wrong name lists them.",
         Heading.MODEL,
         default=None,
         check=_parameters,

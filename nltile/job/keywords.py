@@ -36,13 +36,13 @@ def takes(
     def decorate(function: Callable[[SomeJob], Result]) -> Callable[Keywords, Result]:
         @functools.wraps(function)
         def call(*arguments: Keywords.args, **keywords: Keywords.kwargs) -> Result:
+            signature.bind(*arguments, **keywords)  # the class's own complaint would name the class
             return function(kind(*arguments, **keywords))
 
         entries = [entry for entry in cast(type[Job], kind).declared() if entry.offered]
         returned = function.__annotations__["return"]
-        vars(call)["__signature__"] = inspect.Signature(
-            list(map(_parameter, entries)), return_annotation=returned
-        )
+        signature = inspect.Signature(list(map(_parameter, entries)), return_annotation=returned)
+        vars(call)["__signature__"] = signature
         call.__annotations__ = {entry.name: entry.annotation for entry in entries} | {"return": returned}
         returns, title, examples = (inspect.getdoc(function) or "").partition("Examples")
         parameters = "\n".join(["Parameters", "----------", *map(_described, entries)])
@@ -67,12 +67,6 @@ def _described(entry: Declared) -> str:
         Role.EXTRA: "path",
     }
     kind = entry.option.type_name or roles.get(entry.option.role, entry.kind.__name__)
-    default = (
-        ""
-        if entry.default is MISSING
-        else ", optional"
-        if entry.default is None
-        else f", default {entry.default!r}"
-    )
+    default = ", optional" if entry.default is None else f", default {entry.default!r}"
     text = textwrap.fill(entry.option.described(), 100, initial_indent="    ", subsequent_indent="    ")
-    return f"{entry.name} : {kind}{default}\n{text}"
+    return f"{entry.name} : {kind}{default * (entry.default is not MISSING)}\n{text}"

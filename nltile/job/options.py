@@ -1,5 +1,6 @@
 """How an option is declared. Keywords, flags, job files' keys and the reference all follow from that."""
 
+import itertools
 import math
 import numbers
 from collections.abc import Callable, Iterable, Mapping
@@ -48,6 +49,7 @@ class Option:
     check: Callable[[Any], Any] | None = None  # returns the value as it is kept
     flag: str = ""  # if it is not the name
     metavar: str | None = None
+    place: int = field(default_factory=itertools.count().__next__)  # among all declarations
     type_name: str = ""  # for the docstring, where the annotation says too little
 
     def described(self) -> str:
@@ -73,11 +75,16 @@ class Declared(NamedTuple):
         kinds = get_args(self.annotation) or (self.annotation,)
         return next((kind for kind in (bool, int, float) if kind in kinds), str)
 
+    def rank(self) -> tuple[int, int]:
+        """Positional ones come first, and the rest by heading."""
+        return -1 if self.positional else [*Heading, None].index(self.option.heading), self.option.place
+
     def checked(self, name: str, value: Any) -> Any:
         option = self.option
-        if value is None and self.default is not MISSING:
-            value = self.default
-        if value is None and self.default is None:
+        value = self.default if value is None else value
+        if value is MISSING:
+            raise InputError(f"{name} must be given.")
+        if value is None:
             return None
         if option.check:
             return option.check(value)
@@ -89,6 +96,8 @@ class Declared(NamedTuple):
             return normalised(value)
         if self.kind in (int, float):
             return number(name, value, option.lowest, option.highest, whole=self.kind is int)
+        if self.kind is bool and isinstance(value, str) and value.lower() in ("no", "false", "off", "0"):
+            raise InputError(f"{name} must be true or false, not the text {value!r}.")
         return bool(value) if self.kind is bool else value
 
 
@@ -124,15 +133,13 @@ class Options:
     @classmethod
     @cache
     def declared(cls) -> list[Declared]:
-        """Positional ones first, then by heading."""
         lineage: list[Any] = [kind for kind in reversed(cls.__mro__) if is_dataclass(kind)]
         options = {f.name: f.metadata[Option] for kind in lineage for f in fields(kind) if f.metadata}
         entries = [
             Declared(f.name, options[f.name], f.type, f.default, f.init, not f.kw_only)
             for f in fields(lineage[-1])
         ]
-        order = [*Heading, None]
-        return sorted(entries, key=lambda e: -1 if e.positional else order.index(e.option.heading))
+        return sorted(entries, key=Declared.rank)
 
     @classmethod
     def of(cls, values: Mapping[str, Any]) -> Self:

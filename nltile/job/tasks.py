@@ -25,6 +25,13 @@ class Noiseless(Job):
             vars(self)["sigma"] = 0.0
 
 
+class PlainJob(ImageJob):
+    """For a task that needs neither a model nor an estimate of the noise."""
+
+    restores = False
+    sigma: float | None = field(default=0.0, init=False)
+
+
 class DenoiseJob(ImageJob):
     """Remove noise."""
 
@@ -131,21 +138,18 @@ class RecoverJob(Noiseless):
     )
 
 
-class ConvertJob(ImageJob):
+class ConvertJob(PlainJob):
     """Copy an image to another format, losslessly."""
 
     task = "convert"
     example = "restored.zarr restored.tif"
-    restores = False
-    sigma: float | None = field(default=0.0, init=False)
 
 
-class DegradeJob(ImageJob):
+class DegradeJob(PlainJob):
     """Spoil an image in known ways, in the order of the options."""
 
     task = "degrade"
     example = "clean.png bad.zarr --psf disk:3 --sigma 2"
-    restores = False
     psf: Any = option(
         f"Blur: {FORMS}.", default=None, role=Role.IMAGE, metavar="PSF", type_name="array, path or str"
     )
@@ -183,7 +187,7 @@ class ResidualJob(ImageJob):
     threshold: float | None = option("The residual that counts as a defect.", default=None, lowest=0)
 
 
-class MapJob(ImageJob):
+class MapJob(PlainJob):
     """A model's own view of another job's output."""
 
     task = "map"

@@ -4,6 +4,7 @@ import numpy as np
 
 from nltile.images.header import Header
 from nltile.solve.inversion import Inversion
+from nltile.solve.problem import repeated
 from nltile.solve.survey import Survey, measurable
 from nltile.tasks.task import Task
 from nltile.tiling.box import Box
@@ -16,9 +17,7 @@ def before(task: Task, survey: Survey, box: Box) -> tuple[str, np.ndarray] | Non
     """
     if task.input_is_image:
         zoom = task.header.box.bottom // task.image.header.box.bottom
-        coarse = box.shrunk(zoom)
-        pixels = task.image.plane(coarse).repeat(zoom, axis=1).repeat(zoom, axis=2)
-        return "input", pixels[box.in_plane(coarse.scaled(zoom))]
+        return "input", repeated(task.reader(box.front), box, zoom)
     if isinstance(recipe := task.recipe(survey), Inversion):
         wider = box.at(0).grown(recipe.halo) & task.header.box
         guess = recipe.first_guess(task.reader(box.front), wider)

@@ -23,11 +23,8 @@ def _steps_near_borders(result: Image, grid: Grid) -> np.ndarray | None:
         down = Box.plane(top, left - SEAM_REACH, min(top + 512, tile.core.bottom), left + SEAM_REACH)
         for axis, box in ((1, across), (2, down)):
             if box & grid.box == box:
-                lines = np.nan_to_num(
-                    np.abs(
-                        np.diff(measurable(result.plane(box.at(tile.core.front)), result.header), axis=axis)
-                    )
-                )
+                pixels = measurable(result.plane(box.at(tile.core.front)), result.header)
+                lines = np.nan_to_num(np.abs(np.diff(pixels, axis=axis)))
                 steps.append(lines.sum(axis=(0, 3 - axis)))
     total = np.sum(steps, axis=0) if steps else np.zeros(1)
     return total if total.any() else None

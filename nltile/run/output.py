@@ -62,14 +62,8 @@ class Output:
             self.format.export, self.pyramid, name=self.workspace.out.name, check=runner.progress.check
         )
         # It is one tile of any length, which a worker with a wall time might never finish.
-        stage = Stage(
-            "export",
-            staged,
-            partial(export, write, staged.path),
-            (Reading(levels[-1]),),
-            copies=True,
-            on_driver=True,
-        )
+        function = partial(export, write, staged.path)
+        stage = Stage("export", staged, function, (Reading(levels[-1]),), copies=True, on_driver=True)
         ledger = runner.ledger(stage)
         if ledger.recorded.all() and not find_damage(self._file(self.workspace.out), ledger, ledger.recorded):
             return

@@ -39,6 +39,12 @@ def with_noise(noiseless: Difficulty, sigma: float, start_sigmas: float = 0.0) -
     return ending_at(noiseless, float(np.hypot(noiseless.end, LINGERING * sigma)), start_sigmas * sigma)
 
 
+def repeated(read: Reader, box: Box, zoom: int) -> np.ndarray:
+    """The input over a box of a grid `zoom` times finer."""
+    coarse = box.shrunk(zoom)
+    return read("input", coarse).repeat(zoom, axis=1).repeat(zoom, axis=2)[box.in_plane(coarse.scaled(zoom))]
+
+
 @dataclass(frozen=True)
 class Observation:
     operator: Operator
@@ -143,9 +149,7 @@ class Problem(ABC):
 
     def finish(self, read: Reader, values: np.ndarray, box: Box) -> np.ndarray:
         """The output's pixels. Alpha and missing pixels pass through."""
-        coarse = box.shrunk(self.zoom)
-        enlarged = read("input", coarse).repeat(self.zoom, axis=1).repeat(self.zoom, axis=2)
-        pixels = enlarged[box.in_plane(coarse.scaled(self.zoom))]
+        pixels = repeated(read, box, self.zoom)
         for channel, plane in enumerate(values):
             self.units.put(pixels, channel, plane, ~np.isnan(self.units.working(pixels, [channel])[0]))
         return pixels

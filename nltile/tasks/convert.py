@@ -26,7 +26,5 @@ class Copying(Planar):
 
 
 class Convert(Task):
-    uses_noise = False
-
     def recipe(self, survey: Survey) -> Recipe:
         return Copying(self.header)

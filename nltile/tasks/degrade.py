@@ -8,7 +8,7 @@ import numpy as np
 
 from nltile.engine.recipe import Reader, Recipe
 from nltile.errors import InputError
-from nltile.images.header import Header, quantised
+from nltile.images.header import Header
 from nltile.job.common import Job
 from nltile.job.tasks import DegradeJob
 from nltile.models.protocol import Sums
@@ -68,7 +68,7 @@ class Degrading(Planar):
             values = chance if job.impulse_kind == "random" else np.rint(chance)
             np.copyto(colours, values * self.white, where=chance < 1)
         colours[:, self._holes(frame)] = 0
-        return quantised(image, self.header.dtype), ()
+        return image, ()
 
     def _measured(self, read: Reader, box: Box) -> np.ndarray:
         if isinstance(self.measuring, Radon):
@@ -127,7 +127,6 @@ class Degrading(Planar):
 class Degrade(Task):
     job: DegradeJob
     input_is_image = False
-    uses_noise = False
 
     def check(self) -> None:
         job = self.job

@@ -36,7 +36,6 @@ class Mapping(Planar):
 
 class Map(Task):
     job: MapJob
-    uses_noise = False
 
     def check(self) -> None:
         self.header = self.header.grey("float32")

@@ -17,8 +17,6 @@ def task_psf(task: Task, given: object, sharp: Header, factor: int = 1) -> np.nd
             raise InputError(f"The PSF must be one small plane, not {image.header}.")
         kernel = image.plane(image.header.box)[: image.header.colours]
         kernel = kernel[:1] if (kernel == kernel[:1]).all() else kernel
-    elif given is None:
-        raise InputError(f"{task.job.task} needs a PSF: an image file, or one like {psf.FORMS}.")
     else:
         kernel = psf.named(str(given), factor)[None]
     if len(kernel) not in (1, sharp.colours):

@@ -26,7 +26,6 @@ class Task(ABC):
     """Making one checks the job against its images."""
 
     likely_axes: ClassVar[str | None] = None  # for an input that names none
-    uses_noise: ClassVar[bool] = True
     noise_is_measurable: ClassVar[bool] = True
     input_is_image: ClassVar[bool] = True  # like the result, so that it can be shown beside it
 
@@ -39,6 +38,10 @@ class Task(ABC):
         self.tile = job.tile
         self.notes: dict[str, str] = {}  # to tell the user with the result
         self.check()
+
+    @property
+    def uses_noise(self) -> bool:
+        return self.job.restores
 
     def check(self) -> None:  # noqa: B027 (most tasks have something to check, not all)
         """Refuse what does not fit the images, and set `header` if the output is not like the input."""
@@ -77,7 +80,7 @@ class Task(ABC):
         if job.region is not None:
             raise InputError(f"The {name} map needs the result around a region too, so it goes with none.")
         kept = ("model", "preset", "parameters", "ome_version", "work_dir")
-        return MapJob.of({key: vars(job)[key] for key in kept} | {"image": job.out, "sigma": 0, "unit": unit})
+        return MapJob.of({key: vars(job)[key] for key in kept} | {"image": job.out, "unit": unit})
 
     def reader(self, plane: int) -> Reader:
         return plane_reader(lambda name, box: self.images[name].read(box), plane)

@@ -41,6 +41,8 @@ def test_flags_come_in_groups_with_the_common_ones_first():
     order = ["--psf", "Common options:", "--sigma", "--preview", "The model:", "rnltv", "Workers:", "--debug"]
     places = [text.index(word) for word in order]
     assert places == sorted(places)
+    text = cli("degrade", "--help").out
+    assert text.index("--psf") < text.index("--photons") < text.index("--sigma") < text.index("--impulses")
     assert "--model" not in cli("convert", "--help").out and "--noise " not in cli("upscale", "--help").out
 
 

@@ -62,3 +62,14 @@ def test_workers_write_a_volumes_pyramid_and_tiff(client, tmp_path, monkeypatch)
         full, half = (series.asarray() for series in file.series[0].levels)
     np.testing.assert_allclose(full, blurred(image), atol=1e-6)
     np.testing.assert_allclose(half, full.reshape(150, 4, 2, 150, 2).mean(axis=(2, 4)), atol=1e-6)
+
+
+@pytest.mark.parametrize("stored", [False, True])
+def test_pixels_are_rounded_and_clipped_to_the_outputs_dtype(stored, tmp_path, monkeypatch):
+    monkeypatch.setattr(Blurring, "finish", lambda self, read, estimate, box: estimate * 1.26)
+    image = np.full((2, 9, 9), 10, np.uint8)
+    image[1] = 250
+    out = tmp_path / "out.zarr" if stored else None
+    result = run(monkeypatch, Blurring(), image[:, None], axes="tzyx", out=out)
+    expected = np.rint(blurred(image[:, None]) * 1.26).clip(0, 255)
+    assert np.array_equal(level(out) if stored else result, expected) and expected.max() == 255

@@ -43,8 +43,16 @@ def test_as_a_keyword(kind):
     for wrong, words in ((0, "at least 1"), (10, "from 1 to 9"), (2.5, "whole"), ("3", "number")):
         with pytest.raises(nltile.InputError, match=f"spare_rows must be .*{words}"):
             function("in", spare_rows=wrong)
-    with pytest.raises(TypeError, match="spare_row"):
+    with pytest.raises(TypeError, match=r"^got an unexpected keyword argument 'spare_row'"):
         function("in", spare_row=3)
+
+
+def test_text_that_says_no_does_not_count_as_yes():
+    assert DenoiseJob("in", overwrite="1").overwrite is DenoiseJob("in", overwrite=np.True_).overwrite is True
+    with pytest.raises(nltile.InputError, match="overwrite must be true or false"):
+        DenoiseJob("in", overwrite="False")
+    with pytest.raises(nltile.InputError, match="psf must be given"):
+        nltile.deblur(np.eye(9), None)
 
 
 def test_as_a_flag(kind, monkeypatch):

@@ -6,8 +6,9 @@ from scipy import ndimage
 
 import nltile
 from nltile.operators.psf import named
-from tests.helpers import grey, (
+from tests.helpers import (
     colour,
+    grey,
     noisy,
     psnr,
 )
