@@ -53,7 +53,8 @@ class PngRows:
             elif kind == b"IDAT":
                 break
         self.row_bytes = -(-self.width * self.bits * SAMPLES[self.colour] // 8)
-        pixel = self._decoded(bytes(9), 1, 1, self.bits, self.colour, self.tables)
+        one_pixel = bytes(1 + -(-self.bits * SAMPLES[self.colour] // 8))
+        pixel = self._decoded(one_pixel, 1, 1, self.bits, self.colour, self.tables)
         self.shape, self.dtype = (self.height, self.width, *pixel.shape[2:]), pixel.dtype
         self.bands, self.top, self.held = self._bands(), 0, np.empty((0, *self.shape[1:]), self.dtype)
 

@@ -139,7 +139,11 @@ class Job(Reading, Replacing):
     def __post_init__(self) -> None:
         super().__post_init__()
         vars(self)["parameters"] = self.parameters or {}
-        if self.noise_model is not None and (self.sigma is not None or self.noise != "auto"):
+        if (
+            self.restores
+            and self.noise_model is not None
+            and (self.sigma is not None or self.noise != "auto")
+        ):
             raise InputError("A noise model takes the place of sigma and noise; give one or the other.")
 
     def given(self, *roles: Role) -> dict[str, Any]:

@@ -14,7 +14,6 @@ from nltile.job.tasks import JOBS
 from nltile.text import read_toml, require_known
 
 FORMAT = 1
-IMPLIED = {"upscale": {"factor": 2}}  # what a file of this format need not say, though a call must
 GLOB_CHARACTERS = "*?["
 
 
@@ -55,7 +54,6 @@ def read_job_file(path: Path) -> tuple[type[Job], list[dict[str, Any]]]:
     are_paths = isinstance(patterns, list) and all(isinstance(pattern, str) for pattern in patterns)
     if not are_paths or not isinstance(content.get("out"), str):
         raise InputError(f"{path} must give input, as a path, a glob or a list of them, and out, as a path.")
-    content = IMPLIED.get(kind.task, {}) | content
     jobs = [
         {kind.source_name(): source}
         | {key: _located(path, keys[key], value, source) for key, value in content.items()}

@@ -47,6 +47,7 @@ class Option:
     choices: tuple[str, ...] = ()
     names: Callable[[], Iterable[str]] | None = None  # choices that a slower module knows, and checks
     check: Callable[[Any], Any] | None = None  # returns the value as it is kept
+    implied: Any = None  # by None or a job file's silence, for one that a call must name
     flag: str = ""  # if it is not the name
     metavar: str | None = None
     place: int = field(default_factory=itertools.count().__next__)  # among all declarations
@@ -81,7 +82,8 @@ class Declared(NamedTuple):
 
     def checked(self, name: str, value: Any) -> Any:
         option = self.option
-        value = self.default if value is None else value
+        if value is None or (option.choices and self.default is None and not value):
+            value = option.implied or self.default
         if value is MISSING:
             raise InputError(f"{name} must be given.")
         if value is None:

@@ -70,7 +70,7 @@ class UpscaleJob(ImageJob):
 
     task = "upscale"
     example = "map.tif large.zarr --factor 4"
-    factor: int = option("How many times wider and higher.", kw_only=False, lowest=1, highest=16)
+    factor: int = option("How many times wider and higher.", kw_only=False, lowest=1, highest=16, implied=2)
     psf: Any = option(
         f"The blur before subsampling, on the fine grid: {FORMS}.",
         default="bicubic",

@@ -46,7 +46,7 @@ def shown(pixels: np.ndarray, header: Header, limits: tuple[float, float]) -> np
         channels[[0, 1, 0]] if len(channels) == 2 else np.broadcast_to(channels, (3, *channels.shape[1:]))
     )
     scaled = np.nan_to_num((channels - limits[0]) / (limits[1] - limits[0])).clip(0, 1)
-    return np.ascontiguousarray(np.rint(255 * scaled).astype(np.uint8).transpose(1, 2, 0))
+    return np.rint(255 * scaled).astype(np.uint8).transpose(1, 2, 0).copy()
 
 
 def removed(before: np.ndarray, after: np.ndarray, header: Header) -> tuple[np.ndarray, str]:

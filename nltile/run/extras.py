@@ -26,9 +26,11 @@ def run_all(request: Request, workers: Workers, progress: Progress, *, repair: b
     unit = summary.plan.recipe.unit if isinstance(summary.plan.recipe, Planar) else 0
     arrays = {key: image.found.array for key, image in request.images.items()}
     for name, out in job.extras.items():
-        following = request.task.following(name, unit).but(out=out, overwrite=replaces)
-        again = repair and Workspace.beside(out).manifest() is not None
-        run_stored(Request.open(following, arrays), workers, progress, repair=again)
+        following = request.task.following(name, unit).but(out=out)
+        old = Workspace.beside(out).manifest() if repair else None
+        # A repair by another nltile may have changed the result that this output was made from.
+        following = following.but(overwrite=replaces or bool(old and old.job.inputs == following.inputs))
+        run_stored(Request.open(following, arrays), workers, progress, repair=old is not None)
     return summary
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nltile.engine.recipe import Reader, Recipe
+from nltile.errors import InputError
 from nltile.job.tasks import MapJob
 from nltile.models.protocol import Model, Sums
 from nltile.solve.planar import Planar
@@ -38,6 +39,8 @@ class Map(Task):
     job: MapJob
 
     def check(self) -> None:
+        if self.model.map_name is None:
+            raise InputError(f"The model {self.job.model} has no map.")
         self.header = self.header.grey("float32")
 
     def window(self, survey: Survey) -> tuple[float, float]:

@@ -9,7 +9,7 @@ import nltile
 from nltile.engine import executors, pyramid
 from nltile.models import groups, variational
 from nltile.state import ledger
-from tests.helpers import as_bytes, cli, files, grey, meddling, noisy, records
+from tests.helpers import as_bytes, cli, files, grey, meddling, noisy, records, save_zarr
 
 IMAGE = as_bytes(noisy(grey(100, 600)))
 OPTIONS = {"sigma": 20, "tile": 50, "preset": "fast"}
@@ -100,3 +100,14 @@ def test_a_finished_output_is_left_as_it_was_made(older):
     before = files(nltile.denoise(IMAGE, out="out.zarr", **OPTIONS))
     older.undo()
     assert files(nltile.denoise(IMAGE, out="out.zarr", **OPTIONS)) == before
+
+
+def test_a_repair_that_changes_the_result_makes_its_map_again(older):
+    options = {"sigma": 20, "model": "ms-tv", "preset": "fast"}
+    older.setattr(variational, "DISCREPANCY", 0.6)
+    nltile.denoise(save_zarr("in.zarr", IMAGE), out="out.zarr", edges="edges.zarr", **options)
+    older.undo()
+    Path("out.zarr/0/c/0/0").unlink()
+    assert cli("resume", "out.zarr").code == 0
+    nltile.denoise(IMAGE, out="new.zarr", edges="new-edges.zarr", **options)
+    assert files("edges.zarr") == files("new-edges.zarr")

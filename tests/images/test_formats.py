@@ -203,3 +203,9 @@ def test_absurd_sizes_are_refused_from_the_header(tmp_path):
         assert_refused(cli("info", tmp_path / "a.tif"), "a.tif", words)
     zarr.create_array(tmp_path / "a.zarr", shape=(10**12, 10**12), chunks=(100, 100), dtype="uint8")
     assert_refused(cli("info", tmp_path / "a.zarr"), "a.zarr", "limit")
+
+
+def test_libpng_has_nothing_to_complain_of(tmp_path, caplog, capfd):
+    Image.fromarray(GREY).save(tmp_path / "in.png")
+    shown(tmp_path / "in.png")
+    assert not caplog.text and not capfd.readouterr().err

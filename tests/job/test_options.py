@@ -55,6 +55,10 @@ def test_text_that_says_no_does_not_count_as_yes():
         nltile.deblur(np.eye(9), None)
 
 
+def test_what_the_release_took_for_a_default_still_is_one():
+    assert DenoiseJob("in", fidelity="").fidelity is None and JOBS["upscale"]("in", None).factor == 2
+
+
 def test_as_a_flag(kind, monkeypatch):
     jobs = []
     monkeypatch.setattr("nltile.cli.starting.start", lambda job, *_, **__: jobs.append(job))
