@@ -16,7 +16,6 @@ from nltile.job.options import Declared, Heading, Options, Role, option
 
 KEYWORD = inspect.Parameter.KEYWORD_ONLY
 MODEL_FLAGS = ("strength", "preset")  # that stand among the common ones
-METAVARS = {Role.EXTRA: "OUT", Role.PLACE: "DIR", Role.FILE: "FILE", Role.IMAGE: "IMAGE"}
 
 
 class Printing(Options):
@@ -93,7 +92,7 @@ def add_command(app: typer.Typer, function: Callable[..., None], name: str, exam
 def _parameter(entry: Declared) -> inspect.Parameter:
     details = entry.option
     if details.role is Role.SOURCE or entry.name == "out":
-        argument = typer.Argument(metavar="OUT" if entry.name == "out" else "IN", help=details.help)
+        argument = typer.Argument(metavar=details.metavar or details.role.value[0], help=details.help)
         return inspect.Parameter(entry.name, KEYWORD, annotation=Annotated[str, argument])
     is_switch = entry.kind is bool
     choices = details.names or (lambda: details.choices)
@@ -101,7 +100,7 @@ def _parameter(entry: Declared) -> inspect.Parameter:
         f"{entry.flag}/--no-{entry.name}" if entry.default is True else entry.flag,
         help=details.help
         + f" Default: {entry.default}." * (not is_switch and entry.default not in (None, MISSING)),
-        metavar=details.metavar or METAVARS.get(details.role) or "|".join(details.choices) or None,
+        metavar=details.metavar or details.role.value[0] or "|".join(details.choices) or None,
         show_default=False,
         rich_help_panel=details.heading and details.heading.value,
         autocompletion=(lambda: list(choices())) if details.names or details.choices else None,

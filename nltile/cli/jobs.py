@@ -66,7 +66,7 @@ def resume(out: JobOut, *, running: Running) -> None:
     from nltile.cli.starting import start
 
     workspace = _workspace(out)
-    _forget_lost_driver(workspace)
+    _status(workspace)  # which lets go of a lost driver
     start(workspace.existing().job.but(out=workspace.out), running, repair=True)
 
 
@@ -111,11 +111,6 @@ def _workspace(out: str) -> "Workspace":
 
 
 def _status(workspace: "Workspace") -> dict[str, Any]:
-    _forget_lost_driver(workspace)
-    return workspace.status()
-
-
-def _forget_lost_driver(workspace: "Workspace") -> None:
     """A driver that was taken off the queue before it started could not say so itself."""
     from nltile.launch import queues
 
@@ -124,6 +119,7 @@ def _forget_lost_driver(workspace: "Workspace") -> None:
         with suppress(OSError):
             if workspace.lease.holder() == driver:
                 workspace.lease.release()
+    return workspace.status()
 
 
 def _in_words(facts: dict[str, Any]) -> str:

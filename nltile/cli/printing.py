@@ -10,7 +10,6 @@ from typing import Any
 from nltile.images.formats import ZARR, format_of
 from nltile.images.image import Image
 from nltile.progress import in_bytes
-from nltile.report.preview import Preview
 from nltile.run.planning import Summary
 from nltile.run.request import Request
 from nltile.solve.survey import Survey
@@ -38,11 +37,10 @@ def print_plan(request: Request, summary: Summary, as_json: bool) -> None:
     print(json.dumps(facts) if as_json else _table(lines))
 
 
-def print_preview(preview: Preview, as_json: bool) -> None:
-    lines = {"preview": preview.sheet, "noise": preview.noise}
-    facts = lines | {"seconds": round(preview.seconds, 1), "workers": preview.workers}
-    time = f"about {timedelta(seconds=math.ceil(preview.seconds))} for it all (workers: {preview.workers})"
-    print(json.dumps(facts) if as_json else _table(lines | {"time": time}))
+def print_preview(facts: dict[str, Any], as_json: bool) -> None:
+    time = f"about {timedelta(seconds=math.ceil(facts['seconds']))} for it all (workers: {facts['workers']})"
+    lines = {"preview": facts["preview"], "noise": facts["noise"], "time": time}
+    print(json.dumps(facts) if as_json else _table(lines))
 
 
 def print_info(image: Image, survey: Survey, as_json: bool) -> None:

@@ -68,10 +68,7 @@ class Stage:
 
 
 class Outdated(Exception):
-    """This build does a stage differently from the one that began it."""
-
-    def __init__(self, stage: Stage) -> None:
-        self.stage = stage
+    """This build does a stage differently from the one that began it. It carries that stage."""
 
 
 class Runner:

@@ -2,17 +2,11 @@
 
 import math
 
-import numpy as np
-
 from nltile.images.image import Image
 from nltile.images.limits import SAMPLE_SIDE, SAMPLE_WINDOWS
 from nltile.tiling.box import Box
 
 MOST_VALUES = 1 << 22  # pixels × channels
-
-
-def sample(image: Image) -> list[np.ndarray]:
-    return [image.plane(box).copy() for box in sample_boxes(image)]
 
 
 def sample_boxes(image: Image) -> list[Box]:

@@ -163,7 +163,7 @@ class Job(Reading, Replacing):
     @property
     def inputs(self) -> dict[str, str | None]:
         """Of an opened job: the location of each image, or None for an array. The main one is "input"."""
-        images = {"input": vars(self)[self.source_name()]} | self.given(Role.IMAGE)
+        images = {"input": vars(self)[self.source_name()]} | self.given(Role.IMAGE, Role.PSF)
         return {
             name: None if value is Held.ARRAY else value
             for name, value in images.items()
@@ -176,7 +176,7 @@ class Job(Reading, Replacing):
 
     def settings(self) -> dict[str, Any]:
         """What decides the result. A PSF that is given in words is such a setting, and no image."""
-        values = self.given(Role.SETTING, Role.FILE, Role.IMAGE)
+        values = self.given(Role.SETTING, Role.FILE, Role.IMAGE, Role.PSF)
         return {"task": self.task} | {
             name: value for name, value in values.items() if name not in self.inputs
         }

@@ -86,7 +86,8 @@ def _located(path: Path, entry: Declared, value: Any, source: str) -> Any:
     if entry.option.role is Role.SETTING or not isinstance(value, str):
         return value
     # "gaussian:1.6", "0:180" and "bicubic" are not paths.
-    if entry.name in ("psf", "angles") and (value == "bicubic" or (":" in value and "/" not in value)):
+    may_be_words = entry.option.role is Role.PSF or entry.name == "angles"
+    if may_be_words and (value == "bicubic" or (":" in value and "/" not in value)):
         return value
     return _absolute(path, value.replace("{name}", Path(source).stem.removesuffix(".ome")))
 

@@ -8,7 +8,7 @@ from dataclasses import MISSING
 from typing import ParamSpec, TypeVar, cast
 
 from nltile.job.common import Job
-from nltile.job.options import Declared, Role
+from nltile.job.options import Declared
 
 Keywords = ParamSpec("Keywords")
 SomeJob = TypeVar("SomeJob", bound=Job)
@@ -60,13 +60,7 @@ def _parameter(entry: Declared) -> inspect.Parameter:
 
 
 def _described(entry: Declared) -> str:
-    roles = {
-        Role.SOURCE: "array or path",
-        Role.IMAGE: "array or path",
-        Role.PLACE: "path",
-        Role.EXTRA: "path",
-    }
-    kind = entry.option.type_name or roles.get(entry.option.role, entry.kind.__name__)
+    kind = entry.option.type_name or entry.option.role.value[1] or entry.kind.__name__
     default = ", optional" if entry.default is None else f", default {entry.default!r}"
     text = textwrap.fill(entry.option.described(), 100, initial_indent="    ", subsequent_indent="    ")
     return f"{entry.name} : {kind}{default * (entry.default is not MISSING)}\n{text}"

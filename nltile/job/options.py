@@ -5,7 +5,7 @@ import math
 import numbers
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import MISSING, dataclass, field, fields, is_dataclass
-from enum import Enum, auto
+from enum import Enum
 from functools import cache
 from typing import Any, ClassVar, NamedTuple, Self, dataclass_transform, get_args
 
@@ -14,13 +14,16 @@ from nltile.images.locations import is_location, normalised
 
 
 class Role(Enum):
-    SETTING = auto()  # decides the result
-    FILE = auto()  # a setting that may be given as a file, which is read when the job is opened
-    SOURCE = auto()  # the main input
-    IMAGE = auto()  # a further input
-    PLACE = auto()  # says where, and does not change the result
-    EXTRA = auto()  # a further output
-    CALL = auto()  # holds for one call, and is not recorded
+    """Each has what `--help` shows for its value, and what a docstring calls it."""
+
+    SETTING = "", ""  # decides the result
+    FILE = "FILE", "path"  # a setting that may be given as a file, which is read when the job is opened
+    SOURCE = "IN", "array or path"  # the main input
+    IMAGE = "IMAGE", "array or path"  # a further input
+    PSF = "PSF", "array, path or str"  # that too, or else a setting in words
+    PLACE = "DIR", "path"  # says where, and does not change the result
+    EXTRA = "OUT", "path"  # a further output
+    CALL = None, ""  # holds for one call, and is not recorded
 
 
 class Heading(Enum):

@@ -45,9 +45,7 @@ class DeblurJob(ImageJob):
 
     task = "deblur"
     example = "scan.tif sharp.zarr --psf gaussian:1.6"
-    psf: Any = option(
-        f"The blur: {FORMS}.", kw_only=False, role=Role.IMAGE, metavar="PSF", type_name="array, path or str"
-    )
+    psf: Any = option(f"The blur: {FORMS}.", kw_only=False, role=Role.PSF)
     noise: str = Job.noise
 
 
@@ -71,13 +69,7 @@ class UpscaleJob(ImageJob):
     task = "upscale"
     example = "map.tif large.zarr --factor 4"
     factor: int = option("How many times wider and higher.", kw_only=False, lowest=1, highest=16, implied=2)
-    psf: Any = option(
-        f"The blur before subsampling, on the fine grid: {FORMS}.",
-        default="bicubic",
-        role=Role.IMAGE,
-        metavar="PSF",
-        type_name="array, path or str",
-    )
+    psf: Any = option(f"The blur before subsampling: {FORMS}.", default="bicubic", role=Role.PSF)
 
 
 class DemosaicJob(ImageJob):
@@ -150,9 +142,7 @@ class DegradeJob(PlainJob):
 
     task = "degrade"
     example = "clean.png bad.zarr --psf disk:3 --sigma 2"
-    psf: Any = option(
-        f"Blur: {FORMS}.", default=None, role=Role.IMAGE, metavar="PSF", type_name="array, path or str"
-    )
+    psf: Any = option(f"Blur: {FORMS}.", default=None, role=Role.PSF)
     factor: int = option("Subsample; the blur is bicubic unless --psf is given.", default=1, lowest=1)
     pattern: str | None = option("Make a Bayer mosaic.", default=None, choices=PATTERNS)
     angles: Any = option(

@@ -16,6 +16,7 @@ from nltile.noise.curve import Curve, fit_curve
 
 FORMAT = 1
 HIGH, MIDDLE, INNER = (0.5, 1.0), (0.25, 0.5), (0.2, 0.8)  # bands of frequencies
+LEAST_RATIO = 0.25  # scaling channels to equal noise stops here, or a clean one would swamp the rest
 LEAST_TRUST = 0.01  # keeps σ above zero
 
 # Fitted by benchmarks/fit/noise.py.
@@ -96,6 +97,12 @@ class NoiseModel:
     def sigmas(self) -> list[float]:
         """Each channel's deviation at its typical brightness."""
         return [curve.sigma for curve in self.curves]
+
+    @property
+    def ratios(self) -> list[float]:
+        """Each channel's noise over the noisiest one's."""
+        loudest = max(self.sigmas)
+        return [max(sigma / loudest, LEAST_RATIO) if loudest else 1.0 for sigma in self.sigmas]
 
     def describe(self, low: float, high: float) -> str:
         """In words, for an image with this range."""

@@ -5,8 +5,8 @@ import math
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
-from typing import cast
+from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 from PIL import Image, ImageDraw
@@ -19,7 +19,7 @@ from nltile.engine.stores import InMemory
 from nltile.engine.tiles import Work
 from nltile.errors import InputError
 from nltile.images.folder import MemoryFolder, StoredFolder
-from nltile.images.sampling import sample
+from nltile.images.sampling import sample_boxes
 from nltile.images.storage import write_whole
 from nltile.images.zarr_writer import ZarrLevel
 from nltile.launch.workers import Launched, Workers, affordable, useful
@@ -41,14 +41,6 @@ FIELD = 1024  # λ and h come from a square of this side, if the image has over 
 TIMING_SECONDS = 4  # at most, for the tile that is timed
 START_SECONDS = 3  # of a local cluster
 GAP, CAPTION, WIDEST_CAPTION = 6, 18, 200  # the sheet's layout, in pixels
-
-
-@dataclass(frozen=True)
-class Preview:
-    sheet: str
-    noise: str
-    seconds: float  # that the whole job would take
-    workers: int
 
 
 class Crops(ExitStack):
@@ -85,7 +77,8 @@ class Crops(ExitStack):
         return result.array
 
 
-def preview(request: Request, workers: Workers, progress: Progress) -> Preview:
+def preview(request: Request, workers: Workers, progress: Progress) -> dict[str, Any]:
+    """Writes the sheet. The seconds are those that the whole job would take."""
     region = request.region
     if region and max(region.plane_shape) > LARGEST_REGION:
         raise InputError(f"A region to preview can be at most {LARGEST_REGION} px wide and high.")
@@ -108,8 +101,8 @@ def preview(request: Request, workers: Workers, progress: Progress) -> Preview:
         write_whole(sheet, _sheet([_panels(request, survey, box, results[box]) for box in boxes]))
         if field != whole and crops.is_summed(request.job.strength):
             progress.warn(f"the preview fits the model's weight to {field} alone, not the whole.")
-        seconds = _estimate(crops, plan, boxes[0], count)
-    return Preview(str(sheet), task.noise_in_words(survey), seconds, count)
+        seconds = round(_estimate(crops, plan, boxes[0], count), 1)
+    return {"preview": str(sheet), "noise": task.noise_in_words(survey), "seconds": seconds, "workers": count}
 
 
 def _panels(
@@ -154,7 +147,8 @@ def _estimate(crops: Crops, plan: Plan, crop: Box, workers: int) -> float:
     together = min(workers, useful(plan)) if crops.random_access else 1
     with ThreadPoolExecutor(together) as pool:
         seconds = float(np.mean(list(pool.map(seconds_for, [box] * together))))
-    busy = np.mean([(window != window[:, :1, :1]).any() for window in sample(request.images["input"])])
+    windows = map(request.task.image.plane, sample_boxes(request.task.image))
+    busy = np.mean([(window != window[:, :1, :1]).any() for window in windows])
     total = seconds * busy * _cost(plan) / _cost(crops.plan(box, request.job.strength))
     return float(total / workers + START_SECONDS * (len(plan.grid) > 1))
 

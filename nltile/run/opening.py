@@ -22,8 +22,8 @@ def resolved(job: Job) -> tuple[Job, dict[str, Any]]:
     changes = {name: FILE_READERS[name](value) for name, value in job.given(Role.FILE).items()}
     source = job.source_name()
     arrays = {}
-    for name, value in ({source: vars(job)[source]} | job.given(Role.IMAGE)).items():
-        if name == "psf" and isinstance(value, str):
+    for name, value in ({source: vars(job)[source]} | job.given(Role.IMAGE, Role.PSF)).items():
+        if name in job.given(Role.PSF) and isinstance(value, str):
             if is_named(value):
                 continue
             if not is_url(value) and not Path(value).expanduser().exists():

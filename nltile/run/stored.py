@@ -142,7 +142,7 @@ def _carry_out(request: Request, plan: Plan, output: Output, runner: Runner, wor
                 output.complete(runner, run_rounds(work, runner, StoredFolder(scratch), shards))
                 break
             except Outdated as outdated:
-                runner.start_again(outdated.stage)
+                runner.start_again(*outdated.args)
         workspace.set_state("done")
     workspace.tidy(output.manifest)
 

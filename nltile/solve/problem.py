@@ -86,7 +86,7 @@ class Problem(ABC):
     @property
     def units(self) -> Units:
         """Channels are scaled to equal noise."""
-        scale = [self.survey.detail / DETAIL * ratio for ratio in self.survey.ratios]
+        scale = [self.survey.detail / DETAIL * ratio for ratio in self.survey.noise.ratios]
         return Units(self.header, self.survey.centre, scale)
 
     @property

@@ -10,14 +10,13 @@ import numpy as np
 from nltile.errors import InputError
 from nltile.images.header import Header
 from nltile.images.image import Image
-from nltile.images.sampling import sample
+from nltile.images.sampling import sample_boxes
 from nltile.job.common import Job
 from nltile.models.protocol import Model
 from nltile.noise.channels import Family, find_families
 from nltile.noise.model import NoiseModel
 
 DETAIL_LAG = 4  # pixels; it defines the unit that the tasks' levels are fitted in
-QUIETEST = 0.25  # scaling channels to equal noise stops at this ratio, or a clean one would swamp the rest
 LITTLE = 0.012  # σ as a share of the range: about 3 grey levels of 255
 ROUNDING = 1e-9
 
@@ -47,7 +46,7 @@ class Survey:
         low = float(np.fmin.reduce([np.fmin.reduce(window, axis=None) for window in windows]))
         high = float(np.fmax.reduce([np.fmax.reduce(window, axis=None) for window in windows]))
         low, high = (low, high) if low <= high else (0.0, 1.0)
-        ratios = np.reshape(_ratios(noise), (-1, 1, 1))
+        ratios = np.reshape(noise.ratios, (-1, 1, 1))
         scaled = [window / ratios for window in windows] if len(channels) > 1 else windows
         detail = max(_detail(scaled), 1e-3 * (high - low)) or abs(high) or 1.0
         lesson = model.learn(scaled) if model else []
@@ -67,10 +66,6 @@ class Survey:
     def centre(self) -> list[float]:
         return [curve.centre for curve in self.noise.curves]
 
-    @property
-    def ratios(self) -> list[float]:
-        return _ratios(self.noise)
-
     def to_json(self) -> dict[str, Any]:
         families = [vars(family) for family in self.families]
         return vars(self) | {"noise": self.noise.to_json(), "families": families}
@@ -88,7 +83,7 @@ class Survey:
 
 
 def sampled(image: Image) -> list[np.ndarray]:
-    return [measurable(window, image.header) for window in sample(image)]
+    return [measurable(image.plane(box), image.header) for box in sample_boxes(image)]
 
 
 def measurable(pixels: np.ndarray, header: Header) -> np.ndarray:
@@ -101,11 +96,6 @@ def measurable(pixels: np.ndarray, header: Header) -> np.ndarray:
     if header.alpha:
         values[:, pixels[-1] == 0] = np.nan
     return values
-
-
-def _ratios(noise: NoiseModel) -> list[float]:
-    """Each channel's noise over the noisiest one's."""
-    return [max(sigma / max(noise.sigmas), QUIETEST) if any(noise.sigmas) else 1.0 for sigma in noise.sigmas]
 
 
 def _detail(windows: list[np.ndarray]) -> float:

@@ -60,6 +60,7 @@ def test_tiles_that_would_differ_are_done_again(older):
     assert "0.0.9" not in makers("restore")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changed", "stage", "after", "differs"),
     [

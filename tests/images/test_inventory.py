@@ -44,12 +44,14 @@ def stops_and_resumes(source, damage, mend, words="is gone", stage="restore", ou
     return records(out, "restore")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_a_renamed_input(layout):
     source = save_zarr(Path("in.zarr"), IMAGE, **LAYOUTS[layout][0])
     assert stops_and_resumes(source, lambda: source.rename("away"), lambda: Path("away").rename(source)) == 24
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_one_deleted_chunk(layout):
     chunk = save_zarr(Path("in.zarr"), IMAGE, **LAYOUTS[layout][0]) / LAYOUTS[layout][1]
@@ -59,6 +61,7 @@ def test_one_deleted_chunk(layout):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("content", "words"), [(b"", "is gone"), (None, "has changed")])
 def test_a_shard_that_is_emptied_or_rewritten(content, words):
     shard = save_zarr(Path("in.zarr"), IMAGE, **LAYOUTS["sharded"][0]) / "c/1/4"
@@ -171,6 +174,7 @@ def test_a_staged_copy_that_was_damaged_between_runs():
     assert np.array_equal(level(nltile.denoise("in.png", out="out.zarr", **OPTIONS)), IMAGE)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("out", "stage", "shard"),
     [

@@ -89,6 +89,7 @@ def test_cmyk_stays_cmyk_in_a_tiff(tmp_path):
     assert out.mode == "CMYK" and np.array_equal(out, np.dstack([RGB, GREY]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["Area", "Point"])
 def test_georeferencing_and_nodata_in_rasterio(kind, tmp_path):
     clean = np.stack([grey(70, 300)] * 2) + 1

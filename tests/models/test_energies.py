@@ -132,6 +132,7 @@ def test_patches_are_projected_on_their_principal_components():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "power"), [(PatchL1, 1), (PatchL2, 2)])
 def test_patch_energy_falls_at_every_half_step(kind, power):
     model, image, weight, h = taught(kind), picture(), 0.2, 1.5
@@ -175,6 +176,7 @@ def rnltv_prior(u, v, mu, gamma):
     return huber.sum() + gamma * sum((np.diff(v, axis=axis) ** 2).sum() for axis in (0, 2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("channels", [1, 3])
 def test_palm(channels):
     image, mu, gamma = picture(channels), 0.8, 0.5

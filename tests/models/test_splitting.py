@@ -31,6 +31,7 @@ PROBLEMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", PROBLEMS)
 @pytest.mark.parametrize("fidelity", [Squared, Absolute])
 @pytest.mark.parametrize("model", ["nltv", "nlh1", "tv"])

@@ -17,6 +17,7 @@ from tests.helpers import as_bytes, colour, files, grey, level, noisy
 RGB = as_bytes(noisy(colour(70, 90)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dtype", ["uint8", "uint16", "float32"])
 @pytest.mark.parametrize("picture", [grey, colour])
 def test_every_output_holds_the_same_result(dtype, picture, tmp_path):

@@ -74,6 +74,7 @@ def test_colour_and_scale(task):
         assert psnr(problem(task, clean / 255 + 3)[0]() * 255 - 765, restore()) > 50
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["tv", "nltv", "groups"])
 def test_the_constrained_form_holds_the_whole_residual_at_sigma(model):
     clean = np.hstack([grey(64, 64), np.full((64, 64), 100, np.float32)])

@@ -32,6 +32,7 @@ def folder(request, tmp_path, monkeypatch):
     return place("s3://scans/out.zarr.nltile")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("before", [None, DEAD, b""], ids=["free", "dead", "torn"])
 def test_of_drivers_that_start_together_one_wins(before, folder, monkeypatch):
     """All have seen the same state. Then their writes land one by one, far apart."""

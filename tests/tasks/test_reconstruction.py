@@ -16,6 +16,7 @@ SLICE, ANGLES = grey(128, 128)[::2, ::2][:48, :48], np.linspace(0, 180, 40, endp
 SINOGRAM = transform.radon(SLICE, ANGLES, circle=False, preserve_range=True).T
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
 def test_every_model_beats_filtered_back_projection(model):
     data = noisy(SINOGRAM, 50)
@@ -26,6 +27,7 @@ def test_every_model_beats_filtered_back_projection(model):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
 def test_every_model_recovers_across_blocks_and_tiles(model, monkeypatch):
     monkeypatch.setattr(hadamard, "LARGEST_WHOLE", 32)
