@@ -25,6 +25,7 @@ def broken(monkeypatch):
     monkeypatch.setattr(Groups, "denoise", a_faulty_model)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("words", ["denoise in.zarr out.zarr --debug", "--debug denoise in.zarr out.zarr"])
 def test_debug_shows_the_log_and_the_traceback(words, broken):
     ran = cli(*words.split())

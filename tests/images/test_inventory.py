@@ -189,6 +189,7 @@ def test_a_level_that_the_pyramid_or_the_export_reads(out, stage, shard):
     assert (files(out) or Path(out).read_bytes()) == (files(whole) or whole.read_bytes())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("whole", [True, False])
 def test_older_data_that_takes_the_inputs_place(whole):
     save_zarr("other.zarr", IMAGE // 2)

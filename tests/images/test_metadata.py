@@ -44,6 +44,7 @@ def test_imagej_stack(truncate, tmp_path):
     assert Source(str(out)).open().header.scale == {"t": 1, "c": 1, "z": 3, "y": 0.25, "x": 0.25}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("version", ["0.4", "0.5"])
 def test_ome_metadata_survives_zarr_and_tiff(version, tmp_path):
     names = ['DAPI <"&>', "α-tubulin", "</OME>"]

@@ -113,6 +113,7 @@ def test_a_torn_record_costs_one_tile(unfinished, client):
     assert cli("verify", unfinished).code == 0
 
 
+@pytest.mark.slow
 def test_a_record_with_a_wrong_digit_is_not_believed(scan, tmp_path, monkeypatch):
     """It still parses, and its sum would steer the next round."""
     options, out = {"model": "nltv", "tile": 100}, tmp_path / "out.zarr"
