@@ -4,7 +4,8 @@ import numpy as np
 
 import nltile
 from benchmarks.common import add_noise, data_folder, load, print_table, psnr
-from nltile.job.common import PRESETS
+
+PRESETS = ("fast", "balanced", "best")
 
 Pairs = list[tuple[np.ndarray, np.ndarray]]  # noisy and clean
 
