@@ -10,7 +10,6 @@ from nltile.engine.stages import Reading, Stage
 from nltile.engine.stores import Shards
 from nltile.images.header import Header, quantised
 from nltile.images.zarr_writer import Pyramid, ZarrLevel
-from nltile.tiling.box import Halo
 
 
 def level_stages(pyramid: Pyramid, writing: Stage) -> list[Stage]:
@@ -18,7 +17,7 @@ def level_stages(pyramid: Pyramid, writing: Stage) -> list[Stage]:
     stages = [writing]
     for finer, coarser in itertools.pairwise(pyramid.levels):
         store = Shards(coarser)
-        reads = Reading(stages[-1], Halo(), zoom=2)
+        reads = Reading(stages[-1])
         stages.append(
             Stage(f"level-{coarser.path}", store, partial(halve_tile, finer, store), (reads,), copies=True)
         )

@@ -14,7 +14,7 @@ import logging
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -43,13 +43,9 @@ class Reading:
 
     stage: Stage
     halo: Halo | None = None
-    zoom: int = 1  # for a level of a pyramid, whose tiles count from the output's corner
 
     def tiles(self, readers: Grid, flags: np.ndarray) -> np.ndarray | None:
-        grid = self.stage.store.grid
-        if self.zoom > 1:
-            grid = replace(grid, box=grid.box.relative_to(grid.box.start))
-        return None if self.halo is None else grid.read_by(readers, flags, self.halo, self.zoom)
+        return None if self.halo is None else self.stage.store.grid.read_by(readers, flags, self.halo)
 
 
 @dataclass(frozen=True)

@@ -67,13 +67,12 @@ class Grid:
         )
         return (self[(z * rows + y) * columns + x] for z, y, x in itertools.product(*spans))
 
-    def read_by(self, readers: Grid, flags: np.ndarray, halo: Halo, zoom: int = 1) -> np.ndarray:
-        """From flags on the tiles of another grid, `zoom` times coarser, to flags on those that they read."""
+    def read_by(self, readers: Grid, flags: np.ndarray, halo: Halo) -> np.ndarray:
+        """From flags on the tiles of another grid to flags on those that they read."""
         flags = flags.reshape(readers.shape)
         for axis, (own, theirs) in enumerate(zip(_edges(self), _edges(readers), strict=True)):
-            scaled = np.multiply(theirs, zoom if axis else 1)
-            first = np.searchsorted(scaled[1:] + halo[axis], own[:-1], "right")
-            last = np.searchsorted(scaled[:-1] - halo[axis], own[1:], "left")
+            first = np.searchsorted(np.add(theirs[1:], halo[axis]), own[:-1], "right")
+            last = np.searchsorted(np.subtract(theirs[:-1], halo[axis]), own[1:], "left")
             before = np.insert(flags.cumsum(axis, np.int32), 0, 0, axis)
             flags = before.take(last, axis) > before.take(first, axis)
         return flags.ravel()

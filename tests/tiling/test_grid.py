@@ -41,9 +41,9 @@ def test_touching_finds_the_tiles_that_meet_a_box(grid, halo, pick):
     assert list(grid.touching(box)) == [tile for tile in tiles(grid) if (tile.core & box).volume]
 
 
-@given(grids(), grids(), halos, st.integers(1, 2), st.integers(0, 10_000))
-def test_flags_pass_to_the_tiles_that_are_read(grid, readers, halo, zoom, seed):
+@given(grids(), grids(), halos, st.integers(0, 10_000))
+def test_flags_pass_to_the_tiles_that_are_read(grid, readers, halo, seed):
     flags = np.random.default_rng(seed).random(len(readers)) < 0.2
-    boxes = [tile.core.scaled(zoom).grown(halo) for tile in tiles(readers) if flags[tile.index]]
+    boxes = [tile.core.grown(halo) for tile in tiles(readers) if flags[tile.index]]
     expected = [any((tile.core & box).volume for box in boxes) for tile in tiles(grid)]
-    assert grid.read_by(readers, flags, halo, zoom).tolist() == expected
+    assert grid.read_by(readers, flags, halo).tolist() == expected
