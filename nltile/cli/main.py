@@ -1,6 +1,7 @@
 """The `nltile` command: its subcommands and its exit codes."""
 
 import gc
+import io
 import logging
 import signal
 import sys
@@ -96,6 +97,8 @@ def run(arguments: list[str]) -> int:
 def main() -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _stop)
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding != "utf-8":
+        sys.stdout.reconfigure(errors="replace")  # for × and σ
     # The libraries make a million lasting objects; sweeping them again and again would take a second.
     gc.set_threshold(200_000)
     logging.root.addHandler(logging.NullHandler())  # libraries also log while the process ends

@@ -1,6 +1,7 @@
 """What the command line refuses, and how."""
 
 import json
+import os
 import socket
 import threading
 from pathlib import Path
@@ -12,7 +13,7 @@ from PIL import Image
 import nltile
 from nltile.launch import workers
 from nltile.state.workspace import Workspace
-from tests.helpers import as_bytes, assert_refused, cli, files, grey, noisy, on, save_zarr
+from tests.helpers import as_bytes, assert_refused, cli, files, grey, noisy, on, save_zarr, spawn
 
 
 @pytest.fixture
@@ -115,3 +116,9 @@ def test_dry_run_of_a_terapixel(here):
     assert plan["tiles"] == (-(-(10**6) // plan["tile"])) ** 2 and plan["rounds"] == 2
     assert plan["worker_bytes"] < 1.5e9 and 8e12 < plan["scratch_bytes"] < 9e12
     assert not list(here.glob("out*"))
+
+
+@pytest.mark.slow
+def test_a_terminal_that_knows_only_ascii(here):
+    process = spawn("info", "in.png", env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    assert "60 ? 70" in process.communicate()[0] and process.returncode == 0
