@@ -130,7 +130,7 @@ class GroupedCommand(TyperCommand):
         parameter: Any
         for parameter in self.get_params(ctx):
             usual = "Arguments" if parameter.param_type_name == "argument" else "Options"
-            heading = Heading.MESSAGES.value if parameter.name == "help" else parameter.rich_help_panel
+            heading = Heading.MESSAGES.value if "--help" in parameter.opts else parameter.rich_help_panel
             flags, text = parameter.get_help_record(ctx)
             if parameter.name == "model":  # the names are slow to load, so only this page asks for them
                 text += f" All: {', '.join(item.value for item in parameter.shell_complete(ctx, ''))}."
