@@ -10,6 +10,7 @@ from playwright.sync_api import sync_playwright
 
 from nltile.images import retries
 from nltile.images.s3 import S3
+from nltile.models.groups import Groups
 from tests.servers import S3Server, WebServer
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
@@ -20,6 +21,14 @@ def pytest_itemcollected(item):
     is_another_models_pin = item.name.startswith("test_psnr_is_as_pinned") and "groups" not in item.name
     if is_another_models_pin or {"client", "browser", "s3_server", "web"} & set(item.fixturenames):
         item.add_marker("slow")
+
+
+@pytest.fixture
+def broken(monkeypatch):
+    def a_faulty_model(*given):
+        raise ArithmeticError("no luck")
+
+    monkeypatch.setattr(Groups, "denoise", a_faulty_model)
 
 
 @pytest.fixture(scope="session")

@@ -85,6 +85,7 @@ class Model(ABC):
         return self
 
     def map(self, image: np.ndarray) -> np.ndarray:
+        """Only a model with a `map_name` has one; callers check that first."""
         raise NotImplementedError
 
 

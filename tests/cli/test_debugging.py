@@ -6,7 +6,6 @@ import sys
 import pytest
 
 from nltile.cli import files as file_commands
-from nltile.models.groups import Groups
 from tests.helpers import as_bytes, cli, grey, noisy, save_zarr
 from tests.released import record
 
@@ -15,14 +14,6 @@ from tests.released import record
 def here(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     save_zarr("in.zarr", as_bytes(noisy(grey(60, 70))))
-
-
-@pytest.fixture
-def broken(monkeypatch):
-    def a_faulty_model(*given):
-        raise ArithmeticError("no luck")
-
-    monkeypatch.setattr(Groups, "denoise", a_faulty_model)
 
 
 @pytest.mark.slow

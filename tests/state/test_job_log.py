@@ -6,7 +6,6 @@ from pathlib import Path
 import pytest
 
 import nltile
-from nltile.models.groups import Groups
 from tests.helpers import as_bytes, cli, grey, meddling, noisy, on, save_zarr
 
 
@@ -14,14 +13,6 @@ from tests.helpers import as_bytes, cli, grey, meddling, noisy, on, save_zarr
 def here(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     save_zarr("in.zarr", as_bytes(noisy(grey(60, 70))))
-
-
-@pytest.fixture
-def broken(monkeypatch):
-    def a_faulty_model(*given):
-        raise ArithmeticError("no luck")
-
-    monkeypatch.setattr(Groups, "denoise", a_faulty_model)
 
 
 def test_the_log_keeps_the_traceback(broken):

@@ -1,21 +1,15 @@
 """Maps of edges and of isotropy."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 
 import nltile
-from tests.helpers import grey, level, noisy, save_zarr
-
-SLICE, ANGLES = grey(128, 128)[::2, ::2][:48, :48], np.linspace(0, 180, 40, endpoint=False)
+from tests.helpers import level, noisy
 
 
 @pytest.fixture
 def here(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    save_zarr("in.zarr", SLICE)
-    Path("commas.txt").write_text("0,5\n1,5\n")
     return tmp_path
 
 
