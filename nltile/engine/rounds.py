@@ -3,12 +3,16 @@
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
+from nltile.engine.executors import Executor
 from nltile.engine.pieces import Pieces
-from nltile.engine.recipe import ESTIMATE, Reduction
+from nltile.engine.recipe import ESTIMATE, Reader, Reduction
 from nltile.engine.stages import Reading, Runner, Stage
 from nltile.engine.stores import Store
 from nltile.engine.tiles import Total, Work, blend_tile, reduce_tile, restore_tile
-from nltile.images.folder import Folder
+from nltile.images.folder import Folder, MemoryFolder
+from nltile.progress import Progress
 from nltile.state.ledger import round_names, writing_stage_name
 
 Totals = dict[Reduction, Pieces | Total]
@@ -46,6 +50,15 @@ def run_rounds(
     return Stage(writing_stage_name(len(plan.rounds)), output, function, tuple(reads.values()))
 
 
+def summed(reduction: Reduction, read: Reader, executor: Executor) -> np.ndarray:
+    """The total of a reduction that comes before the plan, and so before any ledger."""
+    assert reduction.grid is not None
+    total = Pieces(MemoryFolder(), reduction.name, reduction.grid, reduction.channels, factor=reduction.factor)
+    stage = Stage(reduction.name, total, partial(reduce_tile, lambda: read, reduction, total))
+    Runner(None, lambda: executor, Progress()).ensure(stage)
+    return total.read(reduction.grid.box.shrunk(reduction.factor))
+
+
 def _reduced(
     reduction: Reduction, work: Work, runner: Runner, scratch: Folder, reads: dict[str, Reading]
 ) -> Pieces | Total:
@@ -54,7 +67,7 @@ def _reduced(
         return Total(runner.ledger(reads[ESTIMATE].stage).totals())
     total = Pieces(scratch, reduction.name, reduction.grid, reduction.channels, factor=reduction.factor)
     everything = tuple(Reading(reading.stage) for reading in reads.values())
-    stage = Stage(reduction.name, total, partial(reduce_tile, work, reduction, total), everything)
+    stage = Stage(reduction.name, total, partial(reduce_tile, work.reader, reduction, total), everything)
     reads[reduction.name] = Reading(stage)
     return total
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -68,10 +69,10 @@ def restore_tile(work: Work, number: int, store: Store, index: int) -> Result:
     return Result(store.write(tile, piece), sums, change)
 
 
-def reduce_tile(work: Work, reduction: Reduction, total: Pieces, index: int) -> Result:
+def reduce_tile(reader: Callable[[], Reader], reduction: Reduction, total: Pieces, index: int) -> Result:
     assert reduction.measure is not None
     tile = total.grid[index]
-    return Result(total.write(tile, reduction.measure(work.reader(), tile.core)))
+    return Result(total.write(tile, reduction.measure(reader(), tile.core)))
 
 
 def blend_tile(work: Work, store: Store, index: int) -> Result:

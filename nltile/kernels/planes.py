@@ -3,7 +3,7 @@
 import numpy as np
 
 from nltile.kernels.compiling import kernel
-from nltile.kernels.simd import LANES, buffer, fma, load, row_stride, splat, store
+from nltile.kernels.simd import LANES, buffer, fma, load, maximum, row_stride, splat, store
 
 Margins = tuple[int, int, int, int]  # top, left, bottom, right
 
@@ -61,6 +61,26 @@ def mixed(matrix: np.ndarray, image: np.ndarray) -> np.ndarray:
     for row, column in zip(*np.nonzero(matrix), strict=True):
         out[row] += np.float32(matrix[row, column]) * image[column]
     return out
+
+
+def bent(values: np.ndarray, knots: np.ndarray, images: np.ndarray) -> np.ndarray:
+    """The piecewise linear map of each knot to its image, straight beyond the outer ones. NaN stays."""
+    slopes = np.diff(images) / np.diff(knots)
+    hinges = np.stack([knots[1:-1], np.diff(slopes)], axis=1).astype(np.float32)
+    out = buffer(*np.shape(values))
+    out[...] = values
+    _bend(out.reshape(-1), images[0] - slopes[0] * knots[0], slopes[0], hinges)
+    return out
+
+
+@kernel
+def _bend(values: np.ndarray, offset: float, slope: float, hinges: np.ndarray) -> None:
+    for at in range(0, values.size, LANES):
+        value = load(values, at)
+        total = fma(value, splat(slope), splat(offset))
+        for n in range(len(hinges)):
+            total = fma(maximum(value - splat(hinges[n, 0]), splat(0)), splat(hinges[n, 1]), total)
+        store(values, at, total)
 
 
 @kernel

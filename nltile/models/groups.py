@@ -12,6 +12,7 @@ import numpy as np
 from nltile.kernels.groups import filter_groups, normalise, prepare
 from nltile.kernels.planes import interpolate, laid_out, smoothed
 from nltile.kernels.simd import LANES, buffer, whole_vectors
+from nltile.models import polishing
 from nltile.models.protocol import Data, Model, Sums, Tuning, require
 from nltile.models.splitting import anneal
 from nltile.tiling.box import Box
@@ -65,9 +66,10 @@ class Groups(Model):
     group: int = 32
     step: int = 7  # between reference patches
     passes: int = 3
+    polish: float = 0.55  # how far denoising ends towards a Wiener filter; fitted by the same script
 
     presets: ClassVar[dict[str, dict[str, Any]]] = {
-        "fast": {"passes": 2, "step": 8, "search": 16},
+        "fast": {"passes": 2, "step": 8, "search": 16, "polish": 0},
         "best": {"passes": 6, "step": 6, "search": 48, "group": 64},
     }
 
@@ -77,6 +79,7 @@ class Groups(Model):
         require("group", self.group, 16, 128, step=16)
         require("step", self.step, 1, 16)
         require("passes", self.passes, 1, len(SCHEDULES))
+        require("polish", self.polish, 0, 1)
 
     @property
     def window(self) -> tuple[int, int]:
@@ -89,7 +92,11 @@ class Groups(Model):
 
     @property
     def halo(self) -> int:
-        return self.passes * max(self.reach) + 1
+        return self.passes * max(self.reach) + 1 + self._polish_reach
+
+    @property
+    def _polish_reach(self) -> int:
+        return polishing.SIDE - 1 if self.polish else 0
 
     def bytes_per_pixel(self, channels: int) -> int:
         return 4 + 24 * channels
@@ -105,9 +112,11 @@ class Groups(Model):
             if step.pilot == 1 and len(noisy) > 1:
                 step = step._replace(most=16)
             # Each pass computes only what the passes after it will read.
-            down, across = ((self.passes - 1 - number) * reach for reach in self.reach)
+            down, across = ((self.passes - 1 - number) * reach + self._polish_reach for reach in self.reach)
             wanted = frame.keep.moved(-down, -across) | frame.keep.moved(down, across)
             current = tile.filter(current, source, wanted, number, step)
+        if self.polish:
+            tile.polish(current, source, frame.keep)
         return current[frame.keep.in_plane(frame.read)], ()
 
     def invert(self, data: Data, estimate: np.ndarray | None, frame: Frame, number: int) -> np.ndarray:
@@ -161,6 +170,12 @@ class _Tile:
             filter_groups(*images, rows, strip, taper, ridge, step.gain, layout, work, sums, trust)
         normalise(sums, trust, taper, buffer(LANES + stride))
         return sums
+
+    def polish(self, estimate: np.ndarray, noisy: np.ndarray, wanted: Box) -> None:
+        if min(self.size) >= polishing.SIDE:
+            rows = polishing.corners(self.origin[0], self.size[0], wanted.top, wanted.bottom)
+            columns = polishing.corners(self.origin[1], self.size[1], wanted.left, wanted.right)
+            polishing.polish(estimate, noisy, rows, columns, self.model.polish)
 
     def _references(self, axis: int, start: int, stop: int, shift: int) -> np.ndarray:
         """The references whose search windows touch start:stop, each beside its window's first candidate."""

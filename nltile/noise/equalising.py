@@ -29,9 +29,9 @@ class Equaliser:
         gain = np.ones_like(means)
         offset = np.zeros_like(means)
         for channel, (mean, curve, unit) in enumerate(zip(means, curves, units, strict=True)):
-            if curve.gain:
+            if curve.varies:
                 # No part counts as quieter than is typical: an operator spreads the noise of the others.
-                floored = Curve(curve.sigma, 0, curve.gain, least=curve.sigma)
+                floored = curve.floored()
                 gain[channel] = curve.sigma / floored.deviation(mean * unit)
                 even = floored.stabilise(mean * (unit / curve.sigma)) * (curve.sigma / unit)
                 offset[channel] = even - gain[channel] * mean

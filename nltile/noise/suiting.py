@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from nltile.noise.fitting import fit_noise
 from nltile.noise.model import NoiseModel
 
 # Another scale changes brightness and noise alike: by 4 from 8 bits to 10, the nearest pair in use.
@@ -16,7 +17,7 @@ def scale_against(model: NoiseModel, windows: list[np.ndarray], *, measurable: b
     """
     if not any(model.sigmas):
         return None
-    own = NoiseModel.fit(windows, "auto", None if measurable else 0)
+    own = fit_noise(windows, "auto", None if measurable else 0)
     levels = [float(np.mean([abs(curve.centre) for curve in part.curves])) for part in (own, model)]
     brightness = levels[0] / levels[1] if levels[0] and levels[1] > max(model.sigmas) else None
     if not any(own.sigmas):

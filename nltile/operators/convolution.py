@@ -1,14 +1,17 @@
 """Convolution followed by subsampling, where the kernel lies wholly inside the image: nothing wraps."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 from scipy import fft, sparse
 
+from nltile.kernels.planes import mixed
 from nltile.operators.periodic import PeriodicSolver
 from nltile.operators.protocol import Solver, dual_solver
 from nltile.tiling.box import Box
 
+Densities = Callable[[np.ndarray, np.ndarray], np.ndarray]  # (component, y, x), at frequencies along y and x
 MOST_SEPARABLE_TAPS = 10  # per fine pixel and axis; beyond this the FFT is faster
 
 
@@ -57,6 +60,17 @@ class Convolution:
     def solver(self, known: np.ndarray) -> Solver:
         power = gram_symbol(self.taps, self.factor, self.coarse)
         return dual_solver(self.adjoint, PeriodicSolver(power, self.coarse, known))
+
+    def whitened_solver(self, known: np.ndarray, basis: np.ndarray, noise: Densities) -> Solver:
+        """As `solver`, with each frequency of the misfit weighed against the noise there.
+
+        `noise` is of the channels rotated by `basis`, which must mix only channels that share their kernel.
+        """
+        power = gram_symbol(self.taps, self.factor, self.coarse)
+        known = np.einsum("rc,cyx->ryx", basis != 0, ~known) == 0
+        density = noise(fft.fftfreq(self.coarse[0]), fft.rfftfreq(self.coarse[1])).astype(np.float32)
+        pull = PeriodicSolver(power, self.coarse, known, density)
+        return dual_solver(self.adjoint, lambda misfit, ridge: mixed(basis.T, pull(mixed(basis, misfit), ridge)))
 
     def _cropped(self, grid: np.ndarray) -> np.ndarray:
         return grid[:, : self.data.plane_shape[0], : self.data.plane_shape[1]]

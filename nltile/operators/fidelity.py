@@ -4,7 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
-from nltile.operators.protocol import Operator
+from nltile.operators.protocol import Operator, Solver
 
 SMALLEST_RIDGE = 1e-5  # float32 cannot resolve a smaller one
 ABSOLUTE_ITERATIONS = 4  # bounds the time of a call
@@ -18,13 +18,13 @@ class Fidelity(Protocol):
 
 
 class Squared:
-    """‖A z - f‖² / 2σ², over the known data."""
+    """‖A z - f‖² / 2σ², in the norm of the operator's solver."""
 
-    def __init__(self, operator: Operator, data: np.ndarray, known: np.ndarray, sigma: float) -> None:
+    def __init__(self, operator: Operator, data: np.ndarray, solve: Solver, sigma: float) -> None:
         self.operator = operator
         self.data = data
         self.sigma = sigma
-        self.solve = operator.solver(known)
+        self.solve = solve
 
     def fit(self, image: np.ndarray, step: float) -> np.ndarray:
         ridge = max(self.sigma**2 / step, SMALLEST_RIDGE)

@@ -20,9 +20,12 @@ GAP_ITERATIONS = 3
 class PeriodicSolver:
     """Each call starts from the data that the last one invented."""
 
-    def __init__(self, power: np.ndarray, grid: tuple[int, ...], known: np.ndarray) -> None:
-        """`power` is the spectrum of A Aᵀ on the grid."""
+    def __init__(
+        self, power: np.ndarray, grid: tuple[int, ...], known: np.ndarray, noise: np.ndarray | None = None
+    ) -> None:
+        """`power` is the spectrum of A Aᵀ on the grid. `noise` is that of the noise, which multiplies μ."""
         self.power = power
+        self.noise = np.float32(1) if noise is None else noise
         self.grid = grid
         self.known = known
         self.data = np.zeros((len(known), *grid), np.float32)
@@ -34,7 +37,7 @@ class PeriodicSolver:
     def __call__(self, residual: np.ndarray, ridge: float) -> np.ndarray:
         if ridge != self.ridge:
             self.ridge = ridge
-            self.inverse = 1 / (self.power + np.float32(ridge))
+            self.inverse = 1 / (self.power + np.float32(ridge) * self.noise)
             self.columns = {axis: self._band_columns(axis) for axis in (1, 2)}
         np.copyto(self.data[self.inside], residual, where=self.known)
         pull = self._divided(self.data)
@@ -77,7 +80,7 @@ class PeriodicSolver:
         values = np.ascontiguousarray(fft.rfft(excess, axis=1), np.complex128)
         work = np.empty(values.shape[2], np.complex128)
         for channel, part in enumerate(values):
-            solve_toeplitz(self.columns[axis][channel % len(self.power)], part, work)
+            solve_toeplitz(self.columns[axis][channel % len(self.inverse)], part, work)
         band -= fft.irfft(values, band.shape[1], axis=1)
 
     def _relax_gaps(self, pull: np.ndarray) -> np.ndarray:

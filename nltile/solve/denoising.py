@@ -9,7 +9,7 @@ from nltile.engine.recipe import ESTIMATE, Reader, Reduction
 from nltile.images.header import Header
 from nltile.kernels.planes import bell, filtered, mixed, smoothed
 from nltile.models.protocol import Model, Sums
-from nltile.noise import correlation, missing
+from nltile.noise import missing
 from nltile.noise.channels import Family, spans
 from nltile.noise.model import NoiseModel
 from nltile.solve.planar import Planar, residuals, tuned
@@ -55,7 +55,7 @@ class Denoising(Planar):
 
     @property
     def _filter_radius(self) -> int:
-        return correlation.RADIUS * any(part.share for part in self.noise.correlations)
+        return max((len(whiten) // 2 for whiten, _ in self._filters), default=0)
 
     @property
     def piece_channels(self) -> int:
@@ -80,8 +80,7 @@ class Denoising(Planar):
             if all(_is_blank(pixels[channel]) for channel in family.channels):
                 piece[part] = 0
                 continue
-            components = mixed(np.array(family.basis), self._stabilised(pixels, family))
-            noisy = self._filter(components, part, undo=False)
+            noisy = self.whitened(pixels, family, part)
             estimate = noisy - read(ESTIMATE, frame.read)[part] if number else None
             result, family_sums = self.model.denoise(noisy, estimate, frame, tuning)
             np.subtract(noisy[frame.keep.in_plane(frame.read)], result, out=piece[part])
@@ -104,11 +103,19 @@ class Denoising(Planar):
                 self.units.put(pixels, channel, result, known)
         return pixels
 
-    def _stabilised(self, pixels: np.ndarray, family: Family) -> np.ndarray:
+    def in_one_round(self, read: Reader, box: Box) -> np.ndarray:
+        """The result over a box of a plane, for a model that needs no more."""
+        whole = self.header.box.at(0)
+        keep = box.grown(self.margin) & whole
+        removed, _ = self.restore_plane(read, Frame(keep.grown(self.halo) & whole, keep, box), 0)
+        return self.finish_plane(read, removed, keep)[box.in_plane(keep)]
+
+    def whitened(self, pixels: np.ndarray, family: Family, part: slice) -> np.ndarray:
+        """A family's components, as the model sees them."""
         values = self.units.working(pixels, family.channels)
         for plane, channel in zip(values, family.channels, strict=True):
             plane[...] = self.noise.curves[channel].stabilise(plane)
-        return completed(values)[0]
+        return self._filter(mixed(np.array(family.basis), completed(values)[0]), part, undo=False)
 
     def _filter(self, components: np.ndarray, part: slice, *, undo: bool) -> np.ndarray:
         pairs = self._filters[part]
@@ -117,10 +124,7 @@ class Denoising(Planar):
 
     @cached_property
     def _filters(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        pairs = [
-            part.filters() if part.share else (np.array([[1 / part.sigma]]), np.array([[part.sigma]]))
-            for part in self.noise.correlations
-        ]
+        pairs = [spectrum.filters() for spectrum in self.noise.spectra] if self.strength else []
         return [(whiten / self.strength, colour * self.strength) for whiten, colour in pairs]
 
 

@@ -141,6 +141,6 @@ class Inversion(Planar):
     def _data(self, observation: Observation, family: Family, weight: float) -> TileData:
         usual = self.problem.difficulty()
         difficulty = replace(usual, weight=usual.weight * weight)
-        fidelity = self.problem.fidelity(observation, self.fidelity)
+        fidelity = self.problem.fidelity(observation, family, self.fidelity)
         equaliser = self.problem.equaliser(observation, family)
         return TileData(observation, fidelity, np.array(family.basis), equaliser, difficulty)

@@ -13,6 +13,7 @@ from nltile.images.header import Header
 from nltile.models.protocol import Difficulty
 from nltile.noise.channels import Family
 from nltile.noise.equalising import Equaliser
+from nltile.operators.convolution import Convolution
 from nltile.operators.fidelity import Absolute, Fidelity, Squared
 from nltile.operators.mask import Mask
 from nltile.operators.protocol import Operator
@@ -28,6 +29,7 @@ LINGERING = 0.35  # the share of the noise in the last level; near 1, the last d
 FALL = 2.0  # the first level is at least this many times the last
 COARSE = 0.5  # operators let frequencies up to this through, and correlated noise is strongest there
 UNEVEN = 1.6  # evened noise still has outliers, which a model would grow into stripes
+LEAST_DENSITY = 0.4  # of the noise's mean power: no frequency of the data is trusted further
 LEAST_SCALE = 1.0  # of the absolute fidelity
 
 
@@ -94,11 +96,26 @@ class Problem(ABC):
         return max(self.survey.sigma) * DETAIL / self.survey.detail
 
     @property
+    def convolves(self) -> bool:
+        """Whether the operator is a `Convolution`, whose data step works in frequency."""
+        return False
+
+    @property
+    def whitens(self) -> bool:
+        """Whether the data step allows for the noise's spectrum. Format 1 keeps the results that it gave."""
+        noise = self.survey.noise
+        return self.convolves and noise.format > 1 and not all(part.white for part in noise.spectra)
+
+    @property
+    def coarse_noise(self) -> float:
+        """The noise's power at the frequencies that operators let through, over σ²; at least 1."""
+        return max([1.0, *(part.band(0.0, COARSE) for part in self.survey.noise.spectra)])
+
+    @property
     def weight_factor(self) -> float:
         """A factor on the model's weight, for noise that is worse than a white one of the same σ."""
-        noise = self.survey.noise
-        coarse = max((part.power((0.0, COARSE)) for part in noise.correlations), default=1.0)
-        return max(coarse, 1.0) * (UNEVEN if any(curve.gain for curve in noise.curves) else 1.0)
+        uneven = UNEVEN if any(curve.varies for curve in self.survey.noise.curves) else 1.0
+        return (1.0 if self.whitens else self.coarse_noise) * uneven
 
     @property
     def absolute_scale(self) -> float:
@@ -128,14 +145,24 @@ class Problem(ABC):
         """None where the noise is even already."""
         sources = [channel % len(self.survey.sigma) for channel in family.channels]  # a mosaic has one
         curves = [self.survey.noise.curves[channel] for channel in sources]
-        if not any(curve.gain for curve in curves):
+        if not any(curve.varies for curve in curves):
             return None
         units = [self.units.scale[channel] for channel in sources]
         return Equaliser.around(observation.guess(False), curves, units, self.zoom)
 
-    def fidelity(self, observation: Observation, kind: str) -> Fidelity:
-        parts = observation.operator, observation.data, observation.known
-        return Absolute(*parts, self.absolute_scale) if kind == "absolute" else Squared(*parts, self.sigma)
+    def fidelity(self, observation: Observation, family: Family, kind: str) -> Fidelity:
+        operator = observation.operator
+        if kind == "absolute":
+            return Absolute(operator, observation.data, observation.known, self.absolute_scale)
+        if not (self.whitens and isinstance(operator, Convolution)):
+            return Squared(operator, observation.data, operator.solver(observation.known), self.sigma)
+        basis = np.array(family.basis) if len(operator.taps) == 1 else np.eye(len(family.channels))
+
+        def noise(down: np.ndarray, across: np.ndarray) -> np.ndarray:
+            return np.hypot(self.survey.noise.densities(family.channels, basis, down, across), LEAST_DENSITY)
+
+        solve = operator.whitened_solver(observation.known, basis, noise)
+        return Squared(operator, observation.data, solve, self.sigma)
 
     def answer(self, observation: Observation, box: Box) -> np.ndarray | None:
         """The result over a box, if the data give it away: a constant tile stays constant."""

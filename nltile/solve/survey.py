@@ -14,7 +14,9 @@ from nltile.images.sampling import sample_boxes
 from nltile.job.common import Job
 from nltile.models.protocol import Model
 from nltile.noise.channels import Family, find_families
+from nltile.noise.fitting import fit_noise
 from nltile.noise.model import NoiseModel
+from nltile.solve.refining import refined
 
 DETAIL_LAG = 4  # pixels; it defines the unit that the tasks' levels are fitted in
 LITTLE = 0.012  # σ as a share of the range: about 3 grey levels of 255
@@ -38,7 +40,7 @@ class Survey:
         """From (channel, y, x) windows of the image, with NaN for missing pixels."""
         channels = list(range(len(windows[0])))
         given = job.noise_model
-        noise = NoiseModel.from_json(given) if given else NoiseModel.fit(windows, job.noise, job.sigma)
+        noise = NoiseModel.from_json(given) if given else refined(fit_noise(windows, job.noise, job.sigma), windows)
         if len(noise.curves) != len(channels):
             raise InputError(
                 f"The noise model's channels number {len(noise.curves)}, but the image's {len(channels)}."

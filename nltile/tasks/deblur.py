@@ -8,6 +8,7 @@ from nltile.engine.recipe import Recipe
 from nltile.job.tasks import DeblurJob
 from nltile.models.protocol import Difficulty
 from nltile.noise.channels import Family
+from nltile.noise.levels import behind_blur
 from nltile.operators.blur import Blur, tikhonov_setting
 from nltile.operators.protocol import Operator
 from nltile.solve.problem import Problem, ending_at
@@ -31,6 +32,10 @@ LEAST_SIGMA = 0.25  # no PSF is exact enough to trust the data further than roun
 @dataclass(frozen=True)
 class Deblurring(Problem):
     psf: np.ndarray
+
+    @property
+    def convolves(self) -> bool:
+        return True
 
     @property
     def reach(self) -> int:
@@ -65,6 +70,8 @@ class Deblur(Task):
             return survey_impulses(self.image, self.job, self.model, self.psf)
         windows = sampled(self.image)
         survey = Survey.of(windows, self.job, self.model)
+        if not self.job.noise_model:
+            survey = replace(survey, noise=behind_blur(survey.noise))
         problem = Deblurring(self.header, survey, self.psf)
         channel = int(np.argmax(survey.sigma))
         planes = [np.nan_to_num(problem.units.working(window, [channel])[0]) for window in windows]

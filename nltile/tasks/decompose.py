@@ -11,6 +11,7 @@ from nltile.job.common import Job
 from nltile.job.tasks import DecomposeJob, ResidualJob
 from nltile.models.protocol import Difficulty
 from nltile.models.variational import Nonlocal
+from nltile.noise.channels import Family
 from nltile.operators.fidelity import Absolute, Fidelity
 from nltile.solve.problem import Observation, Problem
 from nltile.solve.survey import Survey
@@ -55,7 +56,7 @@ class Splitting(Problem):
     def difficulty(self) -> Difficulty:
         return Difficulty(start=LEVEL, end=LEVEL, steps=12, pace=PACE, binary=True)
 
-    def fidelity(self, observation: Observation, kind: str) -> Fidelity:
+    def fidelity(self, observation: Observation, family: Family, kind: str) -> Fidelity:
         if self.split == "g":
             return GNorm(observation.data, G_RADIUS * max(self.strength, 1e-3), G_SLACK)
         return Absolute(observation.operator, observation.data, observation.known, L1_SCALE * LEVEL)

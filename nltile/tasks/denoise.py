@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 from nltile.engine.recipe import Recipe
+from nltile.models.groups import Groups
 from nltile.models.protocol import Difficulty
 from nltile.noise.specks import FEW_SPECKS, speck_share
 from nltile.solve.denoising import Denoising
@@ -39,4 +40,7 @@ class Denoise(Task):
             return self.inversion(Impulses(self.header, survey, SHARP))
         if self.job.fidelity not in (None, "squared") and any(survey.sigma):
             return self.inversion(Noisy(self.header, survey))
-        return Denoising(self.header, self.model.taught(survey.lesson), survey.noise, self.job.strength)
+        model = self.model.taught(survey.lesson)
+        if survey.noise.format == 1 and isinstance(model, Groups):  # it keeps the results that it gave
+            model = replace(model, polish=(self.job.parameters or {}).get("polish", 0))
+        return Denoising(self.header, model, survey.noise, self.job.strength)

@@ -4,13 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nltile.engine.recipe import Recipe
+from nltile.engine.recipe import Reader, Recipe
 from nltile.job.tasks import UpscaleJob
+from nltile.models.groups import Groups
 from nltile.models.protocol import Difficulty
 from nltile.noise.channels import Family
 from nltile.operators.protocol import Operator
 from nltile.operators.subsample import Subsample
-from nltile.solve.problem import Problem, with_noise
+from nltile.solve.denoising import Denoising
+from nltile.solve.problem import Observation, Problem, with_noise
 from nltile.solve.survey import Survey
 from nltile.tasks.psf import family_psf, spread, task_psf
 from nltile.tasks.task import Task
@@ -22,16 +24,22 @@ POWER = 0.7  # of the factor, with which the levels grow
 START_SIGMAS = 3.0
 NOISY_FROM = 1.0  # σ
 NOISY_MEMORY = 0.6
+DENOISED = 0.3  # the share of σ that counts as left in denoised data
 
 
 @dataclass(frozen=True)
 class Upscaling(Problem):
     psf: np.ndarray
     factor: int
+    denoising: Denoising | None = None  # of the data, beforehand
 
     @property
     def zoom(self) -> int:
         return self.factor
+
+    @property
+    def convolves(self) -> bool:
+        return True
 
     @property
     def reach(self) -> int:
@@ -43,6 +51,13 @@ class Upscaling(Problem):
         weight = NOISELESS.weight / self.factor**0.5
         memory = NOISELESS.memory if self.sigma < NOISY_FROM else NOISY_MEMORY
         return with_noise(replace(scaled, weight=weight, memory=memory), self.sigma, START_SIGMAS)
+
+    def observe(self, read: Reader, box: Box, family: Family) -> Observation:
+        if not self.denoising:
+            return super().observe(read, box, family)
+        exact = self.denoising.header.dtype
+        data = self.denoising.in_one_round(lambda name, at: read(name, at).astype(exact), box.shrunk(self.zoom))
+        return super().observe(lambda name, at: data, box, family)
 
     def operator(self, box: Box, family: Family, known: np.ndarray) -> Operator:
         return Subsample(box, family_psf(self.psf, family), self.factor)
@@ -56,4 +71,13 @@ class Upscale(Task):
         self.psf = task_psf(self, self.job.psf, self.header, self.job.factor)
 
     def recipe(self, survey: Survey) -> Recipe:
-        return self.inversion(Upscaling(self.image.header, survey, self.psf, self.job.factor))
+        header = self.image.header
+        problem = Upscaling(header, survey, self.psf, self.job.factor)
+        usual = isinstance(self.model, Groups) and self.job.fidelity in (None, "squared")
+        if usual and problem.sigma >= NOISY_FROM and survey.noise.format > 1:
+            # Between the samples nothing contradicts a pattern, so groups would grow the noise into waves.
+            exact = replace(header, dtype=np.promote_types(header.dtype, np.float32).name)
+            denoising = Denoising(exact, self.model, survey.noise, self.job.strength)
+            left = replace(survey, noise=survey.noise.as_white(DENOISED))
+            problem = replace(problem, survey=left, denoising=denoising)
+        return self.inversion(problem)

@@ -1,0 +1,94 @@
+"""Measure the noise's spectrum in the flattest wide blocks, and take off what is left of the picture there.
+
+Two things tell them apart. Noise is the same in the flattest blocks and in the next flattest, where the
+picture grows. And the picture's power rises without end towards low frequencies, where that of grains
+levels off.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nltile.noise.blocks import FEWEST, SIDE, WIDE, Blocks
+from nltile.noise.spectrum import CELL_CENTRES, CELL_SHARES
+
+RADIUS = 2 * WIDE * np.hypot(*np.meshgrid(CELL_CENTRES, CELL_CENTRES))  # of each cell, in coefficients
+RING = np.digitize(RADIUS, [1.5, 3.2, 6, 11])  # about an octave each; the first holds shading
+SHARES = CELL_SHARES * (RADIUS > 0)
+RING_SHARES = np.bincount(RING.ravel(), SHARES.ravel())
+# The two halves of each ring, as on a chessboard. Blocks are ranked without the half that is measured.
+HALF = 2 * RING + np.add.outer(np.arange(SIDE), np.arange(SIDE)) % 2
+
+# Fitted by benchmarks/fit/noise.py.
+FLATTEST, FLAT, USUAL = 0.02, 0.1, 0.3  # the shares of the blocks at which three classes of roughness end
+KNEE = 3.0  # in coefficients; above it, each octave counts alike in a block's roughness
+FAINT_CELLS = 0.05  # of the mean power; what a cell with less noise holds counts for less
+CHANCE = 2.0  # standard errors of growth that are put down to chance
+FADING = 2.8  # the power of its growth by which a ring is taken to fall, in blocks flatter than any
+BENDING = 0.75  # a ring's expected rise over the next, as a power of that one's rise
+LAST_BENDING = 0.44  # the same for the first ring, which cannot be measured
+USUAL_FADING = 0.5  # the same power for a usual flat place, of the growth that not all rings share
+UNSEEN = 15.0  # a picture of this power over frequency² cannot be told from flat under unit noise
+
+
+class Measured(NamedTuple):
+    """The power in each cell."""
+
+    sure: np.ndarray  # that no place is without
+    usual: np.ndarray  # of a usual flat place
+    growth: float  # from the flattest places to those, at the middle frequencies
+
+
+def ring_means(power: np.ndarray) -> np.ndarray:
+    return np.bincount(RING.ravel(), (SHARES * power).ravel()) / RING_SHARES
+
+
+def measure_spectrum(blocks: Blocks, overlap: float) -> Measured:
+    """From wide blocks of an image whose noise has a constant variance. `overlap` of them share a pixel."""
+    count = len(blocks.means)
+    ends = [max(round(share * count), n * FEWEST) for n, share in enumerate((FLATTEST, FLAT, USUAL), 1)]
+    flattest, flat, usual = _by_roughness(blocks, ends)
+    error = np.sqrt(2 / (RING_SHARES * WIDE**2) * overlap / ends[0])
+    growth = np.clip(np.log(ring_means(flat) / ring_means(flattest)) - CHANCE * error, 0, 1)
+    both = (ends[0] * flattest + (ends[1] - ends[0]) * flat) / ends[1]
+    sure = _levelled(both, ring_means(flat) * np.exp(-(1 + FADING) * growth))
+    later = np.log(ring_means(usual) / ring_means(both))
+    later = np.maximum(later - later[1:].min(), 0)
+    usual_noise = _levelled(usual, ring_means(usual) * np.exp(-USUAL_FADING * later))
+    return Measured(sure, usual_noise, float((ring_means(usual) / ring_means(flattest))[1:3].min()))
+
+
+def _by_roughness(blocks: Blocks, ends: list[int]) -> np.ndarray:
+    """The mean power of the blocks up to each of these ranks, from the rank before."""
+    typical = np.quantile(blocks.energies[:: max(len(blocks.means) // 500, 1)], USUAL, axis=0)
+    least = FAINT_CELLS * (typical * SHARES * (RING > 0)).sum() or 1.0
+    weights = SHARES * (RING > 0) / (RADIUS**2 + KNEE**2) / (typical + least)
+    roughness = blocks.weighed(weights)
+    means = np.empty((len(ends), SIDE, SIDE))
+    for half in np.unique(HALF):
+        cells = half == HALF
+        own = blocks.energies[:, cells]
+        order = np.argpartition(roughness - (own * weights[cells]).sum(axis=1), ends)
+        means[:, cells] = [own[members].mean(axis=0) for members in np.split(order, ends)[:-1]]
+    return np.maximum(means, 1e-9 * means.max() + 1e-300)
+
+
+def _levelled(power: np.ndarray, steady: np.ndarray) -> np.ndarray:
+    """Each ring keeps its `steady` power, or what the rings outside it lead one to expect, if that is more."""
+    seen = ring_means(power)
+    kept = np.minimum(steady, seen)
+    kept[0] = 0
+    kept[1:-1] -= UNSEEN * kept[-1] / ring_means(RADIUS)[1:-1] ** 2
+    rise = 1.0
+    for ring in reversed(range(len(seen) - 1)):
+        expected = kept[ring + 1] * rise ** (BENDING if ring else LAST_BENDING)
+        kept[ring] = min(max(kept[ring], expected), seen[ring])
+        rise = max(kept[ring] / kept[ring + 1], 1)
+    # Where much of a ring was picture, so was the way in which it is spread over the ring.
+    trust = (kept / seen)[RING] * (RING > 0)
+    spread = _between(kept) * (power / _between(seen)) ** trust
+    return spread * (kept / ring_means(spread))[RING]
+
+
+def _between(rings: np.ndarray) -> np.ndarray:
+    return np.exp(np.interp(RADIUS, ring_means(RADIUS), np.log(rings)))
