@@ -67,6 +67,14 @@ class Inventory:
     def absent(self) -> int:
         return 0 if self.runs is None else self.total - int(np.diff(self.runs)[::2].sum())
 
+    def positions(self, chunked: zarr.Array, ranks: list[int]) -> list[list[int]]:
+        """In the grid of chunks, of the stored ones that have these ranks among them."""
+        assert self.runs is not None
+        before = np.cumsum([0, *np.diff(self.runs)[::2]])
+        runs = np.searchsorted(before, ranks, "right") - 1
+        numbers = (self.runs[2 * runs] + ranks - before[runs]).astype(int)
+        return np.transpose(np.unravel_index(numbers, _counts(chunked))).tolist()
+
     def watching(self, name: str, chunked: Any, files: tuple[str, ...]) -> Any:
         """An array like the given one, whose chunks are checked as they are read."""
         if isinstance(chunked, zarr.Array):

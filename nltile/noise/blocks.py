@@ -27,6 +27,7 @@ FURTHEST = 1e15  # in typical deviations; float32 could not hold the square of m
 FLATTEST = 0.1  # share of the blocks
 FLAT = 1.7  # a flat block is at most this much rougher than those
 LINE_ART = 0.8  # share of saturated blocks above which an image has no noise to measure
+BLANK = 0.02  # share of constant blocks from which it may be drawn
 TRIMMED = 0.2  # percent of the blocks, at each end of the range that the bins divide
 SKEW = 1.5  # the power that crowds those bins towards the dark end
 
@@ -50,10 +51,13 @@ class Places:
         varied = highest > lowest
         if not varied.any():
             return Places(shape, stride, varied)
-        saturated = every.reduced(np.add, (windows == highest[varied].max()).astype(np.int16)) > 1
-        if saturated[varied].mean() > LINE_ART and np.count_nonzero(varied & ~saturated) < FEWEST:
+        at_top = every.reduced(np.add, (windows == highest[varied].max()).astype(np.int16))
+        saturated = at_top > 1
+        # Noise that white paper clips leaves no block constant, and has more values than two.
+        drawn = max(np.mean(highest == lowest) / BLANK, np.mean(lowest == lowest[varied].min()) / LINE_ART) > 1
+        if drawn and saturated[varied].mean() > LINE_ART and np.count_nonzero(varied & ~saturated) < FEWEST:
             return Places(shape, stride, np.zeros_like(varied))
-        usable = varied & (~saturated | clipped) & ~every.on_an_edge(windows == lowest[varied].min())
+        usable = varied & (at_top <= np.prod(shape) // 2 if clipped else ~saturated) & ~every.on_an_edge(windows == lowest[varied].min())
         return Places(shape, stride, usable if usable.sum() >= FEWEST else varied)
 
     def reduced(self, combine: np.ufunc, windows: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 from nltile.noise.blocks import AMPLE, SIDE, STRIDES, WIDE, Blocks, Places, flat
 from nltile.noise.channels import Family, find_families
 from nltile.noise.curve import Curve
-from nltile.noise.evenness import Loudness
+from nltile.noise.bend import Loudness
 from nltile.noise.flat_spectrum import Measured, measure_spectrum, ring_means
 from nltile.noise.levels import is_white, noise_powers
 from nltile.noise.line import fit_line
@@ -107,9 +107,11 @@ def _fit_channel(stack: np.ndarray, poisson: bool) -> tuple[Curve, bool]:
     spectrum = Spectrum() if is_white(found.sure) else Spectrum.of(found.sure)
     places = Places.of(stack, clipped=True)
     means = places.reduced(np.add, stack)[places.usable] / SIDE**2
-    loudness = Loudness.of(Blocks(means, Blocks.of(even, places).energies), spectrum)
-    bend = loudness.where(_bright(means, line)).bend()
-    return replace(line.scaled(Spectrum.of(found.usual).sigma), bend=bend), True
+    blocks = Blocks(means, Blocks.of(even, places).energies)
+    bend = Loudness.of(blocks, spectrum).where(_bright(means, line)).bend(line.sigma * spectrum.sigma)
+    # The family sets the level. This steadier measure only scales its channels alike, before they are mixed.
+    level = fit_line(blocks, (MIDDLE[0], 1), may_vary=False).sigma or 1
+    return replace(line.scaled(level), bend=bend), True
 
 
 def _bright(means: np.ndarray, curve: Curve) -> np.ndarray:

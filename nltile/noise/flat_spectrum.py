@@ -37,6 +37,7 @@ class Measured(NamedTuple):
     sure: np.ndarray  # that no place is without
     usual: np.ndarray  # of a usual flat place
     growth: float  # from the flattest places to those, at the middle frequencies
+    finest_growth: float  # the same at the highest
 
 
 def ring_means(power: np.ndarray) -> np.ndarray:
@@ -55,7 +56,8 @@ def measure_spectrum(blocks: Blocks, overlap: float) -> Measured:
     later = np.log(ring_means(usual) / ring_means(both))
     later = np.maximum(later - later[1:].min(), 0)
     usual_noise = _levelled(usual, ring_means(usual) * np.exp(-USUAL_FADING * later))
-    return Measured(sure, usual_noise, float((ring_means(usual) / ring_means(flattest))[1:3].min()))
+    overall = ring_means(usual) / ring_means(flattest)
+    return Measured(sure, usual_noise, overall[1:3].min(), overall[-1])
 
 
 def _by_roughness(blocks: Blocks, ends: list[int]) -> np.ndarray:

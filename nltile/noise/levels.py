@@ -13,11 +13,12 @@ from nltile.noise.flat_spectrum import Measured, ring_means
 from nltile.noise.model import NoiseModel
 from nltile.noise.spectrum import CELL_SHARES, Colour, Spectrum
 
+LEAST_TRUST = 0.01  # keeps σ above zero
 # Fitted by benchmarks/fit/noise.py.
-WHITE = 2.0  # a spectrum whose rings differ by less is white noise, and a little of the picture
+WHITE = 2.5  # a spectrum whose rings differ by less is white noise, and a little of the picture
 FAINT = 0.028  # σ as a share of the range
 EVEN = 1.25  # real noise may grow this much from the flattest places to usual ones
-DOUBT = 0.8  # the power by which a faint noise is distrusted for growing more; it rises with the variance
+DOUBT = 1.2  # the power by which a faint noise is distrusted for growing more; it rises with the variance
 SHARP, SOFT = 3.3, 5.0  # processed noise falls by this much in the last octave; a sharp picture by that
 BLURRED = 8.0  # and by at most this much in the octave before; a blurred picture by more
 UNEVEN = 4.0  # processed noise may grow this much
@@ -38,10 +39,11 @@ def noise_powers(components: list[Measured], span: float) -> list[np.ndarray]:
     """Of a family whose values have this range. Its first component holds most of the picture, and decides."""
     first = components[0]
     sure = [measure.sure for measure in components]
-    if not is_white(first.sure):
-        doubt = DOUBT * (_deviation(sure) / span / FAINT) ** 2
-        trust = max(min(EVEN / first.growth, 1) ** doubt, 0.01)
-        sure = [trust * power for power in sure]
+    doubt = DOUBT * (_deviation(sure) / span / FAINT) ** 2
+    trust = min(EVEN / first.growth, 1) ** doubt
+    white_trust = max(min(EVEN / first.finest_growth, 1) ** doubt, trust, LEAST_TRUST)
+    whites = [np.minimum(power, ring_means(power)[-1]) for power in sure]
+    sure = [white_trust * white + trust * (power - white) for power, white in zip(sure, whites, strict=True)]
     usual = [UNDERSTATED * (m.usual + ERASED * ring_means(m.usual)[-2]) for m in components]
     *_, middle, fine, finest = ring_means(first.usual)
     share = float(np.interp(fine / finest, [SHARP, SOFT], [0, 1])) * min(BLURRED * fine / middle, 1) ** 2

@@ -84,6 +84,10 @@ class Spectrum(Colour):
         cells = self.power / self.sigma**2
         return cells if self.white else cells / _assumed(cells)
 
+    def raised(self, factors: np.ndarray) -> Spectrum:
+        """White noise stays as it is: its σ is measured well enough."""
+        return self if self.white else Spectrum.of(self.power * factors)
+
     def density(self, down: np.ndarray, across: np.ndarray) -> np.ndarray:
         if self.white:
             return np.ones((len(down), len(across)))

@@ -10,7 +10,8 @@ from nltile.engine.executors import Executor, Failure, Result
 from nltile.errors import InputError
 from nltile.images.image import Image
 from nltile.job.common import Job
-from nltile.solve.survey import Survey, sampled
+from nltile.solve.sample import sampled
+from nltile.solve.survey import Survey
 from nltile.tiling.grid import Grid
 
 TILE = 1024

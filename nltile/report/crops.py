@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nltile.images.image import Image
-from nltile.images.sampling import sample_boxes
-from nltile.solve.survey import measurable
+from nltile.solve.sample import sample
 from nltile.tasks.task import Task
 from nltile.tiling.box import Box
 from nltile.tiling.grid import Grid
@@ -48,8 +47,8 @@ def _holes(task: Task, enough: int) -> Iterator[Spot]:
 def _structured(image: Image, result: Box) -> Iterator[Spot]:
     whole = image.header.box
     down, across = result.bottom / whole.bottom, result.right / whole.right
-    for window in sample_boxes(image):
-        grey = np.nan_to_num(measurable(image.plane(window), image.header)).mean(axis=0)
+    for window, values in sample(image).items():
+        grey = np.nan_to_num(values).mean(axis=0)
         for cell in _cells(window, max(round(SIDE / 2 / max(down, across)), 16)):
             top, left = int(cell.top * down), int(cell.left * across)
             spot = Box.of((SIDE // 2,) * 2).moved(top, left).at(window.front)

@@ -12,14 +12,17 @@ from nltile.errors import InputError
 from nltile.images.image import Image
 from nltile.images.opening import Source
 from nltile.job.job_files import to_toml
+from nltile.noise.channels import spans
 from nltile.report import pictures
 from nltile.report.crops import informative_crops
+from nltile.report.removed import structure_in_words
 from nltile.report.seams import seams_in_words
 from nltile.run.request import Request
 from nltile.solve.survey import Survey
 from nltile.state.fingerprint import fingerprint
 from nltile.state.manifest import Manifest
 from nltile.state.workspace import Workspace
+from nltile.tasks.denoise import Denoise
 from nltile.tiling.grid import Grid
 
 CROPS = 4
@@ -48,7 +51,10 @@ def render(workspace: Workspace) -> str:
         "Workers' time": f"{sum(ledger.seconds.sum() for ledger in ledgers):,.1f} s",
         "Seams": seams_in_words(result, manifest.grid),
     }
-    charts = _noise_curve(survey) + pages.convergence([ledger.change for ledger in ledgers])
+    if request and isinstance(request.task, Denoise) and manifest.job.noise != "impulse":
+        origin = request.region or result.header.box
+        facts["What was removed"] = structure_in_words(request.task.image, result, origin, survey.noise.curves)
+    charts = _noise_curve(survey) + _noise_spectrum(survey) + pages.convergence([ledger.change for ledger in ledgers])
     if set(manifest.round_tiles) == {
         len(manifest.grid)
     }:  # a region's rounds have other tiles than its output
@@ -116,6 +122,24 @@ def _noise_curve(survey: Survey) -> str:
         "Noise curve",
         pages.chart(brightness.tolist(), curves, "brightness", "σ", colours),
         "A line for each channel.",
+    )
+
+
+def _noise_spectrum(survey: Survey) -> str:
+    noise = survey.noise
+    frequencies = np.linspace(0, 0.5, 33)
+    lines = []
+    for family, part in spans(noise.families):
+        sigma = np.mean([noise.sigmas[channel] for channel in family.channels])
+        for spectrum in noise.spectra[part]:
+            density = spectrum.density(frequencies, frequencies)
+            lines.append((sigma * spectrum.sigma * np.sqrt((density[0] + density[:, 0]) / 2)).tolist())
+    if not lines:
+        return ""
+    return pages.section(
+        "Noise spectrum",
+        pages.chart(frequencies.tolist(), lines, "cycles per pixel", "σ of white noise as strong"),
+        "A line for each colour component, the first in blue; the mean of y and x. White noise is level.",
     )
 
 

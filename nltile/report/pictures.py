@@ -5,7 +5,8 @@ import numpy as np
 from nltile.images.header import Header
 from nltile.solve.inversion import Inversion
 from nltile.solve.problem import repeated
-from nltile.solve.survey import Survey, measurable
+from nltile.solve.sample import measurable
+from nltile.solve.survey import Survey
 from nltile.tasks.task import Task
 from nltile.tiling.box import Box
 

@@ -19,6 +19,7 @@ from nltile.engine.stores import InMemory
 from nltile.engine.tiles import Work
 from nltile.errors import InputError
 from nltile.images.folder import MemoryFolder, StoredFolder
+from nltile.images.header import Header
 from nltile.images.sampling import sample_boxes
 from nltile.images.storage import write_whole
 from nltile.images.zarr_writer import ZarrLevel
@@ -35,6 +36,7 @@ from nltile.state.workspace import Workspace
 from nltile.tiling.box import Box
 
 STRENGTHS = (0.7, 1.0, 1.4)  # times the job's own
+UNSEEN = 1.0  # RMS difference between two panels, in grey levels
 CROPS = 3
 LARGEST_REGION = 2048
 FIELD = 1024  # λ and h come from a square of this side, if the image has over four times as many pixels
@@ -99,6 +101,10 @@ def preview(request: Request, workers: Workers, progress: Progress) -> dict[str,
             box: {strength: crops.restored(box, strength) for strength in crops.totals} for box in boxes
         }
         write_whole(sheet, _sheet([_panels(request, survey, box, results[box]) for box in boxes]))
+        for remark in task.remarks(survey):
+            progress.warn(remark)
+        if all(_look_alike(row, request.header) for row in results.values()):
+            progress.warn("the three strengths look the same in the preview, so --strength will change little.")
         if field != whole and crops.is_summed(request.job.strength):
             progress.warn(f"the preview fits the model's weight to {field} alone, not the whole.")
         seconds = round(_estimate(crops, plan, boxes[0], count), 1)
@@ -114,6 +120,7 @@ def _panels(
     limits = pictures.display_range(own, header)
     where = pictures.place(header, box)
     exact = " (exact data: no effect)" * (request.task.job.sigma == 0 and request.task.uses_noise)
+    exact = exact or " (all look the same)" * _look_alike(results, header)
     panels = {
         f"strength {strength:.2g}{exact}": pictures.shown(result, header, limits)
         for strength, result in results.items()
@@ -124,6 +131,13 @@ def _panels(
         panels = {f"{name} {where}": pictures.shown(pixels, header, limits)} | panels
         panels[f"removed at {request.job.strength:.2g}, {reach}"] = difference
     return panels
+
+
+def _look_alike(results: dict[float, np.ndarray], header: Header) -> bool:
+    weakest, strongest = results[min(results)], results[max(results)]
+    limits = pictures.display_range(weakest, header)
+    first, last = (pictures.shown(result, header, limits).astype(int) for result in (weakest, strongest))
+    return bool(np.sqrt(np.mean((first - last) ** 2)) < UNSEEN)
 
 
 def _estimate(crops: Crops, plan: Plan, crop: Box, workers: int) -> float:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from nltile.images.image import Image
-from nltile.solve.survey import measurable
+from nltile.solve.sample import measurable
 from nltile.tiling.box import Box
 from nltile.tiling.grid import Grid
 

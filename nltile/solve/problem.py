@@ -29,7 +29,7 @@ LINGERING = 0.35  # the share of the noise in the last level; near 1, the last d
 FALL = 2.0  # the first level is at least this many times the last
 COARSE = 0.5  # operators let frequencies up to this through, and correlated noise is strongest there
 UNEVEN = 1.6  # evened noise still has outliers, which a model would grow into stripes
-LEAST_DENSITY = 0.4  # of the noise's mean power: no frequency of the data is trusted further
+LEAST_DENSITY = 0.6  # of the noise's mean power: no frequency of the data is trusted further
 LEAST_SCALE = 1.0  # of the absolute fidelity
 
 

@@ -6,6 +6,7 @@ the plan, whose halo depends on the result, and the manifest records what it giv
 """
 
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from nltile.noise.blocks import AMPLE, WIDE, Blocks, Places
 from nltile.noise.channels import spans
 from nltile.noise.flat_spectrum import RING, RING_SHARES, SHARES, ring_means
 from nltile.noise.model import NoiseModel
-from nltile.noise.spectrum import Spectrum
+from nltile.noise.spectrum import Colour, Spectrum
 from nltile.solve.denoising import Denoising
 from nltile.tiling.box import Box
 from nltile.tiling.frame import Frame
@@ -59,7 +60,7 @@ class Trial:
 
 
 def refined(noise: NoiseModel, windows: list[np.ndarray]) -> NoiseModel:
-    """White noise stays as it is: its σ is measured well enough."""
+    """From a model just fitted to these (channel, y, x) windows."""
     if all(spectrum.white for spectrum in noise.spectra):
         return noise
     box = Box.of((len(windows), *np.min([window.shape[1:] for window in windows], axis=0).tolist()))
@@ -72,20 +73,23 @@ def refined(noise: NoiseModel, windows: list[np.ndarray]) -> NoiseModel:
         return windows[core.front][core.in_plane(box)][:, None]
 
     totals = summed(reduction, read, Threads(1)).reshape(len(noise.spectra), -1, COLUMNS)
-    spectra = [
-        _raised(spectrum, total) if isinstance(spectrum, Spectrum) and not spectrum.white else spectrum
-        for spectrum, total in zip(noise.spectra, totals, strict=True)
-    ]
+    fitted = cast(list[Spectrum], noise.spectra)
+    spectra: list[Colour] = []
+    for _, part in spans(noise.families):
+        rises = [_rise(*pair) for pair in zip(fitted[part], totals[part], strict=True)]
+        # The first component holds most of the picture, so it tells best whether picture was left.
+        most = np.inf if fitted[part][0].white else rises[0]
+        spectra += [s.raised(np.minimum(rise, most)[RING]) for s, rise in zip(fitted[part], rises, strict=True)]
     return replace(noise, spectra=spectra).normalised()
 
 
-def _raised(spectrum: Spectrum, classes: np.ndarray) -> Spectrum:
+def _rise(spectrum: Spectrum, classes: np.ndarray) -> np.ndarray:
+    """A factor for each ring."""
     totals = np.cumsum(classes, axis=0, dtype=np.float64)
     if totals[-1, 0] < AMPLE:
-        return spectrum
+        return np.ones(len(RING_SHARES))
     count = FLATTEST * totals[-1, 0]
     left = np.array([np.interp(count, [0, *totals[:, 0]], [0, *ring]) for ring in totals.T[1:]]) / count
     left /= ring_means(spectrum.whitened)
     left[0] = left[1]  # shading stays whatever the noise
-    missed = np.minimum(left, MOST_LEFT**2 / np.maximum(left, MOST_LEFT))
-    return Spectrum.of(spectrum.power * (KEPT + MISSED * missed)[RING])
+    return KEPT + MISSED * np.minimum(left, MOST_LEFT**2 / np.maximum(left, MOST_LEFT))

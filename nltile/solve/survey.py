@@ -8,9 +8,6 @@ from typing import Any
 import numpy as np
 
 from nltile.errors import InputError
-from nltile.images.header import Header
-from nltile.images.image import Image
-from nltile.images.sampling import sample_boxes
 from nltile.job.common import Job
 from nltile.models.protocol import Model
 from nltile.noise.channels import Family, find_families
@@ -20,6 +17,7 @@ from nltile.solve.refining import refined
 
 DETAIL_LAG = 4  # pixels; it defines the unit that the tasks' levels are fitted in
 LITTLE = 0.012  # σ as a share of the range: about 3 grey levels of 255
+UNSEEN = 0.15  # σ as a share of the detail; a few hot pixels widen the range, but not this
 ROUNDING = 1e-9
 
 
@@ -83,21 +81,10 @@ class Survey:
     def quiet(self) -> bool:
         return max(self.sigma) <= LITTLE * (self.high - self.low)
 
-
-def sampled(image: Image) -> list[np.ndarray]:
-    return [measurable(image.plane(box), image.header) for box in sample_boxes(image)]
-
-
-def measurable(pixels: np.ndarray, header: Header) -> np.ndarray:
-    """Without alpha, and with NaN for what is missing, transparent, or so huge as to mean 'no data'."""
-    values = pixels[: header.colours].astype(np.float64)
-    if not -1e37 < values.min() <= values.max() < 1e37:
-        values[np.abs(values) >= 1e37] = np.nan
-    if header.nodata is not None:
-        values[header.is_nodata(pixels[: header.colours])] = np.nan
-    if header.alpha:
-        values[:, pixels[-1] == 0] = np.nan
-    return values
+    @property
+    def clean(self) -> bool:
+        """Whether removing the noise would make no difference to the eye."""
+        return self.quiet and max(self.sigma) <= UNSEEN * self.detail
 
 
 def _detail(windows: list[np.ndarray]) -> float:

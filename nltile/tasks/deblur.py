@@ -12,7 +12,8 @@ from nltile.noise.levels import behind_blur
 from nltile.operators.blur import Blur, tikhonov_setting
 from nltile.operators.protocol import Operator
 from nltile.solve.problem import Problem, ending_at
-from nltile.solve.survey import Survey, sampled
+from nltile.solve.sample import sampled
+from nltile.solve.survey import Survey
 from nltile.tasks.impulses import Impulses, survey_impulses
 from nltile.tasks.psf import family_psf, spread, task_psf
 from nltile.tasks.task import Task

@@ -12,7 +12,8 @@ from nltile.noise.channels import Family
 from nltile.operators.bayer import Bayer
 from nltile.operators.protocol import Operator
 from nltile.solve.problem import Observation, Problem, with_noise
-from nltile.solve.survey import Survey, sampled
+from nltile.solve.sample import sampled
+from nltile.solve.survey import Survey
 from nltile.tasks.task import Task
 from nltile.tiling.box import Box
 

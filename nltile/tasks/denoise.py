@@ -8,7 +8,8 @@ from nltile.models.protocol import Difficulty
 from nltile.noise.specks import FEW_SPECKS, speck_share
 from nltile.solve.denoising import Denoising
 from nltile.solve.problem import Problem, with_noise
-from nltile.solve.survey import Survey, sampled
+from nltile.solve.sample import sampled
+from nltile.solve.survey import Survey
 from nltile.tasks.impulses import SHARP, Impulses, survey_impulses
 from nltile.tasks.task import Task
 

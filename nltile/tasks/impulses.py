@@ -15,7 +15,8 @@ from nltile.operators.blur import Blur
 from nltile.operators.mask import Mask
 from nltile.operators.protocol import Operator
 from nltile.solve.problem import Observation, Problem, ending_at
-from nltile.solve.survey import Survey, sampled
+from nltile.solve.sample import sampled
+from nltile.solve.survey import Survey
 from nltile.tasks.psf import family_psf, spread
 from nltile.tiling.box import Box
 from nltile.tiling.mirroring import extended

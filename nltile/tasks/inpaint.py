@@ -18,7 +18,8 @@ from nltile.noise.channels import Family
 from nltile.operators.mask import Mask
 from nltile.solve.overview import Overview
 from nltile.solve.problem import Observation, Problem, with_noise
-from nltile.solve.survey import Survey, measurable
+from nltile.solve.sample import measurable
+from nltile.solve.survey import Survey
 from nltile.tasks.task import Task
 from nltile.tiling.box import Box
 

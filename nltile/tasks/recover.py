@@ -15,7 +15,8 @@ from nltile.noise.channels import Family
 from nltile.operators.hadamard import BLOCK, Hadamard, Sensing, parse_sensing
 from nltile.solve.inversion import HALO
 from nltile.solve.problem import Observation, Reconstruction, with_noise
-from nltile.solve.survey import Survey, measurable
+from nltile.solve.sample import measurable
+from nltile.solve.survey import Survey
 from nltile.tasks.task import Task
 from nltile.tiling.box import Box
 

@@ -18,7 +18,8 @@ from nltile.noise.suiting import scale_against
 from nltile.solve.inversion import Inversion
 from nltile.solve.planar import plane_reader
 from nltile.solve.problem import Problem
-from nltile.solve.survey import Survey, sampled
+from nltile.solve.sample import sampled
+from nltile.solve.survey import Survey
 from nltile.tiling.box import Box
 
 

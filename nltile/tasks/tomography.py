@@ -15,7 +15,8 @@ from nltile.noise.channels import Family
 from nltile.noise.model import NoiseModel
 from nltile.operators.radon import Radon
 from nltile.solve.problem import LINGERING, Observation, Reconstruction, ending_at
-from nltile.solve.survey import Survey, measurable, sampled
+from nltile.solve.sample import measurable, sampled
+from nltile.solve.survey import Survey
 from nltile.solve.units import completed
 from nltile.tasks.angles import degrees
 from nltile.tasks.task import Task

@@ -17,6 +17,7 @@ FACTORS = (0.3, 5.0)  # the limits of a bend
 QUIET, MIDDLING = 0.1, 0.4  # the quantiles that give a bin's level, and show whether noise sets it
 PURITY = 7.0  # a bin counts by this power of how narrow its spread is
 STIFFNESS = 0.012  # of the bend
+MOST_SLOPE = 0.1  # of σ against brightness
 LEAST_BEND = 1.25  # by which a bend must change the deviation
 
 
@@ -46,7 +47,7 @@ class Loudness:
         root = max(NormalDist(1 - spread, spread**0.5).inv_cdf(quantile), 0.1)
         return max(float(np.quantile(self.ratios, quantile)), 1e-12) / root**3
 
-    def bend(self) -> list[list[float]]:
+    def bend(self, sigma: float) -> list[list[float]]:
         """Factors on the deviation by brightness, 1 at the typical one; none if they hardly differ."""
         bins = [self.where(members) for members in by_brightness(self.means)] if len(self.means) else []
         if len(self.means) < AMPLE or len(bins) < 3:
@@ -57,6 +58,9 @@ class Loudness:
         purity = np.minimum(quiet / middling, 1) ** PURITY
         logs = _smooth_floor(brightness, np.log(quiet) / 2, counts / counts.sum(), purity)
         factors = np.clip(np.exp(logs - np.interp(np.median(self.means), brightness, logs)), *FACTORS)
+        # Noise spans its own σ in brightness. A steeper bend would blow up the values that stray into it.
+        distances = np.abs(brightness - brightness[:, None]) / sigma
+        factors = (factors - MOST_SLOPE * distances).max(axis=1)
         if factors.max() < LEAST_BEND * factors.min():
             return []
         return np.stack([brightness, factors], axis=1).tolist()
