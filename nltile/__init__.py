@@ -22,6 +22,7 @@ __all__ = [
     "decompose",
     "demosaic",
     "denoise",
+    "destripe",
     "graph",
     "inpaint",
     "recover",

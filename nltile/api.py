@@ -86,6 +86,19 @@ def demosaic(job: Job) -> np.ndarray | Path:
     return call(job)
 
 
+@takes(tasks.DestripeJob)
+def destripe(job: Job) -> np.ndarray | Path:
+    """
+    Examples
+    --------
+    >>> ramp = np.tile(np.arange(128.0)[:, None], 128)
+    >>> striped = ramp + np.random.default_rng(0).normal(0, 5, 128)
+    >>> print((striped - ramp).std().round(), (nltile.destripe(striped) - ramp).std().round())
+    5.0 0.0
+    """
+    return call(job)
+
+
 @takes(tasks.TomographyJob)
 def tomography(job: Job) -> np.ndarray | Path:
     """

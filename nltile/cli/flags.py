@@ -60,9 +60,10 @@ class Running(Local):
 
 
 def has_flag(kind: type[Options], entry: Declared) -> bool:
-    for_a_model = entry.option.heading is Heading.MODEL or entry.name in MODEL_FLAGS
+    heading = entry.option.heading
+    for_a_model = heading is Heading.MODEL or (heading is Heading.COMMON and entry.name in MODEL_FLAGS)
     needless = for_a_model and issubclass(kind, Job) and not kind.restores
-    return entry.offered and entry.option.heading is not None and not needless
+    return entry.offered and heading is not None and not needless
 
 
 def add_command(app: typer.Typer, function: Callable[..., None], name: str, example: str) -> None:

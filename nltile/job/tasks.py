@@ -3,8 +3,9 @@
 from dataclasses import field
 from typing import TYPE_CHECKING, Any
 
+from nltile.errors import InputError
 from nltile.job.common import ImageJob, Job, Location
-from nltile.job.options import Heading, Role, option
+from nltile.job.options import Heading, Role, listed, number, option
 
 if TYPE_CHECKING:
     from nltile.operators.hadamard import Sensing
@@ -12,6 +13,7 @@ if TYPE_CHECKING:
 JOBS = Job.kinds  # by task; complete once this module is loaded
 FORMS = "an image of a kernel centred at shape // 2, or gaussian:1.6, box:9, disk:3 or motion:8,30"
 PATTERNS = ("RGGB", "BGGR", "GRBG", "GBRG")
+DIRECTIONS = ("auto", "vertical", "horizontal")
 
 
 class Noiseless(Job):
@@ -93,6 +95,32 @@ class DecomposeJob(ImageJob):
     sigma: float | None = field(default=None, init=False)
 
 
+def _direction(value: Any) -> str | float:
+    """A word, or degrees from 0 up to 180."""
+    if (word := str(value).lower()) in DIRECTIONS:
+        return word
+    try:
+        degrees = number("direction", float(value) if isinstance(value, str) else value) % 180 % 180
+    except (ValueError, InputError):
+        raise InputError(f"direction must be {listed([*DIRECTIONS, 'degrees'])}, not {value!r}.") from None
+    return {90: "vertical", 0: "horizontal"}.get(degrees, degrees)  # type: ignore[call-overload]
+
+
+class DestripeJob(PlainJob):
+    """Remove stripes: offsets and gains of whole columns or rows, and streaks that fade."""
+
+    task = "destripe"
+    example = "scan.tif even.zarr --preview"
+    direction: Any = option(
+        "Which way the stripes run: auto, vertical, horizontal, or degrees anticlockwise from the x axis.",
+        default="auto",
+        check=_direction,
+        metavar="DIRECTION",
+        type_name="str or float",
+    )
+    strength: float = option("Above 1 removes broader stripes too, below 1 less.", default=1.0, lowest=0)
+
+
 class TomographyJob(Job):
     """Reconstruct slices from parallel projections."""
 
@@ -112,6 +140,7 @@ class TomographyJob(Job):
         "The detector position of the rotation axis; by default its width // 2.", default=None, lowest=0
     )
     transmission: bool = option("The data are intensities, which need their logarithm.", default=False)
+    destripe: bool = option("Take stripes off the sinogram first, against ring artefacts.", default=False)
 
 
 class RecoverJob(Noiseless):

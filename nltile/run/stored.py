@@ -95,10 +95,10 @@ def run_stored(
         tiles = f"{len(plan.grid):,} × {plan.grid.side} px tiles"
         begun = kept and workspace.round_ledgers(kept)[0].recorded.any()
         progress.note(f"{'Resuming' if begun else 'Starting'}: {request.header}, {tiles}")
-        if request.task.uses_noise:
-            progress.note(f"Noise: {request.task.noise_in_words(survey)}")
-            if is_cold():
-                progress.note("Compiling the kernels for this machine; later runs will start at once.")
+        if findings := request.task.findings(survey):
+            progress.note(findings)
+        if request.task.uses_noise and is_cold():
+            progress.note("Compiling the kernels for this machine; later runs will start at once.")
         runner = Runner(workspace.ledgers, executor, progress, workspace.out.name)
         _carry_out(request, plan, output, runner, workers)
     return replace(summary, tasks_run=runner.tasks_run, seconds=time.monotonic() - start)

@@ -6,6 +6,7 @@ from nltile.tasks.decompose import Decompose
 from nltile.tasks.degrade import Degrade
 from nltile.tasks.demosaic import Demosaic
 from nltile.tasks.denoise import Denoise
+from nltile.tasks.destripe import Destripe
 from nltile.tasks.inpaint import Inpaint
 from nltile.tasks.map import Map
 from nltile.tasks.recover import Recover
@@ -21,6 +22,7 @@ TASKS: dict[str, type[Task]] = {
     "upscale": Upscale,
     "demosaic": Demosaic,
     "decompose": Decompose,
+    "destripe": Destripe,
     "tomography": Tomography,
     "recover": Recover,
     "convert": Convert,

@@ -64,6 +64,10 @@ class Task(ABC):
         how = f"{scale:.0f} times larger" if scale > 1 else f"{1 / scale:.0f} times smaller"
         return [f"the noise model seems to be for another scale; this image's values are about {how}"]
 
+    def findings(self, survey: Survey) -> str:
+        """What to say of the survey before the work starts, if anything."""
+        return f"Noise: {self.noise_in_words(survey)}" if self.uses_noise else ""
+
     @abstractmethod
     def recipe(self, survey: Survey) -> Recipe: ...
 

@@ -17,6 +17,7 @@ from nltile.operators.radon import Radon
 from nltile.solve.problem import LINGERING, Observation, Reconstruction, ending_at
 from nltile.solve.survey import Survey, measurable, sampled
 from nltile.solve.units import completed
+from nltile.stripes.columns import evened
 from nltile.tasks.angles import degrees
 from nltile.tasks.task import Task
 from nltile.tiling.box import Box
@@ -33,9 +34,15 @@ def attenuation(data: np.ndarray, flat: float) -> np.ndarray:
     return -np.log(np.maximum(data / flat, DARKEST)) if flat else data
 
 
+def without_rings(lines: np.ndarray) -> np.ndarray:
+    """A detector's pixel that is off draws a stripe down the (channel, angle, detector) data, and so a ring."""
+    return np.array([evened(channel) for channel in lines])
+
+
 @dataclass(frozen=True)
 class Projections(Reconstruction):
     radon: Radon
+    destripe: bool
 
     @property
     def reach(self) -> int:
@@ -59,6 +66,7 @@ class Projections(Reconstruction):
     def observe(self, read: Reader, box: Box, family: Family) -> Observation:
         pixels = measurable(read("input", self.header.box), self.header)
         lines = attenuation(pixels, self.survey.learnt["flat"])
+        lines = without_rings(lines) if self.destripe else lines
         data, known = completed(self.units.working(lines, family.channels))
         return Observation(self.radon, data, known, lambda textured: self.radon.first_guess(data))
 
@@ -103,14 +111,16 @@ class Tomography(Task):
         windows = sampled(self.image)
         flat = self._open_beam(windows)
         lines = [attenuation(window, flat) for window in windows]
+        lines = list(map(without_rings, lines)) if self.job.destripe else lines
         noise = self.job.noise_model or NoiseModel.fit(lines, "gaussian", self.job.sigma).to_json()
         middle = attenuation(measurable(self.image.plane(header.box.at(header.planes // 2)), header), flat)
+        middle = without_rings(middle) if self.job.destripe else middle
         guess = smoothed(self.radon.first_guess(np.nan_to_num(middle)), bell(3, 1)).astype(np.float64)
         survey = Survey.of([guess], self.job.but(sigma=None, noise="auto", noise_model=noise), self.model)
         return replace(survey, learnt={"flat": flat})
 
     def recipe(self, survey: Survey) -> Recipe:
-        return self.inversion(Projections(self.image.header, survey, self.radon))
+        return self.inversion(Projections(self.image.header, survey, self.radon, self.job.destripe))
 
     def _open_beam(self, windows: list[np.ndarray]) -> float:
         values = np.concatenate([window.ravel() for window in windows])

@@ -1,0 +1,104 @@
+"""An offset and a gain for each whole column: measured = picture + offset + gain × picture.
+
+Parts of a plane give `sums`, which add up over its height. The total gives the `profile`.
+"""
+
+import numpy as np
+
+from nltile.stripes import chain
+from nltile.stripes.bands import deviation, known_quantile, known_range, running_median
+from nltile.stripes.faults import TALLIES, Faults, bridged, tallies
+from nltile.stripes.steps import TINY, Steps
+
+NORMAL_SUMS = 5
+SUMS = NORMAL_SUMS + TALLIES
+PROFILES = 3  # offset, gain, and 1 where a column is lost
+PASSES = 4
+ORDER = 8  # of the prior, enough for the peaks of a periodic pattern
+EDGE = 6.0  # a step of so many times the stripes' σ belongs to the picture
+LEAST_RESPONSE = 0.2  # 1 + gain; a column that responds less is lost
+LEAST_TRUST = 0.25  # of its neighbours'; so is a lone one that its offset and gain explain no better
+
+
+def sums(plane: np.ndarray) -> np.ndarray:
+    """(SUMS, column): the normal equations of the step to the next column, then the tallies of faults.
+
+    A few passes on this part alone find the rows in which the picture is flat.
+    """
+    counts = tallies(plane)
+    out = np.concatenate([np.zeros((NORMAL_SUMS, plane.shape[1])), counts])
+    if plane.shape[1] < 3:
+        return out
+    steps = Steps.of(bridged(plane, Faults.of(counts).stuck))
+    fitted = known_quantile(np.where(steps.known, steps.mean, np.nan).T, 0.5)
+    size = deviation(fitted)
+    fitted = np.nan_to_num(fitted)
+    between = _between(steps.level)
+    for number in range(PASSES):
+        if number:
+            offset, gain, _ = profile(out).astype(np.float32)
+            between = _between((steps.level - offset) / (1 + gain))
+            fitted = np.diff(offset) + np.diff(gain) * between
+        weights = steps.weights(fitted, size, number)
+        by_level = weights * between
+        terms = weights, by_level, by_level * between, weights * steps.mean, by_level * steps.mean
+        out[:NORMAL_SUMS, :-1] = [term.sum(axis=0, dtype=np.float64) for term in terms]
+    return out
+
+
+def profile(sums: np.ndarray, strength: float = 1.0) -> np.ndarray:
+    """(PROFILES, column). `strength` scales the σ that the stripes are expected to have."""
+    trust, by_level, by_square, pull, pull_by_level = sums[:NORMAL_SUMS, :-1].astype(np.float64)
+    if not trust.any() or not strength:
+        return np.zeros((PROFILES, sums.shape[1]))
+    faults = Faults.of(sums[NORMAL_SUMS:])
+    free = faults.lone | faults.faint
+    # Gains pivot on the mean level, where they are least bound up with the offsets.
+    pivot = by_level.sum() / trust.sum()
+    by_square = np.maximum(by_square - 2 * pivot * by_level + pivot**2 * trust, 0) + 1e-6 * by_square
+    normal = np.array([[trust, by_square], [by_level - pivot * trust, 0 * trust]])
+    right = np.array([pull, pull_by_level - pivot * pull])
+    with np.errstate(invalid="ignore", divide="ignore"):
+        steps = right / normal[0]
+    sizes = np.array([deviation(steps[0]), min(deviation(steps[1]), 0.3)]) + TINY**0.5
+    is_stripe = 1 / (1 + (np.nan_to_num(steps[0]) / (EDGE * sizes[0])) ** 8)
+    is_stripe[free[:-1] | free[1:]] = 1
+    priors = [np.full((1, len(free)), size**-2) for size in sizes]
+    for scale in (chain.GENEROSITY, strength**2, None):
+        found = chain.most_probable(normal * is_stripe, right * is_stripe, _joined(priors, free))
+        if scale:
+            priors = [chain.precision(np.where(free, 0, row)[None], ORDER, scale) for row in found]
+    offset, gain = found
+    unexplained = np.maximum(trust[:-1], trust[1:]) < LEAST_TRUST * running_median(trust, 8)[1:]
+    lost = faults.stuck | (free & (np.pad(unexplained, 1) | (1 + gain < LEAST_RESPONSE)))
+    gain = np.maximum(gain, LEAST_RESPONSE - 1)
+    return np.array([offset - pivot * gain, gain, lost])
+
+
+def levelled(plane: np.ndarray, profile: np.ndarray) -> np.ndarray:
+    offset, gain, lost = profile.astype(np.float32)
+    return bridged((plane - offset) / (1 + gain), lost > 0)
+
+
+def evened(plane: np.ndarray) -> np.ndarray:
+    """All steps at once, for a whole plane in any units."""
+    low, high = known_range(plane)
+    if not high > low:
+        return plane
+    working = ((plane - (low + high) / 2) / (high - low)).astype(np.float32)
+    return plane + (levelled(working, profile(sums(working))) - working).astype(plane.dtype) * (high - low)
+
+
+def _between(level: np.ndarray) -> np.ndarray:
+    """Of both columns alike, so that neither one's noise passes for a gain."""
+    return np.nan_to_num(level[:, :-1] + level[:, 1:]) / 2
+
+
+def _joined(priors: list[np.ndarray], free: np.ndarray) -> np.ndarray:
+    """The offsets' and the gains' priors in turn. A free column is tied to no other, and may be anything."""
+    joined = np.zeros((len(free), 2, 2 * ORDER + 2))
+    for kind, diagonals in enumerate(priors):
+        for lag, diagonal in enumerate(diagonals):
+            joined[:, kind, 2 * lag] = np.where(free | np.roll(free, -lag), 0, diagonal)
+    joined[free, :, 0] = 1
+    return joined

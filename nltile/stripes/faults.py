@@ -1,0 +1,94 @@
+"""Single columns that are unlike all around them, and how they differ from a table's rules."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from nltile.stripes.bands import in_bands, known_mean, known_quantile, running_median
+
+ROWS = 16  # of a band
+WIDEST = 3  # columns in one fault
+TALLIES = 6
+STANDING_OUT = 4.0  # times the usual step between columns
+ABRUPT = 3.0  # times the steps just outside a line
+INK = 0.1  # of the range; a line that is stronger, and has no picture behind it, was drawn
+MOSTLY = 0.75
+FEWEST_BANDS = 3
+FRAME = 8  # columns at each side; a line there is the picture's frame
+
+
+def tallies(plane: np.ndarray) -> np.ndarray:
+    """For each column, counts of bands. They add up over the parts of a taller plane."""
+    bands = in_bands(plane, ROWS)
+    if not len(bands) or plane.shape[1] <= 4 * WIDEST:
+        return np.zeros((TALLIES, plane.shape[1]))
+    levels = _medians(bands)
+    behind = running_median(levels, WIDEST)
+    steps = _medians(np.diff(bands))
+    steps -= running_median(steps, WIDEST + 1)
+    usual = np.pad(running_median(np.abs(steps), 3 * WIDEST), [(0, 0), (0, 1)], "edge")
+    height = _abrupt_lines(steps)
+    passing = np.abs(np.diff(behind, axis=0, prepend=behind[-1:])) > usual
+    changes = known_mean(np.abs(np.sign(np.diff(bands, axis=1))))
+    busy = np.pad(changes > 0.3, [(0, 0), (WIDEST, WIDEST)])
+    nearby = sliding_window_view(busy, WIDEST, axis=1).any(axis=2)
+    amid = nearby[:, : -WIDEST - 1] & nearby[:, WIDEST + 1 :]
+    still = changes == 0
+    counted = levels == levels, height > STANDING_OUT * usual, height > INK, passing, still, still & amid
+    return np.sum(counted, axis=1, dtype=np.float64)
+
+
+def _medians(bands: np.ndarray) -> np.ndarray:
+    return known_quantile(np.ascontiguousarray(bands.transpose(0, 2, 1)), 0.5)
+
+
+def _abrupt_lines(steps: np.ndarray) -> np.ndarray:
+    """By column, the height of a line that it is part of. A lens would have softened a line's sides."""
+    heights = np.zeros((len(steps), steps.shape[1] + 1), np.float32)
+    for width in range(1, WIDEST + 1):
+        before, up, *inner, down, after = np.moveaxis(sliding_window_view(steps, width + 3, axis=1), 2, 0)
+        height = np.minimum(np.abs(up), np.abs(down))
+        is_line = (up * down < 0) & (height > ABRUPT * np.maximum(np.abs(before), np.abs(after)))
+        for step in inner:
+            is_line &= np.abs(step) < height
+        for first in range(2, 2 + width):
+            own = heights[:, first : first + height.shape[1]]
+            np.maximum(own, height, out=own, where=is_line)
+    return heights
+
+
+@dataclass(frozen=True)
+class Faults:
+    """Flags by column."""
+
+    stuck: np.ndarray  # it never changes, though its neighbours on both sides do
+    lone: np.ndarray  # it stands out nearly all the way, while a picture passes behind it
+    faint: np.ndarray  # the same on a blank ground, where only its faintness tells it from a rule
+    ruled: np.ndarray
+
+    @staticmethod
+    def of(tallies: np.ndarray) -> "Faults":
+        standing, strong, passing, still, still_amid = tallies[1:] / np.maximum(tallies[0], 1)
+        judged = tallies[0] >= FEWEST_BANDS
+        judged[:FRAME] = judged[-FRAME:] = False
+        stuck = judged & (still > 0.98) & (still_amid > 0.5)
+        line = judged & ~stuck & (standing >= MOSTLY)
+        blank = line & (passing < 0.5)
+        return Faults(stuck, line & ~blank, blank & (strong < 0.5), blank & (strong >= 0.5))
+
+
+def bridged(plane: np.ndarray, lost: np.ndarray) -> np.ndarray:
+    """With the flagged columns interpolated, where sound ones are within WIDEST on both sides."""
+    if not lost.any():
+        return plane
+    out = plane.copy()
+    sound = np.flatnonzero(~lost)
+    for column in np.flatnonzero(lost):
+        after = np.searchsorted(sound, column)
+        if 0 < after < len(sound) and sound[after] - sound[after - 1] <= WIDEST + 1:
+            left, right = sound[after - 1 : after + 1]
+            share = float((column - left) / (right - left))
+            between = (1 - share) * plane[:, left] + share * plane[:, right]
+            np.copyto(out[:, column], between, where=~np.isnan(between + plane[:, column]))
+    return out

@@ -1,0 +1,186 @@
+"""Which stripes a sample of an image has. Here planes are (y, x)."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from nltile.stripes import columns, faults
+from nltile.stripes.bands import in_bands, known_range
+from nltile.stripes.evidence import ROWS, WHOLE, Bands, Evidence
+from nltile.stripes.shear import upright
+from nltile.stripes.slant import likeliest_angle
+
+AXES = {"vertical": 90.0, "horizontal": 0.0}
+VISIBLE = 0.0045  # σ as a share of the range: one grey level of 255, and a little more
+SPACINGS = (8, 16, 32, 64)  # between a streak's knots
+SIDE = 512  # of the part of a plane that a slant or a length is judged on
+MOST_WINDOWS = 24
+WINDOW_ROWS = 128  # a window no higher than this may be a part of an image, and its lines may end
+
+
+@dataclass(frozen=True)
+class Direction:
+    degrees: float  # anticlockwise from the x axis, from 0 up to 180
+
+    @property
+    def is_transposed(self) -> bool:
+        return not 45 <= self.degrees <= 135
+
+    @property
+    def is_axis(self) -> bool:
+        return self.degrees in AXES.values()
+
+    @property
+    def slope(self) -> float:
+        """Of the stripes in a turned plane, in columns to the right for each row."""
+        return (
+            0.0 if self.is_axis else -(math.tan(math.radians(self.degrees)) ** (2 * self.is_transposed - 1))
+        )
+
+    def turned(self, planes: np.ndarray) -> np.ndarray:
+        """So that the stripes run down them, or within 45° of that. It is its own inverse."""
+        return planes.swapaxes(-1, -2) if self.is_transposed else planes
+
+    def __str__(self) -> str:
+        return next((name for name in AXES if AXES[name] == self.degrees), f"{self.degrees:g}°")
+
+
+@dataclass(frozen=True)
+class Stripes:
+    """Plain numbers, for a job's record."""
+
+    degrees: float = 90.0
+    size: float = 0.0  # about their σ, in the image's units
+    whole: bool = False  # whole columns have offsets and gains
+    faulty: int = 0  # single columns, in the sample
+    spacing: int = 0  # for streaks that fade
+    crossed: bool = False  # there are stripes along the other axis too
+
+    @property
+    def direction(self) -> Direction:
+        return Direction(self.degrees)
+
+    def __bool__(self) -> bool:
+        return bool(self.whole or self.faulty or self.spacing)
+
+    def __str__(self) -> str:
+        line = "row" if self.direction.is_transposed else "column"
+        kinds = [f"offsets and gains of whole {line}s"] * bool(self.whole)
+        kinds += [f"streaks that fade within about {6 * self.spacing:g} px"] * bool(self.spacing)
+        kinds += [f"{self.faulty:g} faulty {line}{'s' * (self.faulty > 1)}"] * bool(self.faulty)
+        size = f", with a σ of about {float(f'{self.size:.2g}'):g}" * bool(self.size)
+        other = Direction((self.degrees + 90) % 180)
+        again = f"; there are {other} ones too, for a second run" * bool(self.crossed)
+        name = f"{self.direction} stripes" if self.direction.is_axis else f"stripes at {self.direction}"
+        return f"{name} ({'; '.join(kinds)}){size}{again}" if self else "no stripes found"
+
+
+class Sighting(NamedTuple):
+    evidence: Evidence
+    faulty: int
+    direction: Direction
+    plane: np.ndarray
+
+    @property
+    def is_dense(self) -> bool:
+        return self.evidence.margin > 0
+
+    @property
+    def weight(self) -> tuple[float, int]:
+        return self.is_dense * self.evidence.agreement * self.evidence.size, self.faulty
+
+
+def stripes_seen(windows: list[np.ndarray]) -> str | None:
+    """ "vertical" or "horizontal", if a survey's (channel, y, x) windows have stripes. It is quick."""
+    chosen = windows[:: -(-len(windows) // MOST_WINDOWS)]
+    planes = np.array([window.mean(axis=0, dtype=np.float32) for window in chosen])
+    seen = [_sighted(planes, Direction(degrees)) for degrees in AXES.values()]
+    if min(planes.shape[1:]) > WINDOW_ROWS:
+        seen = _with_faults(seen, planes[0])
+    best = max(seen, key=lambda sighting: sighting.weight)
+    return str(best.direction) if any(best.weight) else None
+
+
+def find(planes: list[np.ndarray], degrees: float | None = None) -> Stripes:
+    """From float32 planes, each of which spans the image, though it may leave parts out."""
+    seen = [sighting for plane in planes for sighting in _sightings(plane, degrees)]
+    best = max(seen, key=lambda sighting: sighting.weight)
+    if not any(best.weight):
+        return Stripes(best.direction.degrees)
+    alike = [sighting for sighting in seen if sighting.direction == best.direction]
+    dense = sorted((each for each in alike if each.is_dense), key=lambda each: each.weight)
+    # The strongest and the faintest, since planes may differ in kind.
+    kinds = [_kind(sighting) for sighting in dense[:-1][:1] + dense[-1:]] or [Stripes(best.direction.degrees)]
+    return replace(
+        kinds[-1],
+        whole=any(kind.whole for kind in kinds),
+        spacing=min((kind.spacing for kind in kinds if kind.spacing), default=0),
+        faulty=max(sighting.faulty for sighting in alike),
+        crossed=any(
+            each.is_dense and abs(each.direction.degrees - best.direction.degrees) == 90 for each in seen
+        ),
+    )
+
+
+def _sightings(plane: np.ndarray, degrees: float | None) -> list[Sighting]:
+    if degrees is not None and not Direction(degrees).is_axis:
+        return [_sighted(plane[None], Direction(degrees))]
+    seen = _with_faults([_sighted(plane[None], Direction(axis)) for axis in AXES.values()], plane)
+    if degrees is not None:
+        return [sighting for sighting in seen if sighting.direction.degrees == degrees]
+    best = max(seen, key=lambda sighting: sighting.weight)
+    if min(plane.shape) >= 64 and not (slant := Direction(likeliest_angle(plane))).is_axis:
+        slanted = _sighted(plane[None], slant)
+        # Stripes that are nearly on an axis show on both, and the axis needs no interpolation.
+        if slanted.evidence.margin > max(best.evidence.margin, 0) + 0.1:
+            return [slanted]
+    return seen
+
+
+def _sighted(planes: np.ndarray, direction: Direction) -> Sighting:
+    planes = direction.turned(planes)
+    if direction.slope:
+        planes = upright(_middle(planes[0], 2 * SIDE, 2 * SIDE), direction.slope)[None]
+    return Sighting(Bands(planes).evidence(VISIBLE), 0, direction, planes[0])
+
+
+def _with_faults(seen: list[Sighting], plane: np.ndarray) -> list[Sighting]:
+    """Lines along both axes are a grid that was drawn."""
+    low, high = known_range(plane)
+    found = []
+    for sighting in seen:
+        bands = in_bands(sighting.plane, faults.ROWS)
+        rows = bands[:: len(bands) // 32 + 1].reshape(-1, bands.shape[2])
+        found.append(faults.Faults.of(faults.tallies(rows / np.float32(high - low or 1))))
+    if all((each.stuck | each.lone | each.faint | each.ruled).sum() > 2 for each in found):
+        return seen
+    counts = [int((each.stuck | each.lone).sum()) for each in found]
+    return [sighting._replace(faulty=count) for sighting, count in zip(seen, counts, strict=True)]
+
+
+def _kind(sighting: Sighting) -> Stripes:
+    """Whole columns if the plane's ends agree, and streaks if stripes are left without those."""
+    plane, width = sighting.plane, sighting.evidence.look.width
+    bands = Bands(plane[None])
+    span = bands.high - bands.low
+    stripes = Stripes(sighting.direction.degrees, sighting.evidence.size * span)
+    third = WHOLE._replace(rows=max(len(plane) // 3 // ROWS, 1) * ROWS, width=width)
+    near, far = (bands.looked_at(third, 0.5, apart).agreement for apart in (1, 2))
+    if sighting.direction.is_axis and far > max(0.6 * near, 0.2):
+        stripes = replace(stripes, whole=True)
+        bands = Bands(columns.evened(_middle(plane, len(plane), SIDE))[None])
+        if (left := bands.evidence(VISIBLE)).margin <= 0:
+            return stripes
+        width = left.look.width
+    start = bands.covariance(width, 1)
+    reached = [
+        s for s in SPACINGS if 4 * s < len(plane) and bands.covariance(width, 3 * s // ROWS) > start / 2
+    ]
+    return replace(stripes, spacing=max(reached, default=SPACINGS[0]))
+
+
+def _middle(plane: np.ndarray, rows: int, columns: int) -> np.ndarray:
+    top, left = max(len(plane) - rows, 0) // 2, max(plane.shape[1] - columns, 0) // 2
+    return plane[top : top + rows, left : left + columns]

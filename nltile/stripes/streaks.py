@@ -1,0 +1,80 @@
+"""Streaks that fade: each column's offset runs in straight lines between knots along it."""
+
+import numpy as np
+
+from nltile.stripes import chain
+from nltile.stripes.bands import deviation
+from nltile.stripes.steps import ROWS, TINY, Steps
+
+PASSES = 4
+ORDER = 2  # of the prior across the streaks
+# Fitted by benchmarks/fit/stripes.py.
+PERSISTENCE = 0.7  # a streak's correlation from one knot to the next
+LAST_SCALE = 1.5  # of the spectrum found, for the last pass's prior
+
+
+def streaks(plane: np.ndarray, spacing: int, strength: float = 1.0) -> np.ndarray:
+    """What to take off a plane. `spacing` is the rows between knots, a multiple of a band's."""
+    steps = Steps.of(plane)
+    knots = Knots(len(steps.mean), spacing // ROWS)
+    weights = steps.weights(np.zeros(()), deviation(steps.mean[steps.known]), 0)
+    with np.errstate(invalid="ignore"):
+        at_knots = knots.gathered(weights * steps.mean) / knots.gathered(weights)
+    size = deviation(at_knots) + TINY**0.5
+    at_knots = np.nan_to_num(at_knots)
+    across = chain.autoregressive(np.array([1, -0.5]) / size, plane.shape[1])
+    along = chain.autoregressive(np.array([1, -PERSISTENCE]) / np.sqrt(1 - PERSISTENCE**2), len(at_knots))
+    scales = [chain.GENEROSITY] * (PASSES - 2) + [LAST_SCALE * strength**2, None]  # for the pass after
+    for number, scale in enumerate(scales):
+        weights = steps.weights(knots.spread(at_knots), size, number)
+        right = knots.gathered(weights * steps.mean)
+        found = chain.most_probable(knots.normal(weights), right, _product(across, along))
+        at_knots = np.diff(found)
+        if scale:
+            across = chain.precision(found, ORDER, scale)
+    return Knots(len(plane), spacing).spread(found)
+
+
+class Knots:
+    """Linear interpolation to some rows, from knots on the border of every `spacing` of them."""
+
+    def __init__(self, rows: int, spacing: int) -> None:
+        self.rows = rows
+        self.after = ((np.arange(spacing, dtype=np.float32) + 0.5) / spacing)[:, None]
+        self.before = 1 - self.after
+
+    def spread(self, values: np.ndarray) -> np.ndarray:
+        values = values.astype(np.float32)[:, None]
+        rows = values[:-1] * self.before + values[1:] * self.after
+        return rows.reshape(-1, values.shape[2])[: self.rows]
+
+    def gathered(self, rows: np.ndarray) -> np.ndarray:
+        """The adjoint of `spread`."""
+        return self._sums(rows, self.before, self.after)
+
+    def normal(self, weights: np.ndarray) -> np.ndarray:
+        """The two diagonals of gathered(weights × spread), for each column."""
+        own = self._sums(weights, self.before**2, self.after**2)
+        return np.array([own, self._sums(weights, self.before * self.after, None)])
+
+    def _sums(self, rows: np.ndarray, before: np.ndarray, after: np.ndarray | None) -> np.ndarray:
+        if short := -len(rows) % len(before):
+            rows = np.pad(rows, [(0, short), (0, 0)])
+        spans = rows.reshape(-1, len(before), rows.shape[1])
+        sums = np.zeros((len(spans) + 1, rows.shape[1]))
+        sums[:-1] = (spans * before).sum(axis=1)
+        if after is not None:
+            sums[1:] += (spans * after).sum(axis=1)
+        return sums
+
+
+def _product(across: np.ndarray, along: np.ndarray) -> np.ndarray:
+    """Kronecker's, as `most_probable` takes it."""
+    count = along.shape[1]
+    prior = np.zeros((across.shape[1], count, (len(across) - 1) * count + 2))
+    for lag, diagonal in enumerate(across[:, :, None]):
+        prior[:, :, lag * count] += diagonal * along[0]
+        prior[:, :, lag * count + 1] += diagonal * along[1]
+        if lag:
+            prior[:, 1:, lag * count - 1] += diagonal * along[1, :-1]
+    return prior
