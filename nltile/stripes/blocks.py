@@ -15,7 +15,7 @@ LONGEST = 512  # rows, the same
 WIDEST = 512  # columns
 OVERLAP = 64  # columns
 OVERLAP_KNOTS = 4
-DOUBT = 0.1  # a block's evidence may fall this far short, since the image as a whole has streaks
+DOUBT = 0.15  # a block's evidence may fall this far short, since the image as a whole has streaks
 
 
 class Span(NamedTuple):

@@ -19,6 +19,8 @@ MOST_CELLS = 48
 NARROWEST = 16  # columns; fewer say nothing
 DARK = 0.1  # of the range; a cell with no more light than this has no shadows either
 TABULAR = 0.3  # more agreement is asked of a table, whose entries line up too
+ON_PAPER = 0.3  # the least share of their size that stripes must have on the brightest ground
+ONE_CELL = 0.5  # more agreement, over the number of cells, since a few may all lie on one fence
 CHANCE = 3.0  # standard errors that an agreement must clear
 
 
@@ -68,12 +70,8 @@ class Bands:
         """Compares stretches of `look.rows` that are so many apart."""
         _, count, width = self.level.shape
         together = look.rows // ROWS or count // 2
-        if (
-            not together
-            or count // together <= apart
-            or width < NARROWEST * look.width
-            or not self.high > self.low
-        ):
+        is_large = together and count // together > apart and width >= NARROWEST * look.width
+        if not (is_large and self.high > self.low):
             return Evidence()
         bends, activity, level = self._stretches(together, look.width)
         pairs = [bends[:, apart:], bends[:, :-apart], activity[:, apart:] + activity[:, :-apart]]
@@ -87,11 +85,13 @@ class Bands:
         # Gnanadesikan and Kettenring's covariance, from medians, which a few lines or edges do not move.
         both = known_quantile(np.abs(upper + lower), 0.5) ** 2
         one = known_quantile(np.abs(upper - lower), 0.5) ** 2
-        bend = 1.4826 * np.sqrt(np.fmax(both - one, 0)) / 2
         agreement = np.nan_to_num((both - one) / (both + one + 1e-30))
-        chance = CHANCE * look.width**0.5 / np.sqrt(np.isfinite(upper).sum() + 1)
+        bend = 1.4826 * float(np.median(np.sqrt(np.fmax(both - one, 0)))) / 2
+        if self._bend_of_paper(look.width) < ON_PAPER * bend:
+            return Evidence()
+        chance = CHANCE * look.width**0.5 / np.sqrt(np.isfinite(upper).sum() + 1) + ONE_CELL / len(upper)
         margin = np.quantile(agreement, 1 - share) - look.enough - chance - TABULAR * self.is_ruled
-        size = float(np.median(bend)) / 6**0.5 / (self.high - self.low)
+        size = bend / 6**0.5 / (self.high - self.low)
         return Evidence(float(margin), float(np.median(agreement)), size, look)
 
     def covariance(self, width: int, apart: int) -> float:
@@ -104,20 +104,24 @@ class Bands:
         return deviation((upper + lower)[flat]) ** 2 / 4 - deviation((upper - lower)[flat]) ** 2 / 4
 
     def _stretches(self, together: int, width: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each stretch's second difference across, mostly from its flat bands; its activity; its level."""
-        level, activity = self.level, self.activity
-        if width > 1:
-            level = sum(level[..., n : n + 1 - width or None] for n in range(width)) / np.float32(width)
-            activity = activity[..., : 1 - width]
-        left, middle, right = np.s_[..., : -2 * width], np.s_[..., width:-width], np.s_[..., 2 * width :]
-        bends = level[left] - 2 * level[middle] + level[right]
-        activity = activity[left] + activity[middle] + activity[right]
+        """Each stretch's bend, mostly from its flat bands; its activity; its level."""
+        left, middle, right = _thirds(self.level, width)
+        bends = left - 2 * middle + right
+        activity = np.add.reduce(_thirds(self.activity, width))
         if together == 1:
-            return bends, activity, level[middle]
+            return bends, activity, middle
         floor = np.float32(1e-3 * (self.high - self.low)) ** 2
         weights = known_mean(in_bands(1 / (activity + floor), together))
         bends = known_mean(in_bands(bends / (activity + floor), together)) / weights
-        return bends, 1 / weights, known_mean(in_bands(level[middle], together))
+        return bends, 1 / weights, middle[:, : bends.shape[1] * together : together]
+
+    def _bend_of_paper(self, width: int) -> float:
+        """The σ of the bends where each column is brightest. Lines of print leave none there."""
+        rows = min(CELL[0] // ROWS, self.level.shape[1])
+        left, middle, right = _thirds(np.fmax.reduce(in_bands(self.level, rows), axis=2), width)
+        (bends,) = _cells([left - 2 * middle + right], 1)
+        quiet = known_quantile(np.abs(bends), 0.25) / 0.319  # a Gaussian's lower quartile
+        return float(known_quantile(quiet, 0.6))
 
     def _telling(self, bends: np.ndarray, level: np.ndarray) -> np.ndarray:
         """The cells that could show stripes: not missing, blank or dark."""
@@ -126,11 +130,18 @@ class Bands:
         return lit if lit.any() else present
 
 
+def _thirds(values: np.ndarray, width: int) -> list[np.ndarray]:
+    """Means of `width` columns, at each place and one such width to each side. A bend is their curvature."""
+    if width > 1:
+        values = ndimage.correlate1d(values, np.full(width, 1 / width))
+    return [values[..., : -2 * width], values[..., width:-width], values[..., 2 * width :]]
+
+
 def _ruled(level: np.ndarray, ink: float) -> np.ndarray:
     """(plane, column) flags on drawn lines, which unlike stripes are all dark or all bright."""
     lines = np.zeros(level[:, 0].shape, bool)
     for sign in (1, -1):
-        profile = known_quantile(sign * level[:, :: level.shape[1] // 32 + 1].transpose(0, 2, 1), 0.75)
+        profile = known_quantile(sign * level[:, :: level.shape[1] // 32 + 1].transpose(0, 2, 1), 0.85)
         relief = profile - running_median(profile, 8)
         lines |= -relief > np.fmax(ink, 4 * known_quantile(relief, 0.95))[:, None]
     return lines

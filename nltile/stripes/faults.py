@@ -13,6 +13,7 @@ TALLIES = 6
 STANDING_OUT = 4.0  # times the usual step between columns
 ABRUPT = 3.0  # times the steps just outside a line
 INK = 0.1  # of the range; a line that is stronger, and has no picture behind it, was drawn
+SHADE = 0.01  # of the range; a ground that varies less is blank
 MOSTLY = 0.75
 FEWEST_BANDS = 3
 FRAME = 8  # columns at each side; a line there is the picture's frame
@@ -29,14 +30,14 @@ def tallies(plane: np.ndarray) -> np.ndarray:
     steps -= running_median(steps, WIDEST + 1)
     usual = np.pad(running_median(np.abs(steps), 3 * WIDEST), [(0, 0), (0, 1)], "edge")
     height = _abrupt_lines(steps)
-    passing = np.abs(np.diff(behind, axis=0, prepend=behind[-1:])) > usual
+    passing = np.abs(behind - known_quantile(behind.T, 0.5)) > np.fmax(usual, SHADE)
     changes = known_mean(np.abs(np.sign(np.diff(bands, axis=1))))
     busy = np.pad(changes > 0.3, [(0, 0), (WIDEST, WIDEST)])
-    nearby = sliding_window_view(busy, WIDEST, axis=1).any(axis=2)
+    nearby = np.asarray(sliding_window_view(busy, WIDEST, axis=1).any(axis=2))
     amid = nearby[:, : -WIDEST - 1] & nearby[:, WIDEST + 1 :]
     still = changes == 0
     counted = levels == levels, height > STANDING_OUT * usual, height > INK, passing, still, still & amid
-    return np.sum(counted, axis=1, dtype=np.float64)
+    return np.asarray(np.sum(counted, axis=1, dtype=np.float64))
 
 
 def _medians(bands: np.ndarray) -> np.ndarray:
@@ -74,7 +75,7 @@ class Faults:
         judged[:FRAME] = judged[-FRAME:] = False
         stuck = judged & (still > 0.98) & (still_amid > 0.5)
         line = judged & ~stuck & (standing >= MOSTLY)
-        blank = line & (passing < 0.5)
+        blank = line & (passing < 0.55)  # paper with shaded rows has one of its two tones half the way
         return Faults(stuck, line & ~blank, blank & (strong < 0.5), blank & (strong >= 0.5))
 
 

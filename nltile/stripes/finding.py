@@ -16,6 +16,7 @@ AXES = {"vertical": 90.0, "horizontal": 0.0}
 VISIBLE = 0.0045  # σ as a share of the range: one grey level of 255, and a little more
 SPACINGS = (8, 16, 32, 64)  # between a streak's knots
 SIDE = 512  # of the part of a plane that a slant or a length is judged on
+SMALLEST_SLANTED = 192  # a smaller plane may well be filled by a texture that runs one way
 MOST_WINDOWS = 24
 WINDOW_ROWS = 128  # a window no higher than this may be a part of an image, and its lines may end
 
@@ -131,8 +132,8 @@ def _sightings(plane: np.ndarray, degrees: float | None) -> list[Sighting]:
     if degrees is not None:
         return [sighting for sighting in seen if sighting.direction.degrees == degrees]
     best = max(seen, key=lambda sighting: sighting.weight)
-    if min(plane.shape) >= 64 and not (slant := Direction(likeliest_angle(plane))).is_axis:
-        slanted = _sighted(plane[None], slant)
+    if min(plane.shape) >= SMALLEST_SLANTED and 0.25 < (angle := likeliest_angle(plane)) % 90 < 89.75:
+        slanted = _sighted(plane[None], Direction(angle))
         # Stripes that are nearly on an axis show on both, and the axis needs no interpolation.
         if slanted.evidence.margin > max(best.evidence.margin, 0) + 0.1:
             return [slanted]

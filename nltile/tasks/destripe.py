@@ -1,8 +1,7 @@
 """Remove stripes."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -92,10 +91,7 @@ class Destripe(Task):
 
 
 def _stripes(learnt: dict[str, float]) -> Stripes:
-    values: dict[str, Any] = {
-        field.name: type(field.default)(learnt[field.name]) for field in fields(Stripes)
-    }
-    return Stripes(**values)
+    return Stripes(**{name: type(usual)(learnt[name]) for name, usual in vars(Stripes()).items()})
 
 
 def _sample(image: Image) -> tuple[np.ndarray, bool]:

@@ -35,7 +35,7 @@ def attenuation(data: np.ndarray, flat: float) -> np.ndarray:
 
 
 def without_rings(lines: np.ndarray) -> np.ndarray:
-    """A detector's pixel that is off draws a stripe down the (channel, angle, detector) data, and so a ring."""
+    """A faulty detector pixel draws a stripe down the (channel, angle, detector) data, and so a ring."""
     return np.array([evened(channel) for channel in lines])
 
 
