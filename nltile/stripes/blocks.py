@@ -4,18 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nltile.stripes.evidence import Bands
 from nltile.stripes.finding import Stripes
 from nltile.stripes.shear import slanted, upright
 from nltile.stripes.streaks import streaks
 from nltile.tiling.box import Box
 
-KNOTS = 12  # along a block, besides its overlaps
+KNOTS = 11  # along a block, besides one overlap; the system's band then fills two vectors
 LONGEST = 512  # rows, the same
 WIDEST = 512  # columns
 OVERLAP = 64  # columns
-OVERLAP_KNOTS = 4
-DOUBT = 0.15  # a block's evidence may fall this far short, since the image as a whole has streaks
+OVERLAP_KNOTS = 3
+DARKEST = 0.02  # of the light in the middle of the range
 
 
 class Span(NamedTuple):
@@ -39,12 +38,14 @@ def block_spans(shape: tuple[int, int], box: Box, spacing: int) -> tuple[list[Sp
 
 
 def streaks_in(block: np.ndarray, stripes: Stripes, strength: float) -> np.ndarray:
-    """Zero in a block that shows none, such as one of a clean plane or channel."""
+    """Each block finds how strong its own streaks are, so one of a clean plane loses next to nothing."""
     slope = stripes.direction.slope
-    plane = upright(block, slope)
-    if Bands(plane[None]).evidence(0, share=0.5).margin < -DOUBT:
-        return np.zeros(block.shape, np.float32)
-    return slanted(streaks(plane, stripes.spacing, strength), slope, block.shape[1])
+    growth = np.float32(stripes.growth)
+    if growth:  # shadows multiply the light, so they add to its logarithm
+        light = np.maximum(1 + growth * block, DARKEST)
+        block = np.log(light) / growth
+    found = slanted(streaks(upright(block, slope), stripes.spacing, strength), slope, block.shape[1])
+    return -light * np.expm1(-growth * found) / growth if growth else found
 
 
 def _layout(spacing: int) -> tuple[tuple[int, int], tuple[int, int]]:

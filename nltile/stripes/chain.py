@@ -13,11 +13,12 @@ A symmetric matrix is held as its diagonals: `m[d, i]` is the entry (i + d, i).
 import numpy as np
 from scipy import fft, linalg
 
+from nltile.kernels.banded import empty_bands, solved
 from nltile.stripes.steps import TINY
 
+ROUNDING = 4e-6  # on the diagonal, so that float32 keeps the system definite where steps are very sure
 # Fitted by benchmarks/fit/stripes.py.
 BROADEST = 0.22  # radians a pixel; below it the picture drowns the stripes, whose spectrum is taken as level
-GENEROSITY = 3.0  # early passes allow this much more variance, or each would shrink the next one's prior
 
 
 def precision(coefficients: np.ndarray, order: int, scale: float) -> np.ndarray:
@@ -27,11 +28,11 @@ def precision(coefficients: np.ndarray, order: int, scale: float) -> np.ndarray:
     """
     width = coefficients.shape[1]
     order = min(order, (width - 1) // 2)
-    power = np.square(fft.dct(coefficients, norm="ortho")).mean(axis=0)
+    power = np.square(fft.dct(coefficients, norm="ortho")).mean(axis=0, dtype=np.float64)
     broad = max(int(BROADEST / np.pi * width), 1)
     power[:broad] = power[broad : 3 * broad].mean()
     power = scale * (power + 1e-4 * power.mean()) + TINY
-    covariance = (np.cos(np.outer(np.arange(order + 1), np.arange(width) * np.pi / width)) * power).mean(1)
+    covariance = fft.irfft(np.r_[power, power[-1]])[: order + 1]
     taps = np.r_[1, -linalg.solve_toeplitz(covariance[:-1], covariance[1:]) if order else []]
     return autoregressive(taps / np.sqrt(np.sum(taps * covariance)), width)
 
@@ -51,23 +52,25 @@ def autoregressive(taps: np.ndarray, size: int) -> np.ndarray:
     return diagonals
 
 
-def most_probable(normal: np.ndarray, right: np.ndarray, prior: np.ndarray) -> np.ndarray:
-    """c as (coefficient, column).
+class Chain:
+    """The system. The caller writes P to `prior`, as (column, coefficient, diagonal)."""
 
-    `normal` is the two diagonals of G, as (2, coefficient, pair), and `right` is r, as (coefficient, pair).
-    `prior` is (column, coefficient, diagonal), with at least two more diagonals than coefficients; it is
-    overwritten.
-    """
-    width, count, _ = prior.shape
-    own, beside = normal[0].T, normal[1, :-1].T
-    for ends in (prior[:-1], prior[1:]):
-        ends[:, :, 0] += own
-        ends[:, :-1, 1] += beside
-    prior[:-1, :, count] -= own
-    prior[:-1, :-1, count + 1] -= beside
-    prior[:-1, 1:, count - 1] -= beside
-    prior[:, :, 0] *= 1 + 1e-12  # against rounding, where steps are far surer than the prior
-    pulls = -np.diff(right.T.astype(np.float64), axis=0, prepend=0, append=0)
-    diagonals = prior.reshape(width * count, -1).T
-    solved = linalg.solveh_banded(diagonals, pulls.ravel(), overwrite_ab=True, lower=True, check_finite=False)
-    return np.asarray(solved.reshape(width, count).T)
+    def __init__(self, width: int, count: int, order: int) -> None:
+        self._bands = empty_bands(width * count, max(order, 1) * count + 2)
+        self.prior = self._bands[: width * count].reshape(width, count, -1)
+
+    def most_probable(self, normal: np.ndarray, right: np.ndarray) -> np.ndarray:
+        """c as (coefficient, column), from G's two diagonals as (2, coefficient, pair) and from r."""
+        matrix = self.prior
+        width, count, _ = matrix.shape
+        own, beside = normal[0].T, normal[1, :-1].T
+        around = np.zeros((2, count, width))
+        around[..., :-1] = normal
+        around[..., 1:] += normal
+        matrix[:, :, 0] = (matrix[:, :, 0] + around[0].T) * (1 + ROUNDING)
+        matrix[:, :-1, 1] += around[1, :-1].T
+        matrix[:-1, :, count] -= own
+        matrix[:-1, :-1, count + 1] -= beside
+        matrix[:-1, 1:, count - 1] -= beside
+        pulls = -np.diff(right.T, axis=0, prepend=0, append=0)
+        return solved(self._bands, pulls.ravel()).reshape(width, count).T

@@ -5,7 +5,7 @@ Parts of a plane give `sums`, which add up over its height. The total gives the 
 
 import numpy as np
 
-from nltile.stripes import chain
+from nltile.stripes.chain import Chain, precision
 from nltile.stripes.bands import deviation, known_quantile, known_range, running_median
 from nltile.stripes.faults import TALLIES, Faults, bridged, tallies
 from nltile.stripes.steps import TINY, Steps
@@ -15,6 +15,7 @@ SUMS = NORMAL_SUMS + TALLIES
 PROFILES = 3  # offset, gain, and 1 where a column is lost
 PASSES = 4
 ORDER = 8  # of the prior, enough for the peaks of a periodic pattern
+GENEROSITY = 3.0  # the first prior allows this much more variance, or it would shrink the second
 EDGE = 6.0  # a step of so many times the stripes' σ belongs to the picture
 LEAST_RESPONSE = 0.2  # 1 + gain; a column that responds less is lost
 LEAST_TRUST = 0.25  # of its neighbours'; so is a lone one that its offset and gain explain no better
@@ -64,10 +65,10 @@ def profile(sums: np.ndarray, strength: float = 1.0) -> np.ndarray:
     is_stripe = 1 / (1 + (np.nan_to_num(steps[0]) / (EDGE * sizes[0])) ** 8)
     is_stripe[free[:-1] | free[1:]] = 1
     priors = [np.full((1, len(free)), size**-2) for size in sizes]
-    for scale in (chain.GENEROSITY, strength**2, None):
-        found = chain.most_probable(normal * is_stripe, right * is_stripe, _joined(priors, free))
+    for scale in (GENEROSITY, strength**2, None):
+        found = _chain(priors, free).most_probable(normal * is_stripe, right * is_stripe)
         if scale:
-            priors = [chain.precision(np.where(free, 0, row)[None], ORDER, scale) for row in found]
+            priors = [precision(np.where(free, 0, row)[None], ORDER, scale) for row in found]
     offset, gain = found
     unexplained = np.maximum(trust[:-1], trust[1:]) < LEAST_TRUST * running_median(trust, 8)[1:]
     lost = faults.stuck | (free & (np.pad(unexplained, 1) | (1 + gain < LEAST_RESPONSE)))
@@ -94,11 +95,11 @@ def _between(level: np.ndarray) -> np.ndarray:
     return np.nan_to_num(level[:, :-1] + level[:, 1:]) / 2
 
 
-def _joined(priors: list[np.ndarray], free: np.ndarray) -> np.ndarray:
+def _chain(priors: list[np.ndarray], free: np.ndarray) -> Chain:
     """The offsets' and the gains' priors in turn. A free column is tied to no other, and may be anything."""
-    joined = np.zeros((len(free), 2, 2 * ORDER + 2))
+    chain = Chain(len(free), 2, ORDER)
     for kind, diagonals in enumerate(priors):
         for lag, diagonal in enumerate(diagonals):
-            joined[:, kind, 2 * lag] = np.where(free | np.roll(free, -lag), 0, diagonal)
-    joined[free, :, 0] = 1
-    return joined
+            chain.prior[:, kind, 2 * lag] = np.where(free | np.roll(free, -lag), 0, diagonal)
+    chain.prior[free, :, 0] = 1
+    return chain

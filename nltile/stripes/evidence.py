@@ -21,6 +21,7 @@ DARK = 0.1  # of the range; a cell with no more light than this has no shadows e
 TABULAR = 0.3  # more agreement is asked of a table, whose entries line up too
 ON_PAPER = 0.3  # the least share of their size that stripes must have on the brightest ground
 ONE_CELL = 0.5  # more agreement, over the number of cells, since a few may all lie on one fence
+BEYOND_DOUBT = 0.25  # a margin at which no other look or direction need be tried
 CHANCE = 3.0  # standard errors that an agreement must clear
 
 
@@ -48,6 +49,24 @@ class Evidence(NamedTuple):
     look: Look = SHORT
 
 
+class Pairs(NamedTuple):
+    """Two places down one column."""
+
+    upper: np.ndarray  # the bend there
+    lower: np.ndarray
+    activity: np.ndarray
+    level: np.ndarray  # from -0.5 to 0.5 over the range
+
+    def where(self, chosen: np.ndarray) -> "Pairs":
+        return Pairs(*(values[chosen] for values in self))
+
+    def flattest(self) -> "Pairs":
+        return self.where(self.activity <= known_quantile(self.activity, 0.3)) if len(self.level) else self
+
+    def covariance(self) -> float:
+        return (deviation(self.upper + self.lower) ** 2 - deviation(self.upper - self.lower) ** 2) / 4
+
+
 class Bands:
     """Of (plane, y, x) planes."""
 
@@ -61,12 +80,15 @@ class Bands:
         self.is_ruled = rules.mean() > 0.01
         np.copyto(self.level, np.nan, where=ndimage.maximum_filter1d(rules, 7)[:, None])
 
-    def evidence(self, visible: float, share: float = 0.75) -> Evidence:
-        """The best of any look, that this share of the cells has stripes of at least this size."""
-        found = [self.looked_at(look, share) for look in LOOKS]
-        return max((each for each in found if each.size >= visible), default=Evidence())
+    def evidence(self, visible: float) -> Evidence:
+        """The best of any look, for stripes of at least this size."""
+        best = Evidence()
+        for look in LOOKS:
+            if best.margin < BEYOND_DOUBT and (found := self.looked_at(look)).size >= visible:
+                best = max(best, found)
+        return best
 
-    def looked_at(self, look: Look, share: float, apart: int = 1) -> Evidence:
+    def looked_at(self, look: Look, apart: int = 1) -> Evidence:
         """Compares stretches of `look.rows` that are so many apart."""
         _, count, width = self.level.shape
         together = look.rows // ROWS or count // 2
@@ -87,21 +109,24 @@ class Bands:
         one = known_quantile(np.abs(upper - lower), 0.5) ** 2
         agreement = np.nan_to_num((both - one) / (both + one + 1e-30))
         bend = 1.4826 * float(np.median(np.sqrt(np.fmax(both - one, 0)))) / 2
+        chance = CHANCE * look.width**0.5 / np.sqrt(np.isfinite(upper).sum() + 1) + ONE_CELL / len(upper)
+        margin = np.quantile(agreement, 0.25) - look.enough - chance - TABULAR * self.is_ruled
         if self._bend_of_paper(look.width) < ON_PAPER * bend:
             return Evidence()
-        chance = CHANCE * look.width**0.5 / np.sqrt(np.isfinite(upper).sum() + 1) + ONE_CELL / len(upper)
-        margin = np.quantile(agreement, 1 - share) - look.enough - chance - TABULAR * self.is_ruled
         size = bend / 6**0.5 / (self.high - self.low)
         return Evidence(float(margin), float(np.median(agreement)), size, look)
 
-    def covariance(self, width: int, apart: int) -> float:
-        """Of the stripes, with themselves so many bands further down, where both places are flat."""
-        bends, activity, _ = self._stretches(1, width)
+    def pairs(self, width: int, apart: int) -> "Pairs":
+        """Of bands that are so many apart."""
+        bends, activity, level = self._stretches(1, width)
         some = np.s_[:, :: bends.size // 100_000 + 1]
-        upper, lower = bends[:, apart:][some].ravel(), bends[:, :-apart][some].ravel()
-        activity = (activity[:, apart:][some] + activity[:, :-apart][some]).ravel()
-        flat = (activity <= known_quantile(np.where(activity > 0, activity, np.nan), 0.3)) & (upper != lower)
-        return deviation((upper + lower)[flat]) ** 2 / 4 - deviation((upper - lower)[flat]) ** 2 / 4
+        upper, lower = bends[:, apart:], bends[:, :-apart]
+        activity = activity[:, apart:] + activity[:, :-apart]
+        level = ndimage.correlate1d(level, np.full(31, 1 / 31))  # so that the stripes do not sway it
+        level = (level[:, apart:] + level[:, :-apart] - self.low - self.high) / 2 / (self.high - self.low)
+        shown = ((upper != lower) & np.isfinite(upper + lower))[some]
+        level = np.nan_to_num(level)
+        return Pairs(*(values[some][shown] for values in (upper, lower, activity, level)))
 
     def _stretches(self, together: int, width: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each stretch's bend, mostly from its flat bands; its activity; its level."""

@@ -76,7 +76,10 @@ class Faults:
         stuck = judged & (still > 0.98) & (still_amid > 0.5)
         line = judged & ~stuck & (standing >= MOSTLY)
         blank = line & (passing < 0.55)  # paper with shaded rows has one of its two tones half the way
-        return Faults(stuck, line & ~blank, blank & (strong < 0.5), blank & (strong >= 0.5))
+        ruled = blank & (strong >= 0.5)
+        if ruled.sum() >= (line & ~blank).sum() / 2 > 0:  # beside so many rules, the other lines are rules too
+            ruled = line
+        return Faults(stuck, line & ~blank & ~ruled, blank & ~ruled, ruled)
 
 
 def bridged(plane: np.ndarray, lost: np.ndarray) -> np.ndarray:

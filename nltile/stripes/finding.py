@@ -8,7 +8,7 @@ import numpy as np
 
 from nltile.stripes import columns, faults
 from nltile.stripes.bands import in_bands, known_range
-from nltile.stripes.evidence import ROWS, WHOLE, Bands, Evidence
+from nltile.stripes.evidence import BEYOND_DOUBT, ROWS, WHOLE, Bands, Evidence, Pairs
 from nltile.stripes.shear import upright
 from nltile.stripes.slant import likeliest_angle
 
@@ -17,6 +17,9 @@ VISIBLE = 0.0045  # σ as a share of the range: one grey level of 255, and a lit
 SPACINGS = (8, 16, 32, 64)  # between a streak's knots
 SIDE = 512  # of the part of a plane that a slant or a length is judged on
 SMALLEST_SLANTED = 192  # a smaller plane may well be filled by a texture that runs one way
+GROWING = 1.3  # streaks that are so many times stronger in the brighter half are shadows
+MOST_GROWTH = 1.9  # at 2 the darkest place would have no streaks at all
+MOST_BANDS = 32
 MOST_WINDOWS = 24
 WINDOW_ROWS = 128  # a window no higher than this may be a part of an image, and its lines may end
 
@@ -57,6 +60,7 @@ class Stripes:
     whole: bool = False  # whole columns have offsets and gains
     faulty: int = 0  # single columns, in the sample
     spacing: int = 0  # for streaks that fade
+    growth: float = 0.0  # a streak is 1 + growth × brightness strong, where that is from -0.5 to 0.5
     crossed: bool = False  # there are stripes along the other axis too
 
     @property
@@ -69,7 +73,7 @@ class Stripes:
     def __str__(self) -> str:
         line = "row" if self.direction.is_transposed else "column"
         kinds = [f"offsets and gains of whole {line}s"] * bool(self.whole)
-        kinds += [f"streaks that fade within about {6 * self.spacing:g} px"] * bool(self.spacing)
+        kinds += [f"{'shadows' if self.growth else 'streaks'} that fade within about {6 * self.spacing:g} px"] * bool(self.spacing)
         kinds += [f"{self.faulty:g} faulty {line}{'s' * (self.faulty > 1)}"] * bool(self.faulty)
         size = f", with a σ of about {float(f'{self.size:.2g}'):g}" * bool(self.size)
         other = Direction((self.degrees + 90) % 180)
@@ -106,8 +110,12 @@ def stripes_seen(windows: list[np.ndarray]) -> str | None:
 
 def find(planes: list[np.ndarray], degrees: float | None = None) -> Stripes:
     """From float32 planes, each of which spans the image, though it may leave parts out."""
-    seen = [sighting for plane in planes for sighting in _sightings(plane, degrees)]
-    best = max(seen, key=lambda sighting: sighting.weight)
+    seen: list[Sighting] = []
+    for plane in planes:
+        seen += _sightings(plane, degrees)
+        best = max(seen, key=lambda sighting: sighting.weight)
+        if best.evidence.margin > BEYOND_DOUBT:
+            degrees = best.direction.degrees
     if not any(best.weight):
         return Stripes(best.direction.degrees)
     alike = [sighting for sighting in seen if sighting.direction == best.direction]
@@ -132,7 +140,8 @@ def _sightings(plane: np.ndarray, degrees: float | None) -> list[Sighting]:
     if degrees is not None:
         return [sighting for sighting in seen if sighting.direction.degrees == degrees]
     best = max(seen, key=lambda sighting: sighting.weight)
-    if min(plane.shape) >= SMALLEST_SLANTED and 0.25 < (angle := likeliest_angle(plane)) % 90 < 89.75:
+    is_open = best.evidence.margin < BEYOND_DOUBT and min(plane.shape) >= SMALLEST_SLANTED
+    if is_open and 0.25 < (angle := likeliest_angle(plane)) % 90 < 89.75:
         slanted = _sighted(plane[None], Direction(angle))
         # Stripes that are nearly on an axis show on both, and the axis needs no interpolation.
         if slanted.evidence.margin > max(best.evidence.margin, 0) + 0.1:
@@ -144,6 +153,8 @@ def _sighted(planes: np.ndarray, direction: Direction) -> Sighting:
     planes = direction.turned(planes)
     if direction.slope:
         planes = upright(_middle(planes[0], 2 * SIDE, 2 * SIDE), direction.slope)[None]
+    elif planes.shape[2] > 2 * SIDE:  # four strips say as much
+        planes = np.concatenate([part[..., : SIDE // 2] for part in np.array_split(planes, 4, axis=2)], axis=2)
     return Sighting(Bands(planes).evidence(VISIBLE), 0, direction, planes[0])
 
 
@@ -152,8 +163,8 @@ def _with_faults(seen: list[Sighting], plane: np.ndarray) -> list[Sighting]:
     low, high = known_range(plane)
     found = []
     for sighting in seen:
-        bands = in_bands(sighting.plane, faults.ROWS)
-        rows = bands[:: len(bands) // 32 + 1].reshape(-1, bands.shape[2])
+        bands = in_bands(sighting.direction.turned(plane), faults.ROWS)
+        rows = bands[:: len(bands) // MOST_BANDS + 1].reshape(-1, bands.shape[2])
         found.append(faults.Faults.of(faults.tallies(rows / np.float32(high - low or 1))))
     if all((each.stuck | each.lone | each.faint | each.ruled).sum() > 2 for each in found):
         return seen
@@ -168,18 +179,37 @@ def _kind(sighting: Sighting) -> Stripes:
     span = bands.high - bands.low
     stripes = Stripes(sighting.direction.degrees, sighting.evidence.size * span)
     third = WHOLE._replace(rows=max(len(plane) // 3 // ROWS, 1) * ROWS, width=width)
-    near, far = (bands.looked_at(third, 0.5, apart).agreement for apart in (1, 2))
-    if sighting.direction.is_axis and far > max(0.6 * near, 0.2):
+    near, far = (bands.looked_at(third, apart).agreement for apart in (1, 2))
+    if sighting.direction.is_axis and far > max(0.75 * near, 0.2):
         stripes = replace(stripes, whole=True)
         bands = Bands(columns.evened(_middle(plane, len(plane), SIDE))[None])
         if (left := bands.evidence(VISIBLE)).margin <= 0:
             return stripes
         width = left.look.width
-    start = bands.covariance(width, 1)
-    reached = [
-        s for s in SPACINGS if 4 * s < len(plane) and bands.covariance(width, 3 * s // ROWS) > start / 2
-    ]
-    return replace(stripes, spacing=max(reached, default=SPACINGS[0]))
+    return replace(stripes, spacing=_spacing(bands, width), growth=_growth(bands.pairs(width, 1)))
+
+
+def _spacing(bands: Bands, width: int) -> int:
+    """The widest at which streaks keep half of their covariance over three knots."""
+    half = bands.pairs(width, 1).flattest().covariance() / 2
+    spacing = SPACINGS[0]
+    for wider in SPACINGS[1:]:
+        if bands.pairs(width, 3 * wider // ROWS).flattest().covariance() <= max(half, 0):
+            break
+        spacing = wider
+    return spacing
+
+
+def _growth(pairs: Pairs) -> float:
+    """From the streaks' σ in the darker and in the brighter places. A slight one counts as none."""
+    is_bright = pairs.level > pairs.level.sum() / max(len(pairs.level), 1)
+    dark, bright = (pairs.where(side).flattest() for side in (~is_bright, is_bright))
+    faint, strong = (max(side.covariance(), 0) ** 0.5 for side in (dark, bright))
+    if not (len(dark.level) and strong > GROWING * faint):
+        return 0.0
+    low, high = (float(np.median(side.level)) for side in (dark, bright))
+    slope = (strong - faint) / (high - low)
+    return slope / max(faint - slope * low, slope / MOST_GROWTH)
 
 
 def _middle(plane: np.ndarray, rows: int, columns: int) -> np.ndarray:

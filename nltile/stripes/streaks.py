@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from nltile.stripes import chain
 from nltile.stripes.bands import deviation
+from nltile.stripes.chain import Chain, autoregressive, precision
 from nltile.stripes.steps import ROWS, TINY, Steps
 
-PASSES = 4
+PASSES = 3
 ORDER = 2  # of the prior across the streaks
 # Fitted by benchmarks/fit/stripes.py.
 PERSISTENCE = 0.7  # a streak's correlation from one knot to the next
-LAST_SCALE = 1.5  # of the spectrum found, for the last pass's prior
+GENEROSITY = 6.0  # times the spectrum found, for the next prior; a fit falls short of the truth
+LAST_GENEROSITY = 2.0
 
 
 def streaks(plane: np.ndarray, spacing: int, strength: float = 1.0) -> np.ndarray:
@@ -22,16 +23,16 @@ def streaks(plane: np.ndarray, spacing: int, strength: float = 1.0) -> np.ndarra
         at_knots = knots.gathered(weights * steps.mean) / knots.gathered(weights)
     size = deviation(at_knots) + TINY**0.5
     at_knots = np.nan_to_num(at_knots)
-    across = chain.autoregressive(np.array([1, -0.5]) / size, plane.shape[1])
-    along = chain.autoregressive(np.array([1, -PERSISTENCE]) / np.sqrt(1 - PERSISTENCE**2), len(at_knots))
-    scales = [chain.GENEROSITY] * (PASSES - 2) + [LAST_SCALE * strength**2, None]  # for the pass after
+    across = autoregressive(np.array([1, -0.5]) / size, plane.shape[1])
+    along = autoregressive(np.array([1, -PERSISTENCE]) / np.sqrt(1 - PERSISTENCE**2), len(at_knots))
+    scales = [GENEROSITY] * (PASSES - 2) + [LAST_GENEROSITY * strength**2, None]  # for the pass after
     for number, scale in enumerate(scales):
         weights = steps.weights(knots.spread(at_knots), size, number)
         right = knots.gathered(weights * steps.mean)
-        found = chain.most_probable(knots.normal(weights), right, _product(across, along))
+        found = _chain(across, along).most_probable(knots.normal(weights), right)
         at_knots = np.diff(found)
         if scale:
-            across = chain.precision(found, ORDER, scale)
+            across = precision(found, ORDER, scale)
     return Knots(len(plane), spacing).spread(found)
 
 
@@ -61,20 +62,20 @@ class Knots:
         if short := -len(rows) % len(before):
             rows = np.pad(rows, [(0, short), (0, 0)])
         spans = rows.reshape(-1, len(before), rows.shape[1])
-        sums = np.zeros((len(spans) + 1, rows.shape[1]))
+        sums = np.zeros((len(spans) + 1, rows.shape[1]), np.float32)
         sums[:-1] = (spans * before).sum(axis=1)
         if after is not None:
             sums[1:] += (spans * after).sum(axis=1)
         return sums
 
 
-def _product(across: np.ndarray, along: np.ndarray) -> np.ndarray:
-    """Kronecker's, as `most_probable` takes it."""
+def _chain(across: np.ndarray, along: np.ndarray) -> Chain:
+    """Its prior is the Kronecker product of the two."""
     count = along.shape[1]
-    prior = np.zeros((across.shape[1], count, (len(across) - 1) * count + 2))
+    chain = Chain(across.shape[1], count, len(across) - 1)
     for lag, diagonal in enumerate(across[:, :, None]):
-        prior[:, :, lag * count] += diagonal * along[0]
-        prior[:, :, lag * count + 1] += diagonal * along[1]
+        chain.prior[:, :, lag * count] = diagonal * along[0]
+        chain.prior[:, :, lag * count + 1] += diagonal * along[1]
         if lag:
-            prior[:, 1:, lag * count - 1] += diagonal * along[1, :-1]
-    return prior
+            chain.prior[:, 1:, lag * count - 1] += diagonal * along[1, :-1]
+    return chain
