@@ -30,7 +30,9 @@ def _solve(bands: np.ndarray, size: int, values: np.ndarray) -> None:
             values[row + below] += factor * values[row]
             for lane in range(0, diagonals - below, LANES):
                 at = (row + below) * stride + lane
-                store(bands, at, fma(splat(factor), load(bands, row * stride + below + lane), load(bands, at)))
+                store(
+                    bands, at, fma(splat(factor), load(bands, row * stride + below + lane), load(bands, at))
+                )
     for row in range(size - 1, -1, -1):
         total = values[row]
         for below in range(diagonals - 1, 0, -1):

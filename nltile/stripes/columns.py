@@ -4,10 +4,12 @@ Parts of a plane give `sums`, which add up over its height. The total gives the 
 """
 
 import numpy as np
+from scipy import ndimage
 
-from nltile.stripes.chain import Chain, precision
+from nltile.stripes import chain
+from nltile.stripes.chain import Chain, plausible, precision, share_of_stripe
 from nltile.stripes.bands import deviation, known_quantile, known_range, running_median
-from nltile.stripes.faults import TALLIES, Faults, bridged, tallies
+from nltile.stripes.faults import INK, TALLIES, Faults, bridged, faint_on_average, tallies
 from nltile.stripes.steps import TINY, Steps
 
 NORMAL_SUMS = 5
@@ -16,17 +18,21 @@ PROFILES = 3  # offset, gain, and 1 where a column is lost
 PASSES = 4
 ORDER = 8  # of the prior, enough for the peaks of a periodic pattern
 GENEROSITY = 3.0  # the first prior allows this much more variance, or it would shrink the second
-EDGE = 6.0  # a step of so many times the stripes' σ belongs to the picture
+WIDTHS = (1, 3, 6)  # of the stripes that are looked for
+SLOPE_WIDTH = 3.0
+# Fitted by benchmarks/fit/stripes.py.
+STEEP = 5.5  # times the slope that stripes have by chance
+
 LEAST_RESPONSE = 0.2  # 1 + gain; a column that responds less is lost
 LEAST_TRUST = 0.25  # of its neighbours'; so is a lone one that its offset and gain explain no better
 
 
-def sums(plane: np.ndarray) -> np.ndarray:
+def sums(plane: np.ndarray, ink: float = INK) -> np.ndarray:
     """(SUMS, column): the normal equations of the step to the next column, then the tallies of faults.
 
     A few passes on this part alone find the rows in which the picture is flat.
     """
-    counts = tallies(plane)
+    counts = tallies(plane, ink)
     out = np.concatenate([np.zeros((NORMAL_SUMS, plane.shape[1])), counts])
     if plane.shape[1] < 3:
         return out
@@ -53,25 +59,34 @@ def profile(sums: np.ndarray, strength: float = 1.0) -> np.ndarray:
     if not trust.any() or not strength:
         return np.zeros((PROFILES, sums.shape[1]))
     faults = Faults.of(sums[NORMAL_SUMS:])
-    free = faults.lone | faults.faint
     # Gains pivot on the mean level, where they are least bound up with the offsets.
     pivot = by_level.sum() / trust.sum()
     by_square = np.maximum(by_square - 2 * pivot * by_level + pivot**2 * trust, 0) + 1e-6 * by_square
     normal = np.array([[trust, by_square], [by_level - pivot * trust, 0 * trust]])
     right = np.array([pull, pull_by_level - pivot * pull])
     with np.errstate(invalid="ignore", divide="ignore"):
+        gains = (pull_by_level - by_level * pull / trust) / (
+            by_square - (by_level - pivot * trust) ** 2 / trust
+        )
+        free = faults.lone | faults.faint | faint_on_average(pull / trust) | faint_on_average(gains)
+        right -= normal[:, 0] * _slope_of_picture(pull / trust, strength)
         steps = right / normal[0]
     sizes = np.array([deviation(steps[0]), min(deviation(steps[1]), 0.3)]) + TINY**0.5
-    is_stripe = 1 / (1 + (np.nan_to_num(steps[0]) / (EDGE * sizes[0])) ** 8)
+    is_stripe = share_of_stripe(np.nan_to_num(steps[0]), chain.EDGE * strength * sizes[0])
     is_stripe[free[:-1] | free[1:]] = 1
     priors = [np.full((1, len(free)), size**-2) for size in sizes]
     for scale in (GENEROSITY, strength**2, None):
         found = _chain(priors, free).most_probable(normal * is_stripe, right * is_stripe)
+        found = np.where(free, found, [plausible(row, strength) for row in np.where(free, 0, found)])
         if scale:
             priors = [precision(np.where(free, 0, row)[None], ORDER, scale) for row in found]
     offset, gain = found
     unexplained = np.maximum(trust[:-1], trust[1:]) < LEAST_TRUST * running_median(trust, 8)[1:]
-    lost = faults.stuck | (free & (np.pad(unexplained, 1) | (1 + gain < LEAST_RESPONSE)))
+    lost = (
+        faults.stuck
+        | ((faults.lone | faults.faint) & np.pad(unexplained, 1))
+        | (free & (1 + gain < LEAST_RESPONSE))
+    )
     gain = np.maximum(gain, LEAST_RESPONSE - 1)
     return np.array([offset - pivot * gain, gain, lost])
 
@@ -81,13 +96,28 @@ def levelled(plane: np.ndarray, profile: np.ndarray) -> np.ndarray:
     return bridged((plane - offset) / (1 + gain), lost > 0)
 
 
-def evened(plane: np.ndarray) -> np.ndarray:
+def evened(plane: np.ndarray, ink: float = INK) -> np.ndarray:
     """All steps at once, for a whole plane in any units."""
     low, high = known_range(plane)
     if not high > low:
         return plane
     working = ((plane - (low + high) / 2) / (high - low)).astype(np.float32)
-    return plane + (levelled(working, profile(sums(working))) - working).astype(plane.dtype) * (high - low)
+    return plane + (levelled(working, profile(sums(working, ink))) - working).astype(plane.dtype) * (
+        high - low
+    )
+
+
+def _slope_of_picture(steps: np.ndarray, strength: float) -> np.ndarray:
+    """Where the mean steps climb for longer than stripes could. A sinogram's do so in every row alike."""
+    steps = np.nan_to_num(steps)
+    size = 0.0  # the stripes' σ if they were white, from fourth differences, which are blind to slow curves
+    for width in WIDTHS:
+        means = ndimage.uniform_filter1d(np.cumsum(steps), width)
+        rough = np.concatenate([np.diff(means[n::width], 4) for n in range(width)])
+        size = max(size, deviation(rough) * (width / 70) ** 0.5)
+    slope = ndimage.gaussian_filter1d(steps, SLOPE_WIDTH)
+    by_chance = size / (2 * np.pi**0.25 * SLOPE_WIDTH**1.5)
+    return slope * (1 - share_of_stripe(slope, STEEP * strength * by_chance))
 
 
 def _between(level: np.ndarray) -> np.ndarray:

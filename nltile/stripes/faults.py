@@ -19,33 +19,42 @@ FEWEST_BANDS = 3
 FRAME = 8  # columns at each side; a line there is the picture's frame
 
 
-def tallies(plane: np.ndarray) -> np.ndarray:
+def tallies(plane: np.ndarray, ink: float = INK) -> np.ndarray:
     """For each column, counts of bands. They add up over the parts of a taller plane."""
     bands = in_bands(plane, ROWS)
     if not len(bands) or plane.shape[1] <= 4 * WIDEST:
         return np.zeros((TALLIES, plane.shape[1]))
     levels = _medians(bands)
     behind = running_median(levels, WIDEST)
-    steps = _medians(np.diff(bands))
-    steps -= running_median(steps, WIDEST + 1)
-    usual = np.pad(running_median(np.abs(steps), 3 * WIDEST), [(0, 0), (0, 1)], "edge")
-    height = _abrupt_lines(steps)
+    height, usual = _lines(_medians(np.diff(bands)))
     passing = np.abs(behind - known_quantile(behind.T, 0.5)) > np.fmax(usual, SHADE)
     changes = known_mean(np.abs(np.sign(np.diff(bands, axis=1))))
     busy = np.pad(changes > 0.3, [(0, 0), (WIDEST, WIDEST)])
     nearby = np.asarray(sliding_window_view(busy, WIDEST, axis=1).any(axis=2))
     amid = nearby[:, : -WIDEST - 1] & nearby[:, WIDEST + 1 :]
     still = changes == 0
-    counted = levels == levels, height > STANDING_OUT * usual, height > INK, passing, still, still & amid
+    counted = levels == levels, height > STANDING_OUT * usual, height > ink, passing, still, still & amid
     return np.asarray(np.sum(counted, axis=1, dtype=np.float64))
+
+
+def faint_on_average(steps: np.ndarray) -> np.ndarray:
+    """Flags for lines that only the mean steps of a whole plane lift out of the noise."""
+    if len(steps) <= 4 * WIDEST:
+        return np.zeros(len(steps) + 1, bool)
+    height, usual = _lines(steps[None])
+    return np.asarray((height > STANDING_OUT * usual) & (height < INK / 2))[0]
 
 
 def _medians(bands: np.ndarray) -> np.ndarray:
     return known_quantile(np.ascontiguousarray(bands.transpose(0, 2, 1)), 0.5)
 
 
-def _abrupt_lines(steps: np.ndarray) -> np.ndarray:
-    """By column, the height of a line that it is part of. A lens would have softened a line's sides."""
+def _lines(steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """By band and column: the height of an abrupt line that it is part of, and the usual step nearby.
+
+    A line of the picture has sides that the lens has softened.
+    """
+    steps = steps - running_median(steps, WIDEST + 1)
     heights = np.zeros((len(steps), steps.shape[1] + 1), np.float32)
     for width in range(1, WIDEST + 1):
         before, up, *inner, down, after = np.moveaxis(sliding_window_view(steps, width + 3, axis=1), 2, 0)
@@ -56,7 +65,7 @@ def _abrupt_lines(steps: np.ndarray) -> np.ndarray:
         for first in range(2, 2 + width):
             own = heights[:, first : first + height.shape[1]]
             np.maximum(own, height, out=own, where=is_line)
-    return heights
+    return heights, np.pad(running_median(np.abs(steps), 3 * WIDEST), [(0, 0), (0, 1)], "edge")
 
 
 @dataclass(frozen=True)
@@ -68,6 +77,10 @@ class Faults:
     faint: np.ndarray  # the same on a blank ground, where only its faintness tells it from a rule
     ruled: np.ndarray
 
+    @property
+    def lines(self) -> int:
+        return int((self.stuck | self.lone | self.faint | self.ruled).sum())
+
     @staticmethod
     def of(tallies: np.ndarray) -> "Faults":
         standing, strong, passing, still, still_amid = tallies[1:] / np.maximum(tallies[0], 1)
@@ -77,7 +90,9 @@ class Faults:
         line = judged & ~stuck & (standing >= MOSTLY)
         blank = line & (passing < 0.55)  # paper with shaded rows has one of its two tones half the way
         ruled = blank & (strong >= 0.5)
-        if ruled.sum() >= (line & ~blank).sum() / 2 > 0:  # beside so many rules, the other lines are rules too
+        if (
+            ruled.sum() >= (line & ~blank).sum() / 2 > 0
+        ):  # beside so many rules, the other lines are rules too
             ruled = line
         return Faults(stuck, line & ~blank & ~ruled, blank & ~ruled, ruled)
 

@@ -61,6 +61,7 @@ class Stripes:
     faulty: int = 0  # single columns, in the sample
     spacing: int = 0  # for streaks that fade
     growth: float = 0.0  # a streak is 1 + growth × brightness strong, where that is from -0.5 to 0.5
+    ruled: bool = False  # there are no stripes, but lines that were drawn
     crossed: bool = False  # there are stripes along the other axis too
 
     @property
@@ -73,7 +74,9 @@ class Stripes:
     def __str__(self) -> str:
         line = "row" if self.direction.is_transposed else "column"
         kinds = [f"offsets and gains of whole {line}s"] * bool(self.whole)
-        kinds += [f"{'shadows' if self.growth else 'streaks'} that fade within about {6 * self.spacing:g} px"] * bool(self.spacing)
+        kinds += [
+            f"{'shadows' if self.growth else 'streaks'} that fade within about {6 * self.spacing:g} px"
+        ] * bool(self.spacing)
         kinds += [f"{self.faulty:g} faulty {line}{'s' * (self.faulty > 1)}"] * bool(self.faulty)
         size = f", with a σ of about {float(f'{self.size:.2g}'):g}" * bool(self.size)
         other = Direction((self.degrees + 90) % 180)
@@ -84,9 +87,10 @@ class Stripes:
 
 class Sighting(NamedTuple):
     evidence: Evidence
-    faulty: int
     direction: Direction
     plane: np.ndarray
+    faulty: int = 0
+    lines: int = 0  # faulty or drawn
 
     @property
     def is_dense(self) -> bool:
@@ -117,7 +121,7 @@ def find(planes: list[np.ndarray], degrees: float | None = None) -> Stripes:
         if best.evidence.margin > BEYOND_DOUBT:
             degrees = best.direction.degrees
     if not any(best.weight):
-        return Stripes(best.direction.degrees)
+        return Stripes(best.direction.degrees, ruled=any(sighting.lines for sighting in seen))
     alike = [sighting for sighting in seen if sighting.direction == best.direction]
     dense = sorted((each for each in alike if each.is_dense), key=lambda each: each.weight)
     # The strongest and the faintest, since planes may differ in kind.
@@ -154,8 +158,10 @@ def _sighted(planes: np.ndarray, direction: Direction) -> Sighting:
     if direction.slope:
         planes = upright(_middle(planes[0], 2 * SIDE, 2 * SIDE), direction.slope)[None]
     elif planes.shape[2] > 2 * SIDE:  # four strips say as much
-        planes = np.concatenate([part[..., : SIDE // 2] for part in np.array_split(planes, 4, axis=2)], axis=2)
-    return Sighting(Bands(planes).evidence(VISIBLE), 0, direction, planes[0])
+        planes = np.concatenate(
+            [part[..., : SIDE // 2] for part in np.array_split(planes, 4, axis=2)], axis=2
+        )
+    return Sighting(Bands(planes).evidence(VISIBLE), direction, planes[0])
 
 
 def _with_faults(seen: list[Sighting], plane: np.ndarray) -> list[Sighting]:
@@ -166,10 +172,11 @@ def _with_faults(seen: list[Sighting], plane: np.ndarray) -> list[Sighting]:
         bands = in_bands(sighting.direction.turned(plane), faults.ROWS)
         rows = bands[:: len(bands) // MOST_BANDS + 1].reshape(-1, bands.shape[2])
         found.append(faults.Faults.of(faults.tallies(rows / np.float32(high - low or 1))))
-    if all((each.stuck | each.lone | each.faint | each.ruled).sum() > 2 for each in found):
-        return seen
-    counts = [int((each.stuck | each.lone).sum()) for each in found]
-    return [sighting._replace(faulty=count) for sighting, count in zip(seen, counts, strict=True)]
+    is_grid = all(each.lines > 2 for each in found)
+    return [
+        sighting._replace(faulty=0 if is_grid else int((each.stuck | each.lone).sum()), lines=each.lines)
+        for sighting, each in zip(seen, found, strict=True)
+    ]
 
 
 def _kind(sighting: Sighting) -> Stripes:

@@ -3,7 +3,8 @@
 import numpy as np
 
 from nltile.stripes.bands import deviation
-from nltile.stripes.chain import Chain, autoregressive, precision
+from nltile.stripes import chain
+from nltile.stripes.chain import Chain, autoregressive, plausible, precision, share_of_stripe
 from nltile.stripes.steps import ROWS, TINY, Steps
 
 PASSES = 3
@@ -25,11 +26,13 @@ def streaks(plane: np.ndarray, spacing: int, strength: float = 1.0) -> np.ndarra
     at_knots = np.nan_to_num(at_knots)
     across = autoregressive(np.array([1, -0.5]) / size, plane.shape[1])
     along = autoregressive(np.array([1, -PERSISTENCE]) / np.sqrt(1 - PERSISTENCE**2), len(at_knots))
+    is_streak = share_of_stripe(steps.mean, chain.EDGE * strength * size)
     scales = [GENEROSITY] * (PASSES - 2) + [LAST_GENEROSITY * strength**2, None]  # for the pass after
     for number, scale in enumerate(scales):
-        weights = steps.weights(knots.spread(at_knots), size, number)
+        weights = steps.weights(knots.spread(at_knots), size, number) * is_streak
         right = knots.gathered(weights * steps.mean)
         found = _chain(across, along).most_probable(knots.normal(weights), right)
+        found = plausible(found, strength)
         at_knots = np.diff(found)
         if scale:
             across = precision(found, ORDER, scale)

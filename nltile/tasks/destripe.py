@@ -12,7 +12,7 @@ from nltile.solve.destriping import Destriping
 from nltile.solve.survey import Survey, measurable
 from nltile.solve.units import Units
 from nltile.stripes.bands import known_range
-from nltile.stripes.finding import AXES, Direction, Stripes, find
+from nltile.stripes.finding import AXES, Stripes, find
 from nltile.tasks.convert import Copying
 from nltile.tasks.task import Task
 from nltile.tiling.box import Box
@@ -79,15 +79,16 @@ class Destripe(Task):
 
     def _looks_further(self, learnt: dict[str, float]) -> bool:
         """A sample can miss a few faulty columns, so with a direction all of them are checked."""
-        return not learnt["complete"] and self._degrees is not None and Direction(self._degrees).is_axis
+        return not (learnt["complete"] or learnt["ruled"]) and self._degrees in AXES.values()
 
     def _in_words(self, learnt: dict[str, float]) -> str:
         if stripes := _stripes(learnt):
             return str(stripes)
         if self._looks_further(learnt):
             return "no stripes found in a sample, so only faulty lines elsewhere will be mended"
-        hint = " (in a sample; with a direction, every line is checked)" * (not learnt["complete"])
-        return f"no stripes found{hint * (self._degrees is None)}, so the image is left as it is"
+        may_hide = not (learnt["complete"] or learnt["ruled"]) and self._degrees is None
+        hint = "; give a direction to check every line, and not a sample" * may_hide
+        return f"no stripes found, so the image is left as it is{hint}"
 
 
 def _stripes(learnt: dict[str, float]) -> Stripes:

@@ -36,7 +36,7 @@ def attenuation(data: np.ndarray, flat: float) -> np.ndarray:
 
 def without_rings(lines: np.ndarray) -> np.ndarray:
     """A faulty detector pixel draws a stripe down the (channel, angle, detector) data, and so a ring."""
-    return np.array([evened(channel) for channel in lines])
+    return np.array([evened(channel, ink=np.inf) for channel in lines])  # no line in them was drawn
 
 
 @dataclass(frozen=True)
