@@ -21,6 +21,8 @@ def known_mean(bands: np.ndarray) -> np.ndarray:
 
 def known_quantile(values: np.ndarray, share: float) -> np.ndarray:
     """Along the last axis. NumPy's own is slow, and warns where all are NaN."""
+    if not values.shape[-1]:
+        return np.full(values.shape[:-1], np.nan, values.dtype)
     ordered = np.sort(values)
     rank = (share * (values == values).sum(axis=-1, keepdims=True)).astype(int)
     return np.take_along_axis(ordered, rank, axis=-1)[..., 0]

@@ -11,16 +11,13 @@ A symmetric matrix is held as its diagonals: `m[d, i]` is the entry (i + d, i).
 """
 
 import numpy as np
-from scipy import fft, linalg, ndimage
+from scipy import fft, linalg
 
 from nltile.kernels.banded import empty_bands, solved
-from nltile.stripes.bands import deviation
 from nltile.stripes.steps import TINY
 
 ROUNDING = 4e-6  # on the diagonal, so that float32 keeps the system definite where steps are very sure
 # Fitted by benchmarks/fit/stripes.py.
-EDGE = 6.0  # a step of so many times the stripes' σ belongs to the picture
-RAREST = 6.0  # the same for a fitted shape
 BROADEST = 0.22  # radians a pixel; below it the picture drowns the stripes, whose spectrum is taken as level
 
 
@@ -38,26 +35,6 @@ def precision(coefficients: np.ndarray, order: int, scale: float) -> np.ndarray:
     covariance = fft.irfft(np.r_[power, power[-1]])[: order + 1]
     taps = np.r_[1, -linalg.solve_toeplitz(covariance[:-1], covariance[1:]) if order else []]
     return autoregressive(taps / np.sqrt(np.sum(taps * covariance)), width)
-
-
-def plausible(coefficients: np.ndarray, strength: float) -> np.ndarray:
-    """Without what is far stronger than the stripes of its own width: a pillar, a horizon, a frame."""
-    kept = np.zeros_like(coefficients)
-    for width in (1, 3, 8):
-        broader = ndimage.gaussian_filter1d(coefficients, width)
-        kept += _limited(coefficients - broader, strength)
-        coefficients = broader
-    return kept + _limited(coefficients, strength)
-
-
-def _limited(values: np.ndarray, strength: float) -> np.ndarray:
-    return values * share_of_stripe(values, RAREST * strength * deviation(values))
-
-
-def share_of_stripe(values: np.ndarray, limit: float) -> np.ndarray:
-    """Falls steeply from one to zero at the limit."""
-    ratio = np.square(np.minimum(np.abs(values) / (float(limit) + TINY), 100))
-    return np.asarray(1 / (1 + np.square(np.square(ratio))))
 
 
 def autoregressive(taps: np.ndarray, size: int) -> np.ndarray:

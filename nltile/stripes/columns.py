@@ -4,12 +4,11 @@ Parts of a plane give `sums`, which add up over its height. The total gives the 
 """
 
 import numpy as np
-from scipy import ndimage
 
-from nltile.stripes import chain
-from nltile.stripes.chain import Chain, plausible, precision, share_of_stripe
 from nltile.stripes.bands import deviation, known_quantile, known_range, running_median
-from nltile.stripes.faults import INK, TALLIES, Faults, bridged, faint_on_average, tallies
+from nltile.stripes.chain import Chain, precision
+from nltile.stripes.faults import INK, TALLIES, Faults, bridged, lines_on_average, tallies
+from nltile.stripes.outliers import plausible, share_of_stripe, slope_of_picture
 from nltile.stripes.steps import TINY, Steps
 
 NORMAL_SUMS = 5
@@ -17,14 +16,11 @@ SUMS = NORMAL_SUMS + TALLIES
 PROFILES = 3  # offset, gain, and 1 where a column is lost
 PASSES = 4
 ORDER = 8  # of the prior, enough for the peaks of a periodic pattern
-GENEROSITY = 3.0  # the first prior allows this much more variance, or it would shrink the second
-WIDTHS = (1, 3, 6)  # of the stripes that are looked for
-SLOPE_WIDTH = 3.0
-# Fitted by benchmarks/fit/stripes.py.
-STEEP = 5.5  # times the slope that stripes have by chance
-
+LARGEST_GAIN = 0.3  # as a σ, for the first prior
 LEAST_RESPONSE = 0.2  # 1 + gain; a column that responds less is lost
 LEAST_TRUST = 0.25  # of its neighbours'; so is a lone one that its offset and gain explain no better
+# Fitted by benchmarks/fit/stripes.py.
+GENEROSITY = 3.0  # times the spectrum found, for the next prior; a fit falls short of the truth
 
 
 def sums(plane: np.ndarray, ink: float = INK) -> np.ndarray:
@@ -58,35 +54,22 @@ def profile(sums: np.ndarray, strength: float = 1.0) -> np.ndarray:
     trust, by_level, by_square, pull, pull_by_level = sums[:NORMAL_SUMS, :-1].astype(np.float64)
     if not trust.any() or not strength:
         return np.zeros((PROFILES, sums.shape[1]))
-    faults = Faults.of(sums[NORMAL_SUMS:])
     # Gains pivot on the mean level, where they are least bound up with the offsets.
     pivot = by_level.sum() / trust.sum()
     by_square = np.maximum(by_square - 2 * pivot * by_level + pivot**2 * trust, 0) + 1e-6 * by_square
-    normal = np.array([[trust, by_square], [by_level - pivot * trust, 0 * trust]])
+    by_level = by_level - pivot * trust
     right = np.array([pull, pull_by_level - pivot * pull])
+    normal = np.array([[trust, by_square], [by_level, 0 * trust]])
     with np.errstate(invalid="ignore", divide="ignore"):
-        gains = (pull_by_level - by_level * pull / trust) / (
-            by_square - (by_level - pivot * trust) ** 2 / trust
-        )
-        free = faults.lone | faults.faint | faint_on_average(pull / trust) | faint_on_average(gains)
-        right -= normal[:, 0] * _slope_of_picture(pull / trust, strength)
-        steps = right / normal[0]
-    sizes = np.array([deviation(steps[0]), min(deviation(steps[1]), 0.3)]) + TINY**0.5
-    is_stripe = share_of_stripe(np.nan_to_num(steps[0]), chain.EDGE * strength * sizes[0])
-    is_stripe[free[:-1] | free[1:]] = 1
-    priors = [np.full((1, len(free)), size**-2) for size in sizes]
-    for scale in (GENEROSITY, strength**2, None):
-        found = _chain(priors, free).most_probable(normal * is_stripe, right * is_stripe)
-        found = np.where(free, found, [plausible(row, strength) for row in np.where(free, 0, found)])
-        if scale:
-            priors = [precision(np.where(free, 0, row)[None], ORDER, scale) for row in found]
-    offset, gain = found
+        steps = pull / trust
+        steps_in_gain = (right[1] - by_level * steps) / (by_square - by_level**2 / trust)
+    faults = Faults.of(sums[NORMAL_SUMS:])
+    evident = faults.lone | faults.faint
+    free = evident | lines_on_average(steps, faults) | lines_on_average(steps_in_gain, faults)
+    right -= normal[:, 0] * slope_of_picture(steps, strength)
+    offset, gain = _most_probable(normal, right, free, strength)
     unexplained = np.maximum(trust[:-1], trust[1:]) < LEAST_TRUST * running_median(trust, 8)[1:]
-    lost = (
-        faults.stuck
-        | ((faults.lone | faults.faint) & np.pad(unexplained, 1))
-        | (free & (1 + gain < LEAST_RESPONSE))
-    )
+    lost = faults.stuck | (evident & np.pad(unexplained, 1)) | (free & (1 + gain < LEAST_RESPONSE))
     gain = np.maximum(gain, LEAST_RESPONSE - 1)
     return np.array([offset - pivot * gain, gain, lost])
 
@@ -97,27 +80,28 @@ def levelled(plane: np.ndarray, profile: np.ndarray) -> np.ndarray:
 
 
 def evened(plane: np.ndarray, ink: float = INK) -> np.ndarray:
-    """All steps at once, for a whole plane in any units."""
+    """All steps at once, for a whole plane in any units. For `ink`, see `faults.INK`."""
     low, high = known_range(plane)
     if not high > low:
         return plane
     working = ((plane - (low + high) / 2) / (high - low)).astype(np.float32)
-    return plane + (levelled(working, profile(sums(working, ink))) - working).astype(plane.dtype) * (
-        high - low
-    )
+    change = levelled(working, profile(sums(working, ink))) - working
+    return plane + change.astype(plane.dtype) * (high - low)
 
 
-def _slope_of_picture(steps: np.ndarray, strength: float) -> np.ndarray:
-    """Where the mean steps climb for longer than stripes could. A sinogram's do so in every row alike."""
-    steps = np.nan_to_num(steps)
-    size = 0.0  # the stripes' σ if they were white, from fourth differences, which are blind to slow curves
-    for width in WIDTHS:
-        means = ndimage.uniform_filter1d(np.cumsum(steps), width)
-        rough = np.concatenate([np.diff(means[n::width], 4) for n in range(width)])
-        size = max(size, deviation(rough) * (width / 70) ** 0.5)
-    slope = ndimage.gaussian_filter1d(steps, SLOPE_WIDTH)
-    by_chance = size / (2 * np.pi**0.25 * SLOPE_WIDTH**1.5)
-    return slope * (1 - share_of_stripe(slope, STEEP * strength * by_chance))
+def _most_probable(normal: np.ndarray, right: np.ndarray, free: np.ndarray, strength: float) -> np.ndarray:
+    """Offsets and gains. Their prior is white at first, and then follows the spectrum of what was found."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        steps = right / normal[0]
+    sizes = np.array([deviation(steps[0]), min(deviation(steps[1]), LARGEST_GAIN)]) + TINY**0.5
+    counted = np.where(free[:-1] | free[1:], 1, share_of_stripe(np.nan_to_num(steps[0]), sizes[0], strength))
+    priors = [np.full((1, len(free)), size**-2) for size in sizes]
+    for scale in (GENEROSITY, strength**2, None):
+        found = _chain(priors, free).most_probable(normal * counted, right * counted)
+        usual = [plausible(row, strength) for row in np.where(free, 0, found)]
+        if scale:
+            priors = [precision(row[None], ORDER, scale) for row in usual]
+    return np.where(free, found, usual)
 
 
 def _between(level: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ ROWS = 16  # of a band
 WIDEST = 3  # columns in one fault
 TALLIES = 6
 STANDING_OUT = 4.0  # times the usual step between columns
-ABRUPT = 3.0  # times the steps just outside a line
+ABRUPT = 3.0  # times what the steps just outside a line have beyond the usual
 INK = 0.1  # of the range; a line that is stronger, and has no picture behind it, was drawn
 SHADE = 0.01  # of the range; a ground that varies less is blank
 MOSTLY = 0.75
@@ -37,14 +37,6 @@ def tallies(plane: np.ndarray, ink: float = INK) -> np.ndarray:
     return np.asarray(np.sum(counted, axis=1, dtype=np.float64))
 
 
-def faint_on_average(steps: np.ndarray) -> np.ndarray:
-    """Flags for lines that only the mean steps of a whole plane lift out of the noise."""
-    if len(steps) <= 4 * WIDEST:
-        return np.zeros(len(steps) + 1, bool)
-    height, usual = _lines(steps[None])
-    return np.asarray((height > STANDING_OUT * usual) & (height < INK / 2))[0]
-
-
 def _medians(bands: np.ndarray) -> np.ndarray:
     return known_quantile(np.ascontiguousarray(bands.transpose(0, 2, 1)), 0.5)
 
@@ -55,17 +47,20 @@ def _lines(steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     A line of the picture has sides that the lens has softened.
     """
     steps = steps - running_median(steps, WIDEST + 1)
+    usual = running_median(np.abs(steps), 3 * WIDEST)
+    unusual = np.abs(steps) - usual
     heights = np.zeros((len(steps), steps.shape[1] + 1), np.float32)
     for width in range(1, WIDEST + 1):
-        before, up, *inner, down, after = np.moveaxis(sliding_window_view(steps, width + 3, axis=1), 2, 0)
+        up, *inner, down = np.moveaxis(sliding_window_view(steps[:, 1:-1], width + 1, axis=1), 2, 0)
+        outside = np.maximum(unusual[:, : -width - 2], unusual[:, width + 2 :])
         height = np.minimum(np.abs(up), np.abs(down))
-        is_line = (up * down < 0) & (height > ABRUPT * np.maximum(np.abs(before), np.abs(after)))
+        is_line = (up * down < 0) & (height > ABRUPT * outside)
         for step in inner:
             is_line &= np.abs(step) < height
         for first in range(2, 2 + width):
             own = heights[:, first : first + height.shape[1]]
             np.maximum(own, height, out=own, where=is_line)
-    return heights, np.pad(running_median(np.abs(steps), 3 * WIDEST), [(0, 0), (0, 1)], "edge")
+    return heights, np.pad(usual, [(0, 0), (0, 1)], "edge")
 
 
 @dataclass(frozen=True)
@@ -76,6 +71,7 @@ class Faults:
     lone: np.ndarray  # it stands out nearly all the way, while a picture passes behind it
     faint: np.ndarray  # the same on a blank ground, where only its faintness tells it from a rule
     ruled: np.ndarray
+    suspect: np.ndarray  # a picture passes behind it, and it stands out for a good part of the way
 
     @property
     def lines(self) -> int:
@@ -88,13 +84,20 @@ class Faults:
         judged[:FRAME] = judged[-FRAME:] = False
         stuck = judged & (still > 0.98) & (still_amid > 0.5)
         line = judged & ~stuck & (standing >= MOSTLY)
-        blank = line & (passing < 0.55)  # paper with shaded rows has one of its two tones half the way
-        ruled = blank & (strong >= 0.5)
-        if (
-            ruled.sum() >= (line & ~blank).sum() / 2 > 0
-        ):  # beside so many rules, the other lines are rules too
+        is_blank = passing < 0.55  # paper with shaded rows has one of its two tones half the way
+        ruled = line & is_blank & (strong >= 0.5)
+        if ruled.sum() >= (line & ~is_blank).sum() / 2 > 0:  # among so many rules, all lines are rules
             ruled = line
-        return Faults(stuck, line & ~blank & ~ruled, blank & ~ruled, ruled)
+        suspect = judged & ~is_blank & ~ruled & (standing >= MOSTLY / 2)
+        return Faults(stuck, line & suspect, line & is_blank & ~ruled, ruled, suspect)
+
+
+def lines_on_average(steps: np.ndarray, faults: Faults) -> np.ndarray:
+    """Flags for lines that only a whole plane's mean steps lift out of the noise, or out of other stripes."""
+    if len(steps) <= 4 * WIDEST:
+        return np.zeros(len(steps) + 1, bool)
+    (height,), (usual,) = _lines(steps[None])
+    return np.asarray((height > STANDING_OUT * usual) & ((height < INK / 2) | faults.suspect))
 
 
 def bridged(plane: np.ndarray, lost: np.ndarray) -> np.ndarray:

@@ -8,12 +8,12 @@ import numpy as np
 
 from nltile.stripes import columns, faults
 from nltile.stripes.bands import in_bands, known_range
-from nltile.stripes.evidence import BEYOND_DOUBT, ROWS, WHOLE, Bands, Evidence, Pairs
+from nltile.stripes.evidence import BEYOND_DOUBT, NARROWEST, ROWS, WHOLE, Bands, Evidence, Pairs
 from nltile.stripes.shear import upright
 from nltile.stripes.slant import likeliest_angle
 
 AXES = {"vertical": 90.0, "horizontal": 0.0}
-VISIBLE = 0.0045  # σ as a share of the range: one grey level of 255, and a little more
+VISIBLE = 0.0045  # σ as a share of the range; fainter stripes leave an image above 47 dB
 SPACINGS = (8, 16, 32, 64)  # between a streak's knots
 SIDE = 512  # of the part of a plane that a slant or a length is judged on
 SMALLEST_SLANTED = 192  # a smaller plane may well be filled by a texture that runs one way
@@ -21,7 +21,7 @@ GROWING = 1.3  # streaks that are so many times stronger in the brighter half ar
 MOST_GROWTH = 1.9  # at 2 the darkest place would have no streaks at all
 MOST_BANDS = 32
 MOST_WINDOWS = 24
-WINDOW_ROWS = 128  # a window no higher than this may be a part of an image, and its lines may end
+WINDOW_ROWS = 128  # a line no longer than this may well be part of the picture
 
 
 @dataclass(frozen=True)
@@ -39,9 +39,14 @@ class Direction:
     @property
     def slope(self) -> float:
         """Of the stripes in a turned plane, in columns to the right for each row."""
-        return (
-            0.0 if self.is_axis else -(math.tan(math.radians(self.degrees)) ** (2 * self.is_transposed - 1))
-        )
+        if self.is_axis:
+            return 0.0
+        rise = math.tan(math.radians(self.degrees))
+        return -rise if self.is_transposed else -1 / rise
+
+    @property
+    def across(self) -> "Direction":
+        return Direction((self.degrees + 90) % 180)
 
     def turned(self, planes: np.ndarray) -> np.ndarray:
         """So that the stripes run down them, or within 45° of that. It is its own inverse."""
@@ -74,13 +79,11 @@ class Stripes:
     def __str__(self) -> str:
         line = "row" if self.direction.is_transposed else "column"
         kinds = [f"offsets and gains of whole {line}s"] * bool(self.whole)
-        kinds += [
-            f"{'shadows' if self.growth else 'streaks'} that fade within about {6 * self.spacing:g} px"
-        ] * bool(self.spacing)
+        fading = "shadows" if self.growth else "streaks"
+        kinds += [f"{fading} that fade within about {6 * self.spacing} px"] * bool(self.spacing)
         kinds += [f"{self.faulty:g} faulty {line}{'s' * (self.faulty > 1)}"] * bool(self.faulty)
         size = f", with a σ of about {float(f'{self.size:.2g}'):g}" * bool(self.size)
-        other = Direction((self.degrees + 90) % 180)
-        again = f"; there are {other} ones too, for a second run" * bool(self.crossed)
+        again = f"; there are {self.direction.across} ones too, for a second run" * bool(self.crossed)
         name = f"{self.direction} stripes" if self.direction.is_axis else f"stripes at {self.direction}"
         return f"{name} ({'; '.join(kinds)}){size}{again}" if self else "no stripes found"
 
@@ -102,9 +105,12 @@ class Sighting(NamedTuple):
 
 
 def stripes_seen(windows: list[np.ndarray]) -> str | None:
-    """ "vertical" or "horizontal", if a survey's (channel, y, x) windows have stripes. It is quick."""
-    chosen = windows[:: -(-len(windows) // MOST_WINDOWS)]
-    planes = np.array([window.mean(axis=0, dtype=np.float32) for window in chosen])
+    """Whether a survey's (channel, y, x) windows have "vertical" or "horizontal" stripes. It is quick."""
+    planes = np.array([window.mean(axis=0) for window in windows[:: -(-len(windows) // MOST_WINDOWS)]])
+    low, high = known_range(planes)
+    if min(planes.shape[1:]) < NARROWEST or not high > low:
+        return None
+    planes = ((planes - low) / (high - low)).astype(np.float32)
     seen = [_sighted(planes, Direction(degrees)) for degrees in AXES.values()]
     if min(planes.shape[1:]) > WINDOW_ROWS:
         seen = _with_faults(seen, planes[0])
@@ -114,6 +120,8 @@ def stripes_seen(windows: list[np.ndarray]) -> str | None:
 
 def find(planes: list[np.ndarray], degrees: float | None = None) -> Stripes:
     """From float32 planes, each of which spans the image, though it may leave parts out."""
+    if min(planes[0].shape) < NARROWEST:
+        return Stripes()
     seen: list[Sighting] = []
     for plane in planes:
         seen += _sightings(plane, degrees)
@@ -131,9 +139,7 @@ def find(planes: list[np.ndarray], degrees: float | None = None) -> Stripes:
         whole=any(kind.whole for kind in kinds),
         spacing=min((kind.spacing for kind in kinds if kind.spacing), default=0),
         faulty=max(sighting.faulty for sighting in alike),
-        crossed=any(
-            each.is_dense and abs(each.direction.degrees - best.direction.degrees) == 90 for each in seen
-        ),
+        crossed=any(each.is_dense and each.direction == best.direction.across for each in seen),
     )
 
 
@@ -158,9 +164,8 @@ def _sighted(planes: np.ndarray, direction: Direction) -> Sighting:
     if direction.slope:
         planes = upright(_middle(planes[0], 2 * SIDE, 2 * SIDE), direction.slope)[None]
     elif planes.shape[2] > 2 * SIDE:  # four strips say as much
-        planes = np.concatenate(
-            [part[..., : SIDE // 2] for part in np.array_split(planes, 4, axis=2)], axis=2
-        )
+        strips = [part[..., : SIDE // 2] for part in np.array_split(planes, 4, axis=2)]
+        planes = np.concatenate(strips, axis=2)
     return Sighting(Bands(planes).evidence(VISIBLE), direction, planes[0])
 
 
@@ -173,10 +178,11 @@ def _with_faults(seen: list[Sighting], plane: np.ndarray) -> list[Sighting]:
         rows = bands[:: len(bands) // MOST_BANDS + 1].reshape(-1, bands.shape[2])
         found.append(faults.Faults.of(faults.tallies(rows / np.float32(high - low or 1))))
     is_grid = all(each.lines > 2 for each in found)
-    return [
-        sighting._replace(faulty=0 if is_grid else int((each.stuck | each.lone).sum()), lines=each.lines)
-        for sighting, each in zip(seen, found, strict=True)
-    ]
+    counted = []
+    for sighting, each in zip(seen, found, strict=True):
+        faulty = each.stuck | (each.lone & (len(sighting.plane) > WINDOW_ROWS))
+        counted.append(sighting._replace(faulty=0 if is_grid else int(faulty.sum()), lines=each.lines))
+    return counted
 
 
 def _kind(sighting: Sighting) -> Stripes:

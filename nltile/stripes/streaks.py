@@ -3,8 +3,8 @@
 import numpy as np
 
 from nltile.stripes.bands import deviation
-from nltile.stripes import chain
-from nltile.stripes.chain import Chain, autoregressive, plausible, precision, share_of_stripe
+from nltile.stripes.chain import Chain, autoregressive, precision
+from nltile.stripes.outliers import plausible, share_of_stripe
 from nltile.stripes.steps import ROWS, TINY, Steps
 
 PASSES = 3
@@ -26,7 +26,7 @@ def streaks(plane: np.ndarray, spacing: int, strength: float = 1.0) -> np.ndarra
     at_knots = np.nan_to_num(at_knots)
     across = autoregressive(np.array([1, -0.5]) / size, plane.shape[1])
     along = autoregressive(np.array([1, -PERSISTENCE]) / np.sqrt(1 - PERSISTENCE**2), len(at_knots))
-    is_streak = share_of_stripe(steps.mean, chain.EDGE * strength * size)
+    is_streak = share_of_stripe(steps.mean, size, strength)
     scales = [GENEROSITY] * (PASSES - 2) + [LAST_GENEROSITY * strength**2, None]  # for the pass after
     for number, scale in enumerate(scales):
         weights = steps.weights(knots.spread(at_knots), size, number) * is_streak

@@ -13,6 +13,7 @@ from nltile.engine.plan import PROCESS_BYTES
 from nltile.engine.stages import Runner
 from nltile.models.registry import MODELS
 from tests.helpers import as_bytes, cli, colour, grey, mosaic, noisy, save_zarr
+from tests.stripes.pictures import with_columns, with_streaks
 
 pytestmark = pytest.mark.lengthy
 SIDE = 384
@@ -30,7 +31,10 @@ JOBS = [
     "demosaic mosaic --pattern RGGB",
     "decompose grey",
     "decompose grey --split g",
+    "destripe columns",
+    "destripe streaks --direction 50",
     "tomography few-angles",
+    "tomography many-angles --destripe",
     "tomography many-angles",
     "tomography many-angles --size 48",
     f"recover measured --sensing hadamard:{SIDE}x{SIDE},0.25,0",
@@ -59,6 +63,8 @@ def inputs(tmp_path_factory):
         "photons": rng.poisson(grey(SIDE, SIDE)).astype(np.float32),
         "mask": rng.random((SIDE, SIDE)) < 0.01,
         "mosaic": mosaic(colour(SIDE, SIDE)),
+        "columns": as_bytes(with_columns(colour(SIDE, SIDE))),
+        "streaks": with_streaks(grey(SIDE, SIDE), 50, length=10),
         "few-angles": noisy(grey(30, 256)),
         "many-angles": noisy(grey(1000, 96)),
         "measured": nltile.Sensing((SIDE, SIDE), 0.25, 0).measure(grey(SIDE, SIDE)),

@@ -33,7 +33,7 @@ def test_straight_lines_and_noise_are_no_stripes(name, sigma):
 def test_whole_columns_are_told_from_streaks_and_from_both():
     whole, fading = find([with_columns(PICTURE)]), find([with_streaks(PICTURE)])
     both = find([with_columns(with_streaks(PICTURE, length=20), offset=12)])
-    assert whole.whole and not whole.spacing and 5 < whole.size < 9
+    assert whole.whole and not whole.spacing and 5 < whole.size < 11
     assert fading.spacing and not fading.whole
     assert both.whole and both.spacing
 

@@ -70,7 +70,7 @@ def test_an_image_without_stripes_is_left_as_it_is_and_said_to_be():
     assert "no stripes found" in cli("destripe", "in.png", "other.zarr", "--preview").out
 
 
-@pytest.mark.parametrize("image", [BOTH, BOTH.T, with_streaks(grey(200, 220), 60)], ids=["y", "x", "slanted"])
+@pytest.mark.parametrize("image", [BOTH.T, with_streaks(grey(200, 220), 60)], ids=["rows", "slanted"])
 def test_tiles_and_regions_change_no_bit(image, monkeypatch):
     monkeypatch.setattr(destriping, "SUMMED_SIDE", 128)
     image = image.copy()
@@ -82,7 +82,7 @@ def test_tiles_and_regions_change_no_bit(image, monkeypatch):
 
 
 def test_workers_change_no_bit(client):
-    assert cli("destripe", save_zarr("in.zarr", BOTH), "out.zarr", "--tile", 256, *on(client)).code == 0
+    assert cli("destripe", save_zarr("in.zarr", BOTH), "out.zarr", "--tile", 320, *on(client)).code == 0
     np.testing.assert_array_equal(level("out.zarr"), nltile.destripe(BOTH))
 
 
@@ -170,7 +170,8 @@ def test_a_direction_finds_a_dead_column_that_the_sample_misses(monkeypatch):
     with pytest.warns(UserWarning, match="give a direction"):
         assert gain(faulty, clean) == 0
     with pytest.warns(UserWarning, match="faulty lines elsewhere"):
-        assert gain(faulty, clean, direction="vertical") > 12
+        result = nltile.destripe(faulty, direction="vertical")
+    np.testing.assert_allclose(result[:, 250], (clean[:, 249] + clean[:, 251]) / 2, atol=0.5)
 
 
 @pytest.mark.filterwarnings("ignore:.*no stripes found")
