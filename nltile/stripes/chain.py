@@ -18,7 +18,7 @@ from nltile.stripes.steps import TINY
 
 ROUNDING = 4e-6  # on the diagonal, so that float32 keeps the system definite where steps are very sure
 # Fitted by benchmarks/fit/stripes.py.
-BROADEST = 0.22  # radians a pixel; below it the picture drowns the stripes, whose spectrum is taken as level
+BROADEST = 0.27  # radians a pixel; below it the picture drowns the stripes, whose spectrum is taken as level
 
 
 def precision(coefficients: np.ndarray, order: int, scale: float) -> np.ndarray:

@@ -20,7 +20,7 @@ LARGEST_GAIN = 0.3  # as a σ, for the first prior
 LEAST_RESPONSE = 0.2  # 1 + gain; a column that responds less is lost
 LEAST_TRUST = 0.25  # of its neighbours'; so is a lone one that its offset and gain explain no better
 # Fitted by benchmarks/fit/stripes.py.
-GENEROSITY = 3.0  # times the spectrum found, for the next prior; a fit falls short of the truth
+GENEROSITY = 10.0  # times the spectrum found, for the next prior; a fit falls short of the truth
 
 
 def sums(plane: np.ndarray, ink: float = INK) -> np.ndarray:

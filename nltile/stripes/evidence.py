@@ -80,10 +80,10 @@ class Bands:
         self.is_ruled = rules.mean() > 0.01
         np.copyto(self.level, np.nan, where=ndimage.maximum_filter1d(rules, 7)[:, None])
 
-    def evidence(self, visible: float) -> Evidence:
-        """The best of any look, for stripes of at least this size."""
+    def evidence(self, visible: float, *, in_table: bool = False) -> Evidence:
+        """The best of any look, for stripes of at least this size. A table's lines of print are wide ones."""
         best = Evidence()
-        for look in LOOKS:
+        for look in (look for look in LOOKS if look.width == 1 or not in_table):
             if best.margin < BEYOND_DOUBT and (found := self.looked_at(look)).size >= visible:
                 best = max(best, found)
         return best

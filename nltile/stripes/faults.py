@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import ndimage
 
 from nltile.stripes.bands import in_bands, known_mean, known_quantile, running_median
 
 ROWS = 16  # of a band
 WIDEST = 3  # columns in one fault
+SURROUNDINGS = 49  # columns
 TALLIES = 6
 STANDING_OUT = 4.0  # times the usual step between columns
 ABRUPT = 3.0  # times what the steps just outside a line have beyond the usual
@@ -29,12 +31,18 @@ def tallies(plane: np.ndarray, ink: float = INK) -> np.ndarray:
     height, usual = _lines(_medians(np.diff(bands)))
     passing = np.abs(behind - known_quantile(behind.T, 0.5)) > np.fmax(usual, SHADE)
     changes = known_mean(np.abs(np.sign(np.diff(bands, axis=1))))
-    busy = np.pad(changes > 0.3, [(0, 0), (WIDEST, WIDEST)])
-    nearby = np.asarray(sliding_window_view(busy, WIDEST, axis=1).any(axis=2))
-    amid = nearby[:, : -WIDEST - 1] & nearby[:, WIDEST + 1 :]
     still = changes == 0
-    counted = levels == levels, height > STANDING_OUT * usual, height > ink, passing, still, still & amid
+    counted = levels == levels, height > STANDING_OUT * usual, height > ink, passing, still, _alone(changes)
     return np.asarray(np.sum(counted, axis=1, dtype=np.float64))
+
+
+def _alone(changes: np.ndarray) -> np.ndarray:
+    """Where a column is still between busy ones. Between letters it is too, but then so are many nearby."""
+    still = changes == 0
+    busy = np.pad(changes > 0.3, [(0, 0), (WIDEST, WIDEST)])
+    beside = np.asarray(sliding_window_view(busy, WIDEST, axis=1).any(axis=2))
+    is_rare = ndimage.correlate1d(still.astype(np.uint8), np.ones(SURROUNDINGS)) <= 2 * WIDEST
+    return np.asarray(still & beside[:, : -WIDEST - 1] & beside[:, WIDEST + 1 :] & is_rare)
 
 
 def _medians(bands: np.ndarray) -> np.ndarray:

@@ -111,7 +111,7 @@ def stripes_seen(windows: list[np.ndarray]) -> str | None:
     if min(planes.shape[1:]) < NARROWEST or not high > low:
         return None
     planes = ((planes - low) / (high - low)).astype(np.float32)
-    seen = [_sighted(planes, Direction(degrees)) for degrees in AXES.values()]
+    seen = _on_axes(planes)
     if min(planes.shape[1:]) > WINDOW_ROWS:
         seen = _with_faults(seen, planes[0])
     best = max(seen, key=lambda sighting: sighting.weight)
@@ -145,28 +145,39 @@ def find(planes: list[np.ndarray], degrees: float | None = None) -> Stripes:
 
 def _sightings(plane: np.ndarray, degrees: float | None) -> list[Sighting]:
     if degrees is not None and not Direction(degrees).is_axis:
-        return [_sighted(plane[None], Direction(degrees))]
-    seen = _with_faults([_sighted(plane[None], Direction(axis)) for axis in AXES.values()], plane)
+        return [_at_a_slant(plane, Direction(degrees))]
+    seen = _with_faults(_on_axes(plane[None]), plane)
     if degrees is not None:
         return [sighting for sighting in seen if sighting.direction.degrees == degrees]
     best = max(seen, key=lambda sighting: sighting.weight)
     is_open = best.evidence.margin < BEYOND_DOUBT and min(plane.shape) >= SMALLEST_SLANTED
     if is_open and 0.25 < (angle := likeliest_angle(plane)) % 90 < 89.75:
-        slanted = _sighted(plane[None], Direction(angle))
+        slanted = _at_a_slant(plane, Direction(angle))
         # Stripes that are nearly on an axis show on both, and the axis needs no interpolation.
         if slanted.evidence.margin > max(best.evidence.margin, 0) + 0.1:
             return [slanted]
     return seen
 
 
-def _sighted(planes: np.ndarray, direction: Direction) -> Sighting:
-    planes = direction.turned(planes)
-    if direction.slope:
-        planes = upright(_middle(planes[0], 2 * SIDE, 2 * SIDE), direction.slope)[None]
-    elif planes.shape[2] > 2 * SIDE:  # four strips say as much
-        strips = [part[..., : SIDE // 2] for part in np.array_split(planes, 4, axis=2)]
-        planes = np.concatenate(strips, axis=2)
-    return Sighting(Bands(planes).evidence(VISIBLE), direction, planes[0])
+def _on_axes(planes: np.ndarray) -> list[Sighting]:
+    directions = [Direction(degrees) for degrees in AXES.values()]
+    turned = [_narrowed(direction.turned(planes)) for direction in directions]
+    bands = [Bands(each) for each in turned]
+    in_table = any(each.is_ruled for each in bands)
+    evidence = [each.evidence(VISIBLE, in_table=in_table) for each in bands]
+    return list(map(Sighting, evidence, directions, (each[0] for each in turned)))
+
+
+def _narrowed(planes: np.ndarray) -> np.ndarray:
+    """Four strips say as much as a wide plane."""
+    if planes.shape[2] <= 2 * SIDE:
+        return planes
+    return np.concatenate([part[..., : SIDE // 2] for part in np.array_split(planes, 4, axis=2)], axis=2)
+
+
+def _at_a_slant(plane: np.ndarray, direction: Direction) -> Sighting:
+    plane = upright(_middle(direction.turned(plane), 2 * SIDE, 2 * SIDE), direction.slope)
+    return Sighting(Bands(plane[None]).evidence(VISIBLE), direction, plane)
 
 
 def _with_faults(seen: list[Sighting], plane: np.ndarray) -> list[Sighting]:

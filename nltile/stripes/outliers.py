@@ -15,7 +15,7 @@ FEWEST_WIDTHS = 40  # across a plane, to say how strong stripes of that width ar
 # Fitted by benchmarks/fit/stripes.py. Each is a multiple of the σ that stripes give.
 STEP = 6.0
 SHAPE = 6.0
-SLOPE = 5.5
+SLOPE = 6.0
 
 
 def share_of_stripe(steps: np.ndarray, size: float, strength: float) -> np.ndarray:

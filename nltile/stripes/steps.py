@@ -10,10 +10,10 @@ from nltile.stripes.bands import in_bands, known_mean, known_quantile
 ROWS = 4  # of a band
 TINY = 1e-12  # a variance, in planes whose range is about 1
 # Fitted by benchmarks/fit/stripes.py.
-SPREAD = 0.08  # how much a step's variance within its band counts, beside its squared misfit
-NOISE_REACH = 2.0  # up to so many times the variance of the flattest bands, a misfit is mostly noise
-NOISE_COST = 0.6  # a step's error, in variance over misfit: noise averages out along a stripe
-PICTURE_COST = 6.0  # and the picture's edges do not
+SPREAD = 0.05  # how much a step's variance within its band counts, beside its squared misfit
+NOISE_REACH = 4.0  # up to so many times the variance of the flattest bands, a misfit is mostly noise
+NOISE_COST = 0.4  # a step's error, in variance over misfit: noise averages out along a stripe
+PICTURE_COST = 8.0  # and the picture's edges do not
 FLOOR = 0.01  # no step is surer than this share of the stripes' variance
 
 
