@@ -11,7 +11,7 @@ from scipy import ndimage
 from skimage import data
 
 import nltile
-from benchmarks.common import add_noise, data_folder, load, print_table, psnr, use_one_core
+from benchmarks.common import add_noise, data_folder, load, print_table, psnr
 
 Spoiler = Callable[[np.ndarray, np.random.Generator], np.ndarray]
 
@@ -137,7 +137,7 @@ def harm() -> None:
 
 def cpu_seconds(call: Callable[[], object]) -> float:
     times = []
-    for _ in range(3):
+    for _ in range(2):
         start = time.process_time()
         call()
         times.append(time.process_time() - start)
@@ -158,7 +158,6 @@ def cost() -> None:
 
 
 if __name__ == "__main__":
-    use_one_core()
     warnings.filterwarnings("ignore", ".*no stripes found")
     quality()
     harm()

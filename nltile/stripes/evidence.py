@@ -111,7 +111,7 @@ class Bands:
         bend = 1.4826 * float(np.median(np.sqrt(np.fmax(both - one, 0)))) / 2
         chance = CHANCE * look.width**0.5 / np.sqrt(np.isfinite(upper).sum() + 1) + ONE_CELL / len(upper)
         margin = np.quantile(agreement, 0.25) - look.enough - chance - TABULAR * self.is_ruled
-        if self._bend_of_paper(look.width) < ON_PAPER * bend:
+        if margin > 0 and self._bend_of_paper(look.width) < ON_PAPER * bend:
             return Evidence()
         size = bend / 6**0.5 / (self.high - self.low)
         return Evidence(float(margin), float(np.median(agreement)), size, look)

@@ -20,7 +20,7 @@ SMALLEST_SLANTED = 192  # a smaller plane may well be filled by a texture that r
 GROWING = 1.3  # streaks that are so many times stronger in the brighter half are shadows
 MOST_GROWTH = 1.9  # at 2 the darkest place would have no streaks at all
 MOST_BANDS = 32
-MOST_WINDOWS = 24
+MOST_WINDOWS = 16
 WINDOW_ROWS = 128  # a line no longer than this may well be part of the picture
 
 

@@ -13,8 +13,8 @@ WIDTHS = (1, 3, 6)  # in columns
 SLOPE_WIDTH = 3
 FEWEST_WIDTHS = 40  # across a plane, to say how strong stripes of that width are
 # Fitted by benchmarks/fit/stripes.py. Each is a multiple of the σ that stripes give.
-STEP = 6.0
-SHAPE = 6.0
+STEP = 8.0
+SHAPE = 7.5
 SLOPE = 6.0
 
 

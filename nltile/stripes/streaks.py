@@ -1,6 +1,7 @@
 """Streaks that fade: each column's offset runs in straight lines between knots along it."""
 
 import numpy as np
+from scipy import ndimage
 
 from nltile.stripes.bands import deviation
 from nltile.stripes.chain import Chain, autoregressive, precision
@@ -10,6 +11,7 @@ from nltile.stripes.steps import ROWS, TINY, Steps
 PASSES = 3
 ORDER = 2  # of the prior across the streaks
 # Fitted by benchmarks/fit/stripes.py.
+WIDEST = 1.2  # in spacings, as a Gaussian's σ
 PERSISTENCE = 0.7  # a streak's correlation from one knot to the next
 GENEROSITY = 6.0  # times the spectrum found, for the next prior; a fit falls short of the truth
 LAST_GENEROSITY = 2.0
@@ -36,6 +38,8 @@ def streaks(plane: np.ndarray, spacing: int, strength: float = 1.0) -> np.ndarra
         at_knots = np.diff(found)
         if scale:
             across = precision(found, ORDER, scale)
+    # A shape that is about as wide as it is long is no streak.
+    found = found - ndimage.gaussian_filter1d(found, WIDEST * strength * spacing)
     return Knots(len(plane), spacing).spread(found)
 
 

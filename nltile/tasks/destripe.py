@@ -17,6 +17,7 @@ from nltile.tasks.convert import Copying
 from nltile.tasks.task import Task
 from nltile.tiling.box import Box
 
+MOST_STRENGTH = 30  # takes off all that runs along the stripes
 MOST_VALUES = 13_000_000  # in the sample
 MOST_PLANES = 8
 MOST_JUDGED = 16  # planes × channels
@@ -54,7 +55,8 @@ class Destripe(Task):
         channels = range(self.header.colours)
         centres, spans = ([learnt[f"{name}-{n}"] for n in channels] for name in ("centre", "span"))
         units = Units(self.header, centres, spans)
-        return Destriping(self.header, stripes, units, (survey.low, survey.high), self.job.strength)
+        strength = min(self.job.strength, MOST_STRENGTH)
+        return Destriping(self.header, stripes, units, (survey.low, survey.high), strength)
 
     @cached_property
     def _learnt(self) -> dict[str, float]:
