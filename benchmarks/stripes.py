@@ -135,25 +135,28 @@ def harm() -> None:
     print_table(["Images without stripes", "Runs", "Changed", "Worst, in dB"], rows)
 
 
-def cpu_seconds(call: Callable[[], object]) -> float:
+def cpu_seconds(calls: list[Callable[[], object]]) -> np.ndarray:
+    """Each call's shorter time of two. They take turns, so that a busy spell hits all of them alike."""
     times = []
-    for _ in range(2):
+    for call in calls * 2:
         start = time.process_time()
         call()
         times.append(time.process_time() - start)
-    return min(times)
+    return np.reshape(times, (2, -1)).min(axis=0)
 
 
 def cost() -> None:
     photos = [photo for photo in load(data_folder() / "Kodak24", "RGB") if photo.shape[0] == 512]
     colour = np.vstack([np.hstack(photos[n : n + 3]) for n in range(0, 12, 3)])[:, :2048]
     images = [colour.mean(axis=2), colour]
-    denoising = [cpu_seconds(partial(nltile.denoise, add_noise(image, 25), sigma=25)) for image in images]
+    calls = [partial(nltile.denoise, add_noise(image, 25), sigma=25) for image in images]
+    for spoil in SPOILERS.values():
+        inputs = spoilt(images[:1], spoil)[0], np.dstack(spoilt(list(colour.transpose(2, 0, 1)), spoil))
+        calls += [partial(nltile.destripe, image) for image in inputs]
+    denoising, *others = cpu_seconds(calls).reshape(-1, 2)
     rows: list[list[object]] = [["`denoise` with a given σ", *(f"{seconds:.2f} s" for seconds in denoising)]]
-    for name, spoil in SPOILERS.items():
-        inputs = [spoilt(images[:1], spoil)[0], np.dstack(spoilt(list(colour.transpose(2, 0, 1)), spoil))]
-        seconds = [cpu_seconds(partial(nltile.destripe, image)) for image in inputs]
-        rows.append([name, *(f"{own / other:.2f} ×" for own, other in zip(seconds, denoising, strict=True))])
+    for name, seconds in zip(SPOILERS, others, strict=True):
+        rows.append([name, *(f"{ratio:.2f} ×" for ratio in seconds / denoising)])
     print_table(["CPU time on 2048 × 2048", "Grey", "Colour"], rows)
 
 

@@ -57,7 +57,7 @@ def main() -> None:
     shared += [constant(chain, "BROADEST"), constant(outliers, "STEP"), constant(outliers, "SHAPE")]
     fit("both kinds", shared, partial(score, whole + fading[::2]))
     fit("columns", [constant(columns, "GENEROSITY"), constant(outliers, "SLOPE")], partial(score, whole))
-    own = [constant(streaks, name) for name in ("WIDEST", "GENEROSITY", "LAST_GENEROSITY")]
+    own = [constant(streaks, name) for name in ("WIDEST", "GENEROSITY")]
     fit("streaks", [*own, constant(streaks, "PERSISTENCE", 0.95)], partial(score, fading[::2]))
 
 

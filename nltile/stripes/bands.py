@@ -2,6 +2,8 @@
 
 import numpy as np
 
+ENOUGH_VALUES = 3000  # for a median
+
 
 def in_bands(plane: np.ndarray, rows: int) -> np.ndarray:
     """From (..., y, x) to (..., band, row, x). Rows that fill no band are left out."""
@@ -38,8 +40,10 @@ def known_range(values: np.ndarray) -> tuple[float, float]:
 
 def deviation(values: np.ndarray) -> float:
     """The σ of the Gaussian bulk of values around zero."""
-    sizes = np.abs(values[values == values])
-    return 1.4826 * float(np.median(sizes)) if sizes.size else 0.0
+    sizes = np.abs(values.ravel()[:: values.size // ENOUGH_VALUES | 1])
+    sizes.sort()  # quicker than NumPy's median, and it puts NaN last
+    known = np.count_nonzero(sizes == sizes)
+    return 1.4826 * float(sizes[known // 2]) if known else 0.0
 
 
 def running_median(values: np.ndarray, reach: int) -> np.ndarray:

@@ -19,7 +19,7 @@ SIDE = 512  # of the part of a plane that a slant or a length is judged on
 SMALLEST_SLANTED = 192  # a smaller plane may well be filled by a texture that runs one way
 GROWING = 1.3  # streaks that are so many times stronger in the brighter half are shadows
 MOST_GROWTH = 1.9  # at 2 the darkest place would have no streaks at all
-MOST_BANDS = 32
+MOST_BANDS = 30  # in which faults are looked for
 MOST_WINDOWS = 16
 WINDOW_ROWS = 128  # a line no longer than this may well be part of the picture
 

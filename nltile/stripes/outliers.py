@@ -27,7 +27,7 @@ def plausible(stripes: np.ndarray, strength: float) -> np.ndarray:
     """Fitted (..., column) stripes, without the picture's shapes."""
     parts = []
     for width in WIDTHS:
-        broader = ndimage.gaussian_filter1d(stripes, width)
+        broader = ndimage.gaussian_filter1d(stripes, width, truncate=2.5)
         parts.append(stripes - broader)
         stripes = broader
     return np.add.reduce(

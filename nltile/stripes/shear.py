@@ -1,6 +1,7 @@
 """Slanted stripes are stood upright by sliding each row sideways."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 LOBES = 3  # of Lanczos's kernel
 
@@ -28,12 +29,9 @@ def slid(plane: np.ndarray, shifts: np.ndarray, width: int, outside: float) -> n
     margin = int(np.abs(whole).max()) + max(width - plane.shape[1], 0)
     padded = np.pad(plane, [(0, 0), (LOBES, LOBES)], "edge")
     padded = np.pad(padded, [(0, 0), (margin, margin)], constant_values=outside)
-    windows = np.lib.stride_tricks.sliding_window_view(padded, width + 2 * LOBES - 1, axis=1)
+    windows = sliding_window_view(padded, width + 2 * LOBES - 1, axis=1)
     rows = windows[np.arange(len(plane)), margin + 1 + whole]
-    out = np.zeros((len(plane), width), np.float32)
-    for n in range(2 * LOBES):
-        out += taps[:, n, None] * rows[:, n : n + width]
-    return out
+    return np.asarray(np.einsum("yt,ytx->yx", taps, sliding_window_view(rows, width, axis=1)))
 
 
 def _shifts(rows: int, slope: float) -> np.ndarray:

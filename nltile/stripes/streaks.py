@@ -8,13 +8,12 @@ from nltile.stripes.chain import Chain, autoregressive, precision
 from nltile.stripes.outliers import plausible, share_of_stripe
 from nltile.stripes.steps import ROWS, TINY, Steps
 
-PASSES = 3
+PASSES = 2
 ORDER = 2  # of the prior across the streaks
 # Fitted by benchmarks/fit/stripes.py.
 WIDEST = 1.2  # in spacings, as a Gaussian's σ
 PERSISTENCE = 0.7  # a streak's correlation from one knot to the next
-GENEROSITY = 6.0  # times the spectrum found, for the next prior; a fit falls short of the truth
-LAST_GENEROSITY = 2.0
+GENEROSITY = 2.3  # times the spectrum found, for the next prior; a fit falls short of the truth
 
 
 def streaks(plane: np.ndarray, spacing: int, strength: float = 1.0) -> np.ndarray:
@@ -29,15 +28,13 @@ def streaks(plane: np.ndarray, spacing: int, strength: float = 1.0) -> np.ndarra
     across = autoregressive(np.array([1, -0.5]) / size, plane.shape[1])
     along = autoregressive(np.array([1, -PERSISTENCE]) / np.sqrt(1 - PERSISTENCE**2), len(at_knots))
     is_streak = share_of_stripe(steps.mean, size, strength)
-    scales = [GENEROSITY] * (PASSES - 2) + [LAST_GENEROSITY * strength**2, None]  # for the pass after
-    for number, scale in enumerate(scales):
+    for number in range(PASSES):
         weights = steps.weights(knots.spread(at_knots), size, number) * is_streak
         right = knots.gathered(weights * steps.mean)
-        found = _chain(across, along).most_probable(knots.normal(weights), right)
-        found = plausible(found, strength)
+        found = plausible(_chain(across, along).most_probable(knots.normal(weights), right), strength)
         at_knots = np.diff(found)
-        if scale:
-            across = precision(found, ORDER, scale)
+        if number < PASSES - 1:
+            across = precision(found, ORDER, GENEROSITY * strength**2)
     # A shape that is about as wide as it is long is no streak.
     found = found - ndimage.gaussian_filter1d(found, WIDEST * strength * spacing)
     return Knots(len(plane), spacing).spread(found)
@@ -70,9 +67,9 @@ class Knots:
             rows = np.pad(rows, [(0, short), (0, 0)])
         spans = rows.reshape(-1, len(before), rows.shape[1])
         sums = np.zeros((len(spans) + 1, rows.shape[1]), np.float32)
-        sums[:-1] = (spans * before).sum(axis=1)
+        sums[:-1] = np.einsum("srx,r->sx", spans, before[:, 0])
         if after is not None:
-            sums[1:] += (spans * after).sum(axis=1)
+            sums[1:] += np.einsum("srx,r->sx", spans, after[:, 0])
         return sums
 
 
