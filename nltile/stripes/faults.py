@@ -6,13 +6,14 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
-from nltile.stripes.bands import in_bands, known_mean, known_quantile, running_median
+from nltile.stripes.bands import deviation, in_bands, known_mean, known_quantile, running_median
 
 ROWS = 16  # of a band
 WIDEST = 3  # columns in one fault
 SURROUNDINGS = 49  # columns
 TALLIES = 6
 STANDING_OUT = 4.0  # times the usual step between columns
+RARE = 2.5  # times the σ of all steps, each in units of its own error
 ABRUPT = 3.0  # times what the steps just outside a line have beyond the usual
 INK = 0.1  # of the range; a line that is stronger, and has no picture behind it, was drawn
 SHADE = 0.01  # of the range; a ground that varies less is blank
@@ -100,12 +101,14 @@ class Faults:
         return Faults(stuck, line & suspect, line & is_blank & ~ruled, ruled, suspect)
 
 
-def lines_on_average(steps: np.ndarray, faults: Faults) -> np.ndarray:
+def lines_on_average(steps: np.ndarray, trust: np.ndarray, faults: Faults) -> np.ndarray:
     """Flags for lines that only a whole plane's mean steps lift out of the noise, or out of other stripes."""
     if len(steps) <= 4 * WIDEST:
         return np.zeros(len(steps) + 1, bool)
     (height,), (usual,) = _lines(steps[None])
-    return np.asarray((height > STANDING_OUT * usual) & ((height < INK / 2) | faults.suspect))
+    sureness = np.sqrt(np.fmax(trust, 0))  # one over a step's error
+    is_rare = height * np.r_[0, sureness] > RARE * deviation(steps * sureness)
+    return np.asarray(is_rare & (height > STANDING_OUT * usual) & ((height < INK / 2) | faults.suspect))
 
 
 def bridged(plane: np.ndarray, lost: np.ndarray) -> np.ndarray:

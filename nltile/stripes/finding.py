@@ -215,9 +215,10 @@ def _kind(sighting: Sighting) -> Stripes:
 
 def _spacing(bands: Bands, width: int) -> int:
     """The widest at which streaks keep half of their covariance over three knots."""
-    half = bands.pairs(width, 1).flattest().covariance() / 2
-    spacing = SPACINGS[0]
-    for wider in SPACINGS[1:]:
+    # At the width of wide streaks, the picture itself agrees from one band to the next.
+    half = bands.pairs(width, min(width, 3)).flattest().covariance() / 2
+    spacing, *others = SPACINGS[width > 1 :]
+    for wider in others:
         if bands.pairs(width, 3 * wider // ROWS).flattest().covariance() <= max(half, 0):
             break
         spacing = wider
