@@ -7,14 +7,14 @@ import numpy as np
 
 from nltile.stripes.bands import deviation, known_quantile, known_range, running_median
 from nltile.stripes.chain import Chain, precision
-from nltile.stripes.faults import INK, TALLIES, Faults, bridged, lines_on_average, tallies
+from nltile.stripes.faults import INK, TALLIES, WIDEST, Faults, bridged, lines_on_average, tallies
 from nltile.stripes.outliers import plausible, share_of_stripe, slope_of_picture
 from nltile.stripes.steps import TINY, Steps
 
 NORMAL_SUMS = 5
 SUMS = NORMAL_SUMS + TALLIES
 PROFILES = 3  # offset, gain, and 1 where a column is lost
-PASSES = 4
+PASSES = 3
 ORDER = 8  # of the prior, enough for the peaks of a periodic pattern
 LARGEST_GAIN = 0.3  # as a σ, for the first prior
 LEAST_RESPONSE = 0.2  # 1 + gain; a column that responds less is lost
@@ -61,14 +61,15 @@ def profile(sums: np.ndarray, strength: float = 1.0) -> np.ndarray:
     right = np.array([pull, pull_by_level - pivot * pull])
     normal = np.array([[trust, by_square], [by_level, 0 * trust]])
     with np.errstate(invalid="ignore", divide="ignore"):
-        right -= normal[:, 0] * slope_of_picture(pull / trust, strength)
-        steps = right[0] / trust
+        steps = pull / trust
         trust_in_gain = by_square - by_level**2 / trust
         steps_in_gain = (right[1] - by_level * steps) / trust_in_gain
     faults = Faults.of(sums[NORMAL_SUMS:])
     evident = faults.lone | faults.faint
     free = evident | lines_on_average(steps, trust, faults)
     free |= lines_on_average(steps_in_gain, trust_in_gain, faults)
+    without_lines = np.where(free[:-1] | free[1:], running_median(steps, WIDEST + 1), steps)
+    right -= normal[:, 0] * slope_of_picture(without_lines, strength)
     offset, gain = _most_probable(normal, right, free, strength)
     unexplained = np.maximum(trust[:-1], trust[1:]) < LEAST_TRUST * running_median(trust, 8)[1:]
     lost = faults.stuck | (evident & np.pad(unexplained, 1)) | (free & (1 + gain < LEAST_RESPONSE))

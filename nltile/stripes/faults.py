@@ -13,7 +13,7 @@ WIDEST = 3  # columns in one fault
 SURROUNDINGS = 49  # columns
 TALLIES = 6
 STANDING_OUT = 4.0  # times the usual step between columns
-RARE = 2.5  # times the σ of all steps, each in units of its own error
+RARE = 2.5  # times the σ of all steps, and times a step's own error
 ABRUPT = 3.0  # times what the steps just outside a line have beyond the usual
 INK = 0.1  # of the range; a line that is stronger, and has no picture behind it, was drawn
 SHADE = 0.01  # of the range; a ground that varies less is blank
@@ -106,8 +106,10 @@ def lines_on_average(steps: np.ndarray, trust: np.ndarray, faults: Faults) -> np
     if len(steps) <= 4 * WIDEST:
         return np.zeros(len(steps) + 1, bool)
     (height,), (usual,) = _lines(steps[None])
-    sureness = np.sqrt(np.fmax(trust, 0))  # one over a step's error
-    is_rare = height * np.r_[0, sureness] > RARE * deviation(steps * sureness)
+    bumps = steps - running_median(steps, WIDEST + 1)
+    errors = 1 / np.sqrt(np.fmax(trust, 1e-12))
+    spread = deviation(bumps[errors <= np.median(errors)])  # where errors do not add to it
+    is_rare = height > RARE * np.fmax(spread, np.r_[np.inf, errors])
     return np.asarray(is_rare & (height > STANDING_OUT * usual) & ((height < INK / 2) | faults.suspect))
 
 
