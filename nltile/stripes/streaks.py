@@ -12,7 +12,7 @@ PASSES = 2
 ORDER = 2  # of the prior across the streaks
 # Fitted by benchmarks/fit/stripes.py.
 WIDEST = 1.2  # in spacings, as a Gaussian's σ
-PERSISTENCE = 0.7  # a streak's correlation from one knot to the next
+PERSISTENCE = 0.8  # a streak's correlation from one knot to the next
 GENEROSITY = 2.3  # times the spectrum found, for the next prior; a fit falls short of the truth
 
 

@@ -70,7 +70,7 @@ def test_an_image_without_stripes_is_left_as_it_is_and_said_to_be():
     assert "no stripes found" in cli("destripe", "in.png", "other.zarr", "--preview").out
 
 
-@pytest.mark.parametrize("image", [BOTH.T, with_streaks(grey(200, 220), 60)], ids=["rows", "slanted"])
+@pytest.mark.parametrize("image", [COLUMNS, BOTH.T, with_streaks(grey(200, 220), 60)], ids=["x", "y", "60"])
 def test_tiles_and_regions_change_no_bit(image, monkeypatch):
     monkeypatch.setattr(destriping, "SUMMED_SIDE", 128)
     image = image.copy()
