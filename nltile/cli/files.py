@@ -43,7 +43,7 @@ def info(
                 )
         except OSError as error:
             raise InputError(f"Cannot write {noise_out}: {cause(error)}.") from error
-    print_info(request.images["input"], survey, printing.as_json)
+    print_info(request, survey, printing.as_json)
 
 
 def compare(

@@ -8,7 +8,6 @@ from datetime import timedelta
 from typing import Any
 
 from nltile.images.formats import ZARR, format_of
-from nltile.images.image import Image
 from nltile.progress import in_bytes
 from nltile.run.planning import Summary
 from nltile.run.request import Request
@@ -43,7 +42,9 @@ def print_preview(facts: dict[str, Any], as_json: bool) -> None:
     print(json.dumps(facts) if as_json else _table(lines))
 
 
-def print_info(image: Image, survey: Survey, as_json: bool) -> None:
+def print_info(request: Request, survey: Survey, as_json: bool) -> None:
+    image = request.images["input"]
+    noise = request.task.noise_in_words(survey)
     kind = format_of(image.name) or ZARR
     header = image.header
     found = image.found
@@ -57,7 +58,7 @@ def print_info(image: Image, survey: Survey, as_json: bool) -> None:
         "nodata": header.nodata,
         "carries": ", ".join(["a colour profile"] * bool(header.icc) + ["georeferencing"] * bool(header.geo)),
         "range": f"{survey.low:g} to {survey.high:g}, in a sample",
-        "noise": survey,
+        "noise": noise,
     }
     facts = asdict(header) | {
         "shape": header.shape,
@@ -66,7 +67,7 @@ def print_info(image: Image, survey: Survey, as_json: bool) -> None:
         "levels": found.levels,
         "icc": bool(header.icc),
         "sigma": survey.sigma,
-        "noise": str(survey),
+        "noise": noise,
         "noise_model": survey.noise.to_json(),
     }
     print(json.dumps(facts) if as_json else _table(lines))

@@ -43,7 +43,10 @@ def start(
     if dry_run or running.detach:
         check_extras(request, job.overwrite)
     if dry_run:
-        printing.print_plan(request, rehearse(request, workers), running.as_json)
+        summary = rehearse(request, workers)
+        for remark in request.task.remarks(summary.survey):
+            progress.warn(remark)
+        printing.print_plan(request, summary, running.as_json)
         return
     run = partial(run_stored, detach=partial(_hand_over, running)) if running.detach else run_all
     printing.print_result(request, run(request, workers, progress, repair=repair), running.as_json)

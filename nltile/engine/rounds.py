@@ -53,7 +53,9 @@ def run_rounds(
 def summed(reduction: Reduction, read: Reader, executor: Executor) -> np.ndarray:
     """The total of a reduction that comes before the plan, and so before any ledger."""
     assert reduction.grid is not None
-    total = Pieces(MemoryFolder(), reduction.name, reduction.grid, reduction.channels, factor=reduction.factor)
+    total = Pieces(
+        MemoryFolder(), reduction.name, reduction.grid, reduction.channels, factor=reduction.factor
+    )
     stage = Stage(reduction.name, total, partial(reduce_tile, lambda: read, reduction, total))
     Runner(None, lambda: executor, Progress()).ensure(stage)
     return total.read(reduction.grid.box.shrunk(reduction.factor))

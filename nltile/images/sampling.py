@@ -44,7 +44,11 @@ def search_boxes(image: Image) -> list[Box]:
     grids = [Grid(box, SEARCH_SIDE) for box in _stored_boxes(image, most) or [header.box]]
     boxes = [grid[index].core for grid in grids for index in _spread(len(grid), max(most // len(grids), 1))]
     boxes = [_widened(box) & header.box for box in boxes]
-    return boxes if image.found.random_access else sorted(boxes, key=lambda b: (b.front, image.stored_box(b).top))
+    return (
+        boxes
+        if image.found.random_access
+        else sorted(boxes, key=lambda b: (b.front, image.stored_box(b).top))
+    )
 
 
 def _widened(box: Box) -> Box:
@@ -55,7 +59,11 @@ def _widened(box: Box) -> Box:
 def _spread(count: int, most: int) -> list[int]:
     """Some of the numbers under `count`, in an order of which any start is spread evenly."""
     turns = np.arange(min(count, most)) * (math.sqrt(5) - 1) / 2 % 1
-    return np.argsort(turns).tolist() if count <= most else list(dict.fromkeys((turns * count).astype(int).tolist()))
+    return (
+        np.argsort(turns).tolist()
+        if count <= most
+        else list(dict.fromkeys((turns * count).astype(int).tolist()))
+    )
 
 
 def _stored_boxes(image: Image, most: int) -> list[Box]:

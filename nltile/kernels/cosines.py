@@ -38,11 +38,14 @@ def block_energies(
     plane: np.ndarray,
     corners: np.ndarray,
     cosines: tuple[np.ndarray, np.ndarray],
-    pools: tuple[np.ndarray, np.ndarray],
+    pool: np.ndarray,
     work: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """For the block at each corner, its squared coefficients but the first, pooled along y and along x."""
+    """For the block at each corner, its squared coefficients but the first.
+
+    Unless `pool` is zero, it averages them along y and along x.
+    """
     block, spare = work[0], work[1]
     for n in range(len(corners)):
         _cut(plane, corners[n], plane.flat[corners[n]], block)
@@ -51,8 +54,8 @@ def block_energies(
             row = load(block, at)
             store(block, at, row * row)
         block[0, 0] = 0
-        if pools[0][0, 0]:
-            _both_ways(block, pools[0], pools[1], spare)
+        if pool[0, 0]:
+            _both_ways(block, pool, pool, spare)
         for u in range(out.shape[1]):
             for v in range(out.shape[2]):
                 out[n, u, v] = block[u, v]

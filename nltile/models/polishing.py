@@ -25,7 +25,9 @@ def corners(origin: int, size: int, start: int, stop: int) -> np.ndarray:
     return np.unique(np.clip(lattice - origin, 0, size - SIDE))
 
 
-def polish(estimate: np.ndarray, noisy: np.ndarray, rows: np.ndarray, columns: np.ndarray, share: float) -> None:
+def polish(
+    estimate: np.ndarray, noisy: np.ndarray, rows: np.ndarray, columns: np.ndarray, share: float
+) -> None:
     """In place, on laid-out images with noise of unit variance."""
     stride = estimate.shape[2]
     places = np.add.outer(rows * stride, columns).ravel()

@@ -7,7 +7,8 @@ from statistics import NormalDist
 
 import numpy as np
 
-from nltile.noise.blocks import AMPLE, Blocks, by_brightness
+from nltile.noise.blocks import Blocks, by_brightness
+from nltile.noise.places import AMPLE
 from nltile.noise.spectrum import Colour
 
 SHADING = 0.1  # frequencies up to this, a block's mean and its two slopes, hold shading
@@ -66,7 +67,9 @@ class Loudness:
         return np.stack([brightness, factors], axis=1).tolist()
 
 
-def _smooth_floor(places: np.ndarray, values: np.ndarray, weights: np.ndarray, purity: np.ndarray) -> np.ndarray:
+def _smooth_floor(
+    places: np.ndarray, values: np.ndarray, weights: np.ndarray, purity: np.ndarray
+) -> np.ndarray:
     """A smooth curve that values under it pull down in full, and those above it pull up by their purity."""
     slopes = np.diff(np.eye(len(places)), axis=0) / np.sqrt(np.diff(places) / np.ptp(places))[:, None]
     stiffness = STIFFNESS * slopes.T @ slopes

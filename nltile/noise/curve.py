@@ -48,8 +48,12 @@ class Curve:
         values = self._anscombe(values)
         return bent(values, *self._knots()) if self.bend else values
 
+    def evened(self, brightness: np.ndarray) -> np.ndarray:
+        """The same from the image's own values."""
+        return self.stabilise((brightness - self.centre) / (self.sigma or 1)).astype(np.float64, copy=False)
+
     def restore(self, means: np.ndarray) -> np.ndarray:
-        """The inverse, for means of stabilised values. Each stands for values that lie about 1 either side."""
+        """The inverse for means of stabilised values, which lie about 1 to either side of them."""
         if self.bend:
             knots, images = self._knots()
             at = np.sort([*images, images[0] - 1, images[-1] + 1])

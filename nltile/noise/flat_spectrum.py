@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nltile.noise.blocks import FEWEST, SIDE, WIDE, Blocks
+from nltile.noise.blocks import Blocks
+from nltile.noise.places import AMPLE, FEWEST, SIDE, WIDE, Places
 from nltile.noise.spectrum import CELL_CENTRES, CELL_SHARES
 
 RADIUS = 2 * WIDE * np.hypot(*np.meshgrid(CELL_CENTRES, CELL_CENTRES))  # of each cell, in coefficients
@@ -44,8 +45,12 @@ def ring_means(power: np.ndarray) -> np.ndarray:
     return np.bincount(RING.ravel(), (SHARES * power).ravel()) / RING_SHARES
 
 
-def measure_spectrum(blocks: Blocks, overlap: float) -> Measured:
-    """From wide blocks of an image whose noise has a constant variance. `overlap` of them share a pixel."""
+def measure_spectrum(stack: np.ndarray, places: Places) -> Measured | None:
+    """Of (window, y, x) values whose noise has a constant variance, if they have enough wide blocks."""
+    if places.shape != (WIDE, WIDE) or places.usable.sum() < AMPLE:
+        return None
+    blocks = Blocks.of(stack, places)
+    overlap = (WIDE / 2 / places.stride) ** 2  # blocks half a side apart are nearly independent
     count = len(blocks.means)
     ends = [max(round(share * count), n * FEWEST) for n, share in enumerate((FLATTEST, FLAT, USUAL), 1)]
     flattest, flat, usual = _by_roughness(blocks, ends)
@@ -76,7 +81,7 @@ def _by_roughness(blocks: Blocks, ends: list[int]) -> np.ndarray:
 
 
 def _levelled(power: np.ndarray, steady: np.ndarray) -> np.ndarray:
-    """Each ring keeps its `steady` power, or what the rings outside it lead one to expect, if that is more."""
+    """Each ring keeps its `steady` power, but at least what the rings outside it lead one to expect."""
     seen = ring_means(power)
     kept = np.minimum(steady, seen)
     kept[0] = 0

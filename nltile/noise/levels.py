@@ -36,7 +36,7 @@ def is_white(power: np.ndarray) -> bool:
 
 
 def noise_powers(components: list[Measured], span: float) -> list[np.ndarray]:
-    """Of a family whose values have this range. Its first component holds most of the picture, and decides."""
+    """Of a family whose values have this range. The first component, with most of the picture, decides."""
     first = components[0]
     sure = [measure.sure for measure in components]
     doubt = DOUBT * (_deviation(sure) / span / FAINT) ** 2

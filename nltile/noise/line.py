@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from nltile.noise.blocks import AMPLE, Blocks, by_brightness, flat
+from nltile.noise.blocks import Blocks, by_brightness, flat
 from nltile.noise.curve import Curve
+from nltile.noise.places import AMPLE
 
+HIGH, MIDDLE = (0.5, 1.0), (0.25, 0.5)  # bands of frequencies
 RATIOS = np.geomspace(1 / 3000, 10, 90)  # of the darkest bin's variance to the brightest's
 
 # Fitted by benchmarks/fit/noise.py.

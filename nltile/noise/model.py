@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from nltile.errors import InputError
-from nltile.noise.blocks import SIDE
 from nltile.noise.channels import Family, spans
 from nltile.noise.correlation import Correlation
 from nltile.noise.curve import Curve
+from nltile.noise.places import SIDE
 from nltile.noise.spectrum import Colour, Spectrum
 
 FORMAT = 2
@@ -99,8 +99,10 @@ class NoiseModel:
         loudest = max(self.sigmas)
         return [max(sigma / loudest, LEAST_RATIO) if loudest else 1.0 for sigma in self.sigmas]
 
-    def densities(self, channels: list[int], basis: np.ndarray, down: np.ndarray, across: np.ndarray) -> np.ndarray:
-        """The spectra of these channels, scaled to unit noise and rotated by `basis`. See `Colour.density`."""
+    def densities(
+        self, channels: list[int], basis: np.ndarray, down: np.ndarray, across: np.ndarray
+    ) -> np.ndarray:
+        """As `Colour.density`, of these channels once they are scaled to unit noise and rotated."""
         rotation = np.zeros((len(basis), len(self.curves)))
         rotation[:, channels] = basis
         out = np.zeros((len(basis), len(down), len(across)))

@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from nltile.kernels.cosines import dct
-from nltile.noise.blocks import CELL_EDGES, SIDE, WIDE, Blocks
+from nltile.noise.blocks import CELL_EDGES, Blocks
+from nltile.noise.places import SIDE, WIDE
 
 GRID = 64  # frequencies along each axis, on which filters are designed
 RADII = (7, 11, 15)  # of a whitening filter

@@ -70,7 +70,9 @@ class Convolution:
         known = np.einsum("rc,cyx->ryx", basis != 0, ~known) == 0
         density = noise(fft.fftfreq(self.coarse[0]), fft.rfftfreq(self.coarse[1])).astype(np.float32)
         pull = PeriodicSolver(power, self.coarse, known, density)
-        return dual_solver(self.adjoint, lambda misfit, ridge: mixed(basis.T, pull(mixed(basis, misfit), ridge)))
+        return dual_solver(
+            self.adjoint, lambda misfit, ridge: mixed(basis.T, pull(mixed(basis, misfit), ridge))
+        )
 
     def _cropped(self, grid: np.ndarray) -> np.ndarray:
         return grid[:, : self.data.plane_shape[0], : self.data.plane_shape[1]]

@@ -53,8 +53,14 @@ def render(workspace: Workspace) -> str:
     }
     if request and isinstance(request.task, Denoise) and manifest.job.noise != "impulse":
         origin = request.region or result.header.box
-        facts["What was removed"] = structure_in_words(request.task.image, result, origin, survey.noise.curves)
-    charts = _noise_curve(survey) + _noise_spectrum(survey) + pages.convergence([ledger.change for ledger in ledgers])
+        facts["What was removed"] = structure_in_words(
+            request.task.image, result, origin, survey.noise.curves
+        )
+    charts = (
+        _noise_curve(survey)
+        + _noise_spectrum(survey)
+        + pages.convergence([ledger.change for ledger in ledgers])
+    )
     if set(manifest.round_tiles) == {
         len(manifest.grid)
     }:  # a region's rounds have other tiles than its output

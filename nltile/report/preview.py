@@ -104,7 +104,9 @@ def preview(request: Request, workers: Workers, progress: Progress) -> dict[str,
         for remark in task.remarks(survey):
             progress.warn(remark)
         if all(_look_alike(row, request.header) for row in results.values()):
-            progress.warn("the three strengths look the same in the preview, so --strength will change little.")
+            progress.warn(
+                "the three strengths look the same in the preview, so --strength will change little."
+            )
         if field != whole and crops.is_summed(request.job.strength):
             progress.warn(f"the preview fits the model's weight to {field} alone, not the whole.")
         seconds = round(_estimate(crops, plan, boxes[0], count), 1)

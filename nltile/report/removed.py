@@ -3,8 +3,9 @@
 import numpy as np
 
 from nltile.images.image import Image
-from nltile.noise.blocks import AMPLE, SIDE, Blocks, Places
+from nltile.noise.blocks import Blocks
 from nltile.noise.curve import Curve
+from nltile.noise.places import AMPLE, SIDE, Places
 from nltile.solve.sample import measurable, sample
 from nltile.tiling.box import Box
 
@@ -33,7 +34,9 @@ def _busy_over_flat(before: np.ndarray, after: np.ndarray, curve: Curve) -> floa
     if not curve.sigma or places.usable.sum() < AMPLE:
         return None
     kept = Blocks.of(after, places)
-    removed = Blocks.of(before - after, places).band(0, 1) / np.maximum(curve.deviation(kept.means) ** 2, 1e-300)
+    removed = Blocks.of(before - after, places).band(0, 1) / np.maximum(
+        curve.deviation(kept.means) ** 2, 1e-300
+    )
     roughness = kept.band(0, 1)
     flat, busy = np.quantile(roughness, [FLAT, BUSY])
     usual = removed[roughness <= flat].mean()

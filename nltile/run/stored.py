@@ -68,12 +68,15 @@ def run_stored(
             if overwrite and not is_their_result:
                 guards.require_no_alias(workspace, request.locations)
             replacing.require_replaceable(workspace, overwrite)
+        cold = is_cold()  # the survey compiles a few kernels, but not most
         summary = planned(request, Survey.from_json(kept.survey), kept.tile) if kept else planned(request)
         plan, survey = summary.plan, summary.survey
         if kept and workspace.state().name == "done" and not (repair and Output(workspace, kept).faults()):
             return summary
         workers.check(plan)
         request.warn(progress)
+        for remark in request.task.remarks(survey):
+            progress.warn(remark)
         manifest = _manifest(request, kept, inputs, survey, plan)
         executor = cache(
             lambda: stack.enter_context(workers.start(_needs(request, plan, workspace, manifest), progress))
@@ -97,7 +100,7 @@ def run_stored(
         progress.note(f"{'Resuming' if begun else 'Starting'}: {request.header}, {tiles}")
         if findings := request.task.findings(survey):
             progress.note(findings)
-        if request.task.uses_noise and is_cold():
+        if request.task.uses_noise and cold:
             progress.note("Compiling the kernels for this machine; later runs will start at once.")
         runner = Runner(workspace.ledgers, executor, progress, workspace.out.name)
         _carry_out(request, plan, output, runner, workers)

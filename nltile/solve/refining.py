@@ -16,10 +16,11 @@ from nltile.engine.rounds import summed
 from nltile.images.header import Header
 from nltile.images.limits import SAMPLE_SIDE
 from nltile.models.groups import Groups
-from nltile.noise.blocks import AMPLE, WIDE, Blocks, Places
+from nltile.noise.blocks import Blocks
 from nltile.noise.channels import spans
 from nltile.noise.flat_spectrum import RING, RING_SHARES, SHARES, ring_means
 from nltile.noise.model import NoiseModel
+from nltile.noise.places import AMPLE, STRIDES, WIDE, Places
 from nltile.noise.spectrum import Colour, Spectrum
 from nltile.solve.denoising import Denoising
 from nltile.tiling.box import Box
@@ -32,7 +33,7 @@ COLUMNS = 1 + len(RING_SHARES)  # a class's count, then its power in each ring
 # Fitted by benchmarks/fit/noise.py.
 FLATTEST = 0.05  # share of the blocks
 KEPT = 0.9  # of a ring's power, if nothing is left
-MISSED = 3.0  # it rises by this many times what is left, since a model removes less of noise that it understates
+MISSED = 3.0  # times what is left; the pass has thinned that out too
 MOST_LEFT = 0.4  # of the noise; the more is left beyond this, the more of it is picture
 
 
@@ -46,14 +47,16 @@ class Trial:
         box = core.at(0)
         sums = np.zeros((len(noise.spectra), len(CLASSES) + 1, COLUMNS))
         for family, part in spans(noise.families):
-            places = Places.of(pixels[family.channels].sum(axis=0)[None], WIDE, sparse=True)
+            places = Places.of(pixels[family.channels].sum(axis=0)[None], WIDE, stride=STRIDES[WIDE][0])
             if places.shape != (WIDE, WIDE) or all(spectrum.white for spectrum in noise.spectra[part]):
                 continue
             noisy = self.denoising.whitened(pixels, family, part)
             estimate, _ = PASS.denoise(noisy, None, Frame(box, box, box), {})
             for plane, total in zip(estimate, sums[part], strict=True):
                 blocks = Blocks.of(plane[None], places)
-                rings = np.stack([blocks.weighed(SHARES * (ring == RING)) for ring in range(COLUMNS - 1)], axis=1)
+                rings = np.stack(
+                    [blocks.weighed(SHARES * (ring == RING)) for ring in range(COLUMNS - 1)], axis=1
+                )
                 classes = np.digitize(rings[:, 1:].sum(axis=1), CLASSES)
                 np.add.at(total, classes, np.column_stack([np.ones(len(rings)), rings / RING_SHARES]))
         return sums.reshape(-1, 1, 1, 1)
@@ -79,7 +82,9 @@ def refined(noise: NoiseModel, windows: list[np.ndarray]) -> NoiseModel:
         rises = [_rise(*pair) for pair in zip(fitted[part], totals[part], strict=True)]
         # The first component holds most of the picture, so it tells best whether picture was left.
         most = np.inf if fitted[part][0].white else rises[0]
-        spectra += [s.raised(np.minimum(rise, most)[RING]) for s, rise in zip(fitted[part], rises, strict=True)]
+        spectra += [
+            s.raised(np.minimum(rise, most)[RING]) for s, rise in zip(fitted[part], rises, strict=True)
+        ]
     return replace(noise, spectra=spectra).normalised()
 
 

@@ -65,7 +65,9 @@ class Background:
     @staticmethod
     def of(windows: list[np.ndarray]) -> "Background":
         sparse = np.array([window[:, ::4, ::4] for window in windows])
-        return Background(*(np.median(f(sparse, axis=(2, 3)), axis=0)[:, None, None] for f in (np.mean, np.std)))
+        return Background(
+            *(np.median(f(sparse, axis=(2, 3)), axis=0)[:, None, None] for f in (np.mean, np.std))
+        )
 
     def lacks(self, window: np.ndarray) -> bool:
         """Whether a window holds something else, which is not constant."""

@@ -38,7 +38,11 @@ class Survey:
         """From (channel, y, x) windows of the image, with NaN for missing pixels."""
         channels = list(range(len(windows[0])))
         given = job.noise_model
-        noise = NoiseModel.from_json(given) if given else refined(fit_noise(windows, job.noise, job.sigma), windows)
+        noise = (
+            NoiseModel.from_json(given)
+            if given
+            else refined(fit_noise(windows, job.noise, job.sigma), windows)
+        )
         if len(noise.curves) != len(channels):
             raise InputError(
                 f"The noise model's channels number {len(noise.curves)}, but the image's {len(channels)}."

@@ -10,6 +10,7 @@ from nltile.solve.denoising import Denoising
 from nltile.solve.problem import Problem, with_noise
 from nltile.solve.sample import sampled
 from nltile.solve.survey import Survey
+from nltile.stripes.finding import stripes_seen
 from nltile.tasks.impulses import SHARP, Impulses, survey_impulses
 from nltile.tasks.task import Task
 
@@ -35,6 +36,17 @@ class Denoise(Task):
         unexplained = self.job.sigma is None and survey.quiet
         share = speck_share(windows, survey.low, survey.high) if unexplained else 0
         return replace(survey, learnt={"specks": share}) if share > FEW_SPECKS else survey
+
+    def remarks(self, survey: Survey) -> list[str]:
+        job = self.job
+        if job.sigma is not None or job.noise_model or job.noise == "impulse" or not survey.clean:
+            return []
+        return ["next to no noise was found, so the result will look like the input; --sigma removes more."]
+
+    def noise_in_words(self, survey: Survey) -> str:
+        words = super().noise_in_words(survey)
+        direction = stripes_seen(sampled(self.image)) if self.job.sigma != 0 else None
+        return words + f"; it has {direction} stripes, which 'nltile destripe' removes" * bool(direction)
 
     def recipe(self, survey: Survey) -> Recipe:
         if self.job.noise == "impulse":

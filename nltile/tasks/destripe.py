@@ -9,7 +9,8 @@ from nltile.engine.recipe import Recipe
 from nltile.images.image import Image
 from nltile.job.tasks import DestripeJob
 from nltile.solve.destriping import Destriping
-from nltile.solve.survey import Survey, measurable
+from nltile.solve.sample import measurable
+from nltile.solve.survey import Survey
 from nltile.solve.units import Units
 from nltile.stripes.bands import known_range
 from nltile.stripes.finding import AXES, Stripes, find

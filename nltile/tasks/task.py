@@ -65,6 +65,10 @@ class Task(ABC):
         how = f"{scale:.0f} times larger" if scale > 1 else f"{1 / scale:.0f} times smaller"
         return [f"the noise model seems to be for another scale; this image's values are about {how}"]
 
+    def remarks(self, survey: Survey) -> list[str]:
+        """What to warn of before a stored job starts, once the survey is made."""
+        return []
+
     def findings(self, survey: Survey) -> str:
         """What to say of the survey before the work starts, if anything."""
         return f"Noise: {self.noise_in_words(survey)}" if self.uses_noise else ""

@@ -12,7 +12,9 @@ from nltile.job.tasks import TomographyJob
 from nltile.kernels.planes import bell, smoothed
 from nltile.models.protocol import Difficulty
 from nltile.noise.channels import Family
+from nltile.noise.fitting import fit_noise
 from nltile.noise.model import NoiseModel
+from nltile.noise.sinogram import inconsistency
 from nltile.operators.radon import Radon
 from nltile.solve.problem import LINGERING, Observation, Reconstruction, ending_at
 from nltile.solve.sample import measurable, sampled
@@ -25,6 +27,7 @@ from nltile.tiling.box import Box
 
 LARGEST_SLICE = 2048
 DARKEST = 1e-6  # transmission
+CHANCE = 1.25  # a σ from the moments may be this many times too small by chance
 # Fitted by benchmarks/fit/tasks.py, group "tomography". The last level is for as many angles as columns.
 NOISELESS = Difficulty(start=12, end=2, steps=12, weight=0.6, memory=0.35, pace=0.7)
 MISMATCH = 1.5  # no projector matches a real ray; a noise of this σ in each of its pixels stands for that
@@ -95,7 +98,8 @@ class Tomography(Task):
             raise InputError(f"A slice can be at most {LARGEST_SLICE} px wide, not {size}; bin the sinogram.")
         if centre > (last := detectors - 1):
             raise InputError(f"The centre must lie on the detector, from 0 to {last}, not at {centre:g}.")
-        self.radon = Radon(Box.plane(0, 0, size, size), degrees(job.angles, rows), detectors, centre)
+        self.angles = degrees(job.angles, rows)
+        self.radon = Radon(Box.plane(0, 0, size, size), self.angles, detectors, centre)
         # Both of a slice's axes have the detector's pitch.
         scale = _square(given.scale)
         units = _square(given.units)
@@ -113,15 +117,27 @@ class Tomography(Task):
         flat = self._open_beam(windows)
         lines = [attenuation(window, flat) for window in windows]
         lines = list(map(without_rings, lines)) if self.job.destripe else lines
-        noise = self.job.noise_model or NoiseModel.fit(lines, "gaussian", self.job.sigma).to_json()
         middle = attenuation(measurable(self.image.plane(header.box.at(header.planes // 2)), header), flat)
         middle = without_rings(middle) if self.job.destripe else middle
+        noise = self.job.noise_model or self._noise(lines, middle).to_json()
         guess = smoothed(self.radon.first_guess(np.nan_to_num(middle)), bell(3, 1)).astype(np.float64)
         survey = Survey.of([guess], self.job.but(sigma=None, noise="auto", noise_model=noise), self.model)
         return replace(survey, learnt={"flat": flat})
 
     def recipe(self, survey: Survey) -> Recipe:
         return self.inversion(Projections(self.image.header, survey, self.radon, self.job.destripe))
+
+    def _noise(self, windows: list[np.ndarray], sinogram: np.ndarray) -> NoiseModel:
+        """Blocks take the object's fine detail for noise, unless some are flat; its moments do not."""
+        noise = fit_noise(windows, "gaussian", self.job.sigma)
+        if self.job.sigma is not None:
+            return noise
+        bounds = [CHANCE * inconsistency(channel, self.angles) for channel in sinogram]
+        curves = [
+            replace(curve, sigma=bound / CHANCE) if 0 < bound < curve.sigma else curve
+            for curve, bound in zip(noise.curves, bounds, strict=True)
+        ]
+        return replace(noise, curves=curves)
 
     def _open_beam(self, windows: list[np.ndarray]) -> float:
         values = np.concatenate([window.ravel() for window in windows])

@@ -56,7 +56,9 @@ class Upscaling(Problem):
         if not self.denoising:
             return super().observe(read, box, family)
         exact = self.denoising.header.dtype
-        data = self.denoising.in_one_round(lambda name, at: read(name, at).astype(exact), box.shrunk(self.zoom))
+        data = self.denoising.in_one_round(
+            lambda name, at: read(name, at).astype(exact), box.shrunk(self.zoom)
+        )
         return super().observe(lambda name, at: data, box, family)
 
     def operator(self, box: Box, family: Family, known: np.ndarray) -> Operator:

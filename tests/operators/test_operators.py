@@ -131,7 +131,7 @@ def test_the_data_step_solves_the_normal_equations():
         image, matrix = random(3, *operator.domain.plane_shape), dense(operator, 3)
         data = operator.forward(image[::-1])
         known = random(*data.shape) > -1
-        fidelity, rows = Squared(operator, data, known, 0.5), matrix[known.ravel()]
+        fidelity, rows = Squared(operator, data, operator.solver(known), 0.5), matrix[known.ravel()]
         for _ in range(60):
             fitted = fidelity.fit(image, 2.0)
         expected = np.linalg.solve(

@@ -35,7 +35,7 @@ def test_adjoints_and_data_steps():
         matrix, image = dense(operator, 1), random(1, *operator.domain.plane_shape)
         data = random(*operator.forward(image).shape)
         np.testing.assert_allclose(operator.adjoint(data).ravel(), matrix.T @ data.ravel(), atol=1e-4)
-        fidelity = Squared(operator, data, np.ones(data.shape, bool), 1)
+        fidelity = Squared(operator, data, operator.solver(np.ones(data.shape, bool)), 1)
         fitted = [fidelity.fit(image, 2) for _ in range(40)][-1]
         expected = np.linalg.solve(
             2 * matrix.T @ matrix + np.eye(image.size), 2 * matrix.T @ data.ravel() + image.ravel()
