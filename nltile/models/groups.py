@@ -70,7 +70,7 @@ class Groups(Model):
 
     presets: ClassVar[dict[str, dict[str, Any]]] = {
         "fast": {"passes": 2, "step": 8, "search": 16, "polish": 0},
-        "best": {"passes": 6, "step": 6, "search": 48, "group": 64},
+        "best": {"passes": 6, "step": 6, "search": 48, "group": 64, "polish": 0.25},
     }
 
     def __post_init__(self) -> None:

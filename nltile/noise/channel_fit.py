@@ -10,7 +10,7 @@ from nltile.noise.curve import Curve
 from nltile.noise.flat_spectrum import measure_spectrum, ring_means
 from nltile.noise.levels import is_white
 from nltile.noise.line import HIGH, MIDDLE, fit_line
-from nltile.noise.places import AMPLE, SIDE, STRIDES, WIDE, Places
+from nltile.noise.places import AMPLE, WIDE, Places
 from nltile.noise.spectrum import Spectrum
 
 # Fitted by benchmarks/fit/noise.py.
@@ -29,7 +29,7 @@ def constant_curve(stack: np.ndarray, sigma: float | None) -> Curve:
 
 def fit_curve(stack: np.ndarray, *, poisson: bool) -> tuple[Curve, bool]:
     """And whether there are enough blocks and photons to measure a spectrum."""
-    unclipped = _unclipped(stack)
+    unclipped = stack if poisson else _unclipped(stack)
     blocks = Blocks.of(unclipped)
     if not len(blocks.means):
         return Curve(0.0, _middle(stack)), False
@@ -77,6 +77,6 @@ def _unclipped(stack: np.ndarray) -> np.ndarray:
     if black.mean() < CLIPPED:
         return stack
     without = np.where(black, np.nan, stack)
-    rest = Blocks.of(without)
-    ample = len(rest.means) >= max(AMPLE, UNCLIPPED * stack.size / STRIDES[SIDE][0] ** 2)
-    return without if ample and not fit_line(rest, HIGH, may_vary=True).gain else stack
+    places = Places.of(without)
+    ample = places.usable.sum() >= AMPLE and places.usable.mean() >= UNCLIPPED
+    return without if ample and not fit_line(Blocks.of(without, places), HIGH, may_vary=True).gain else stack

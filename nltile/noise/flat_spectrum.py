@@ -29,14 +29,14 @@ FADING = 2.8  # the power of its growth by which a ring is taken to fall, in blo
 BENDING = 0.75  # a ring's expected rise over the next, as a power of that one's rise
 LAST_BENDING = 0.44  # the same for the first ring, which cannot be measured
 USUAL_FADING = 0.5  # the same power for a usual flat place, of the growth that not all rings share
+LEVEL, SLOPING = 1.6, 2.6  # the fall over the last two octaves, of white noise and of the finest texture
 UNSEEN = 15.0  # a picture of this power over frequency² cannot be told from flat under unit noise
 
 
 class Measured(NamedTuple):
-    """The power in each cell."""
-
-    sure: np.ndarray  # that no place is without
-    usual: np.ndarray  # of a usual flat place
+    sure: np.ndarray  # in each cell, the power that no place is without
+    usual: np.ndarray  # that of a usual flat place
+    white: float  # the power of places whose spectrum is level, which no picture's is
     growth: float  # from the flattest places to those, at the middle frequencies
     finest_growth: float  # the same at the highest
 
@@ -62,7 +62,12 @@ def measure_spectrum(stack: np.ndarray, places: Places) -> Measured | None:
     later = np.maximum(later - later[1:].min(), 0)
     usual_noise = _levelled(usual, ring_means(usual) * np.exp(-USUAL_FADING * later))
     overall = ring_means(usual) / ring_means(flattest)
-    return Measured(sure, usual_noise, overall[1:3].min(), overall[-1])
+    return Measured(sure, usual_noise, max(map(_white_power, (flat, usual))), overall[1:3].min(), overall[-1])
+
+
+def _white_power(power: np.ndarray) -> float:
+    *_, middle, _, finest = ring_means(power)
+    return float(finest * np.interp(middle / finest, [LEVEL, SLOPING], [1, 0]))
 
 
 def _by_roughness(blocks: Blocks, ends: list[int]) -> np.ndarray:

@@ -19,6 +19,7 @@ WHITE = 2.5  # a spectrum whose rings differ by less is white noise, and a littl
 FAINT = 0.028  # σ as a share of the range
 EVEN = 1.25  # real noise may grow this much from the flattest places to usual ones
 DOUBT = 1.2  # the power by which a faint noise is distrusted for growing more; it rises with the variance
+MOST_DOUBT = 4.0
 SHARP, SOFT = 3.3, 5.0  # processed noise falls by this much in the last octave; a sharp picture by that
 BLURRED = 8.0  # and by at most this much in the octave before; a blurred picture by more
 UNEVEN = 4.0  # processed noise may grow this much
@@ -39,11 +40,12 @@ def noise_powers(components: list[Measured], span: float) -> list[np.ndarray]:
     """Of a family whose values have this range. The first component, with most of the picture, decides."""
     first = components[0]
     sure = [measure.sure for measure in components]
-    doubt = DOUBT * (_deviation(sure) / span / FAINT) ** 2
+    doubt = min(DOUBT * (_deviation(sure) / span / FAINT) ** 2, MOST_DOUBT)
     trust = min(EVEN / first.growth, 1) ** doubt
     white_trust = max(min(EVEN / first.finest_growth, 1) ** doubt, trust, LEAST_TRUST)
     whites = [np.minimum(power, ring_means(power)[-1]) for power in sure]
     sure = [white_trust * white + trust * (power - white) for power, white in zip(sure, whites, strict=True)]
+    sure = [np.maximum(power, measure.white) for power, measure in zip(sure, components, strict=True)]
     usual = [UNDERSTATED * (m.usual + ERASED * ring_means(m.usual)[-2]) for m in components]
     *_, middle, fine, finest = ring_means(first.usual)
     share = float(np.interp(fine / finest, [SHARP, SOFT], [0, 1])) * min(BLURRED * fine / middle, 1) ** 2

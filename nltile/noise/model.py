@@ -73,10 +73,13 @@ class NoiseModel:
         return NoiseModel(curves, self.families, [Spectrum()] * len(self.spectra))
 
     def _is_sound(self) -> bool:
-        values = [value for part in (*self.curves, *self.spectra) for value in vars(part).values()]
+        fields = [field for part in (*self.curves, *self.spectra) for field in vars(part).items()]
+        values = [value if name in ("bend", "cells") else float(value) for name, value in fields]
         members = [channel for family in self.families for channel in family.channels]
         noisy = [channel for channel, curve in enumerate(self.curves) if curve.sigma > 0]
-        bends = [np.transpose(curve.bend) for curve in self.curves if curve.bend]
+        bends = [
+            np.transpose(np.reshape(curve.bend, (len(curve.bend), 2))) for curve in self.curves if curve.bend
+        ]
         cells = [np.array(part.cells) for part in self.spectra if isinstance(part, Spectrum) and part.cells]
         return bool(
             all(np.isfinite(value).all() for value in (*values, *(part.basis for part in self.families)))

@@ -45,7 +45,8 @@ class Places:
         saturated = at_top > 1
         # Noise that white paper clips leaves no block constant, and has more values than two.
         drawn = np.mean(highest == lowest) > BLANK or np.mean(lowest == black) > LINE_ART
-        if drawn and saturated[varied].mean() > LINE_ART and np.count_nonzero(varied & ~saturated) < FEWEST:
+        unsaturated = np.count_nonzero(varied & ~saturated) * (stride / STRIDES[side][0]) ** 2
+        if drawn and saturated[varied].mean() > LINE_ART and unsaturated < FEWEST:
             return replace(every, usable=np.zeros_like(varied))
         bright = at_top > np.prod(shape) // 2 if clipped else saturated
         usable = varied & ~bright & ~every.on_an_edge(windows == black)

@@ -13,26 +13,22 @@ import nltile
 from nltile.kernels.planes import filtered
 from nltile.noise.correlation import Correlation
 from nltile.noise.curve import Curve
-from nltile.noise.model import NoiseModel
+from nltile.noise.fitting import fit_noise
 from tests.helpers import as_bytes, assert_refused, cli, colour, grey, level, noisy, psnr, save_zarr
+from tests.noise.drawn import grain
 
 CLEAN = grey(400, 360)
 
 
 def fit(image, kind="auto"):
-    return NoiseModel.fit([np.asarray(image, float)[None]], kind, None)
-
-
-def correlated(shape, width, sigma):
-    noise = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=shape), width)
-    return (noise * sigma / noise.std()).astype(np.float32)
+    return fit_noise([np.asarray(image, float)[None]], kind, None)
 
 
 @pytest.mark.parametrize("sigma", [5, 25, 50])
 def test_white_noise_is_found_white(sigma):
     model = fit(noisy(CLEAN, sigma))
-    assert model.sigmas[0] == pytest.approx(sigma, rel=0.06)
-    assert not model.curves[0].gain and not model.correlations[0].share
+    assert model.sigmas[0] == pytest.approx(sigma, rel=0.05)
+    assert not model.curves[0].varies and model.spectra[0].white
 
 
 @pytest.mark.parametrize("blank", [255, 0, 240])
@@ -69,17 +65,17 @@ def test_region_means_are_kept(peak):
 
 @pytest.mark.parametrize("width", [0.7, 1.2, (0, 1)])
 def test_correlation_is_measured_and_used(width):
-    noise = correlated(CLEAN.shape, width, 15)
+    noise = grain(CLEAN.shape, width, 15)
     model = fit(CLEAN + noise)
     expected = [np.mean(noise * np.roll(noise, 1, axis)) / 15**2 for axis in (0, 1)]
-    assert model.correlations[0].neighbours == pytest.approx(expected, abs=0.1)
+    assert model.spectra[0].neighbours == pytest.approx(expected, abs=0.1)
     assert (
         psnr(nltile.denoise(CLEAN + noise), CLEAN) > psnr(nltile.denoise(CLEAN + noise, sigma=15), CLEAN) + 1
     )
 
 
-def test_whitening_whitens_and_can_be_undone():
-    noise = 2 * (0.8**0.5 * correlated((300, 300), 1, 1) + noisy(np.zeros((300, 300)), 0.2**0.5, seed=5))
+def test_format_1_whitens_and_can_be_undone():
+    noise = 2 * (0.8**0.5 * grain((300, 300), 1, 1) + noisy(np.zeros((300, 300)), 0.2**0.5, seed=5))
     whiten, undo = Correlation(2, 0.8, 1, 1).filters()
     white = filtered(noise, whiten)
     np.testing.assert_allclose(white, ndimage.correlate(noise, whiten), atol=1e-5)
@@ -99,9 +95,9 @@ def test_jpeg_noise():
 @pytest.mark.parametrize("model", ["groups", "nltv"])
 def test_real_noise_leaves_no_seams(model):
     clean = grey(200, 330)
-    image = clean + correlated(clean.shape, 0.8, 1) * np.sqrt(2 * clean + 10)
+    image = clean + grain(clean.shape, 0.8, 1) * np.sqrt(2 * clean + 10)
     fitted = fit(image)
-    assert fitted.curves[0].gain > 0 and fitted.correlations[0].share
+    assert fitted.curves[0].varies and not fitted.spectra[0].white
     difference = np.abs(nltile.denoise(image, model=model, tile=110) - nltile.denoise(image, model=model))
     assert (
         difference.max() == 0 if model == "groups" else np.sqrt(np.mean(difference[:, 106:114] ** 2)) < 0.25

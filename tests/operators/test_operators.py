@@ -9,6 +9,7 @@ from nltile.job.tasks import PATTERNS
 from nltile.operators import psf
 from nltile.operators.bayer import Bayer
 from nltile.operators.blur import Blur, tikhonov_setting
+from nltile.operators.convolution import Convolution
 from nltile.operators.fidelity import Squared
 from nltile.operators.mask import Mask
 from nltile.operators.subsample import Subsample, enlarged
@@ -138,3 +139,25 @@ def test_the_data_step_solves_the_normal_equations():
             8 * rows.T @ rows + np.eye(image.size), 8 * rows.T @ data[known] + image.ravel()
         )
         np.testing.assert_allclose(fitted.ravel(), expected, atol=1e-3)
+
+
+@pytest.mark.parametrize("factor", [1, 2])
+def test_the_whitened_step_is_generalised_least_squares(factor):
+    """Against dense algebra, for two channels whose sum has coarse noise and whose difference has white."""
+    operator = Convolution(Box.plane(0, 0, 6, 7), psf.normalised(psf.named("gaussian:0.6")[None]), factor)
+    basis = np.array([[1, 1], [1, -1]]) / 2**0.5
+
+    def noise(down, across):
+        coarse = np.outer(1 + 0.8 * np.cos(2 * np.pi * down), 1 + 0.5 * np.cos(2 * np.pi * across))
+        return np.stack([coarse, np.full_like(coarse, 0.3)])
+
+    along = [np.eye(n) + share * (np.eye(n, k=1) + np.eye(n, k=-1)) for n, share in ((6, 0.4), (7, 0.25))]
+    covariance = np.kron(np.outer(basis[0], basis[0]), np.kron(*along))
+    covariance += np.kron(np.outer(basis[1], basis[1]), 0.3 * np.eye(42))
+    matrix, misfit = dense(operator, 2), random(2, 6, 7)
+    solve = operator.whitened_solver(np.ones(misfit.shape, bool), basis, noise)
+    for _ in range(20):
+        change = solve(misfit, 0.2).change
+    weighed = matrix.T @ np.linalg.inv(covariance)
+    expected = np.linalg.solve(weighed @ matrix + 0.2 * np.eye(change.size), weighed @ misfit.ravel())
+    np.testing.assert_allclose(change.ravel(), expected, atol=2e-3)

@@ -37,8 +37,8 @@ def assert_alike(result, expected):
 @pytest.mark.parametrize(
     ("out", "restore"),
     [
-        ("finished.zarr", lambda: nltile.denoise("in.zarr")),
-        ("finished-0.4.zarr", lambda: nltile.denoise("in.zarr")),
+        ("finished.zarr", lambda: nltile.denoise("in.zarr", noise_model="noise.json")),
+        ("finished-0.4.zarr", lambda: nltile.denoise("in.zarr", noise_model="noise.json")),
         ("finished.tif", lambda: nltile.deblur("in.zarr", "gaussian:1", tile=32)),
     ],
 )
@@ -61,7 +61,7 @@ def test_a_finished_output_is_repaired(client):
 @pytest.mark.parametrize(
     ("out", "done", "restore"),
     [
-        ("one-round.zarr", 3, lambda: nltile.denoise("in.zarr")),
+        ("one-round.zarr", 3, lambda: nltile.denoise("in.zarr", noise_model="noise.json")),
         (
             "rounds.zarr",
             14,
@@ -97,7 +97,8 @@ def test_a_job_file(client):
 def test_a_noise_model(noise_model):
     assert_alike(nltile.denoise("in.zarr", noise_model=noise_model), level("finished.zarr"))
     louder = pixels("in.zarr") + np.random.default_rng(0).normal(0, 20, (64, 96))
-    assert_alike(nltile.denoise(louder, noise_model=noise_model), nltile.denoise(louder, sigma=14.8))
+    told = nltile.denoise(louder, sigma=14.8, parameters={"polish": 0})
+    assert_alike(nltile.denoise(louder, noise_model=noise_model), told)
 
 
 def test_a_profile():

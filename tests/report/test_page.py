@@ -3,12 +3,13 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import nltile
 from nltile.images.opening import Source
 from nltile.report.seams import seams_in_words
 from nltile.tiling.grid import Grid
-from tests.helpers import as_bytes, cli, colour, noisy, save_zarr
+from tests.helpers import as_bytes, cli, colour, grey, noisy, save_zarr
 
 SCAN = as_bytes(noisy(colour(300, 600)))
 
@@ -29,6 +30,7 @@ def test_report(tmp_path, browser):
             f"{name}.zarr",
             f"{name}in.zarr",
             "Noise curve",
+            "Noise spectrum",
             "Convergence",
             "Seams",
             'model = "nltv"',
@@ -59,3 +61,10 @@ def test_a_report_shows_no_input_that_has_changed(tmp_path):
     np.save(tmp_path / "in.npy", SCAN[60:120, :60])
     cli("report", tmp_path / "out.zarr")
     assert 'class="before"' not in page.read_text() and 'class="after"' in page.read_text()
+
+
+@pytest.mark.parametrize(("strength", "words"), [(1, "holds no structure"), (3, "holds structure")])
+def test_a_report_says_whether_picture_was_removed(tmp_path, strength, words):
+    scan = save_zarr(tmp_path / "in.zarr", noisy(grey(200, 200), 8))
+    out = nltile.denoise(scan, strength=strength, region="20:200,30:200", out=tmp_path / "out.zarr")
+    assert words in Path(cli("report", out).out.strip()).read_text("utf-8")
