@@ -17,6 +17,7 @@ FACTORS = (0.3, 5.0)  # the limits of a bend
 # Fitted by benchmarks/fit/noise.py.
 QUIET, MIDDLING = 0.1, 0.4  # the quantiles that give a bin's level, and show whether noise sets it
 PURITY = 7.0  # a bin counts by this power of how narrow its spread is
+LEAST_PURITY = 0.1  # impure bins stiffen the bend, down to this purity
 STIFFNESS = 0.0015  # of the bend, where all bins are pure
 MOST_SLOPE = 0.15  # of σ against brightness
 LEAST_BEND = 1.25  # by which a bend must change the deviation
@@ -72,7 +73,7 @@ def _smooth_floor(
 ) -> np.ndarray:
     """A smooth curve that values under it pull down in full, and those above it pull up by their purity."""
     slopes = np.diff(np.eye(len(places)), axis=0) / np.sqrt(np.diff(places) / np.ptp(places))[:, None]
-    stiffness = STIFFNESS / max(weights @ purity, 0.01) ** 2 * slopes.T @ slopes
+    stiffness = STIFFNESS / max(weights @ purity, LEAST_PURITY) ** 2 * slopes.T @ slopes
     curve = values
     for _ in range(8):
         pull = weights * np.where(values < curve, 1, purity + 1e-6)

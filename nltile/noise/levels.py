@@ -20,6 +20,7 @@ FAINT = 0.028  # σ as a share of the range
 EVEN = 1.25  # real noise may grow this much from the flattest places to usual ones
 DOUBT = 1.2  # the power by which a faint noise is distrusted for growing more; it rises with the variance
 MOST_DOUBT = 4.0
+COLOURFUL = 0.3  # the last component's coarse power over the first's, at which there is no doubt
 SHARP, SOFT = 3.3, 5.0  # processed noise falls by this much in the last octave; a sharp picture by that
 BLURRED = 8.0  # and by at most this much in the octave before; a blurred picture by more
 UNEVEN = 4.0  # processed noise may grow this much
@@ -41,6 +42,11 @@ def noise_powers(components: list[Measured], span: float) -> list[np.ndarray]:
     first = components[0]
     sure = [measure.sure for measure in components]
     doubt = min(DOUBT * (_deviation(sure) / span / FAINT) ** 2, MOST_DOUBT)
+    if (
+        len(components) > 2
+    ):  # the last component has next to no picture, so what it holds vouches for the first
+        colourful = ring_means(components[-1].usual)[1] / ring_means(first.sure)[1]
+        doubt *= max(1 - colourful / COLOURFUL, 0)
     trust = min(EVEN / first.growth, 1) ** doubt
     white_trust = max(min(EVEN / first.finest_growth, 1) ** doubt, trust, LEAST_TRUST)
     whites = [np.minimum(power, ring_means(power)[-1]) for power in sure]
