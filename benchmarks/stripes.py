@@ -1,4 +1,4 @@
-"""`destripe`: its quality on images that it was not fitted on, the harm it does, and its cost."""
+"""`destripe`: its quality, the harm it does to images without stripes, and its cost."""
 
 import time
 import warnings
