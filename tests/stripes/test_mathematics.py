@@ -10,8 +10,6 @@ from nltile.stripes.chain import autoregressive, precision
 from nltile.stripes.shear import slanted, upright
 from nltile.stripes.streaks import Knots, _chain
 from nltile.tiling.box import Box
-from tests.helpers import grey
-from tests.stripes.pictures import with_columns
 
 
 def dense(diagonals):
@@ -74,7 +72,8 @@ def test_the_sums_of_two_halves_give_the_gains_that_neither_half_shows():
 
 
 def test_very_sure_steps_do_not_break_the_solver():
-    plane = (with_columns(grey(256, 256)) - 128) / 255
-    sums = columns.sums(plane)
-    tall = columns.profile(sums * 1e5)  # as of 25 million rows
-    assert np.std(np.diff(tall[0] - columns.profile(sums)[0])) < 0.1 * np.std(np.diff(tall[0]))
+    rng = np.random.default_rng(0)
+    offset = rng.normal(0, 0.02, 2000)
+    plane = np.linspace(-0.5, 0.5, 64)[:, None] + offset + rng.normal(0, 0.001, (64, 2000))
+    found = columns.profile(1e6 * columns.sums(plane.astype(np.float32)))  # as of 64 million rows
+    assert np.sqrt(np.mean((found[0] - offset) ** 2)) < 0.1 * 0.02
