@@ -5,7 +5,7 @@ from functools import partial
 
 from benchmarks.fit.search import Number, constant, fit, member
 from benchmarks.fit.trials import Trial, denoising, fit_model, inverting, mean_psnr, pictures
-from nltile.models import groups, splitting
+from nltile.models import groups, polishing, splitting
 
 OPTIONS = {1: {"parameters": {"passes": 1}}, 2: {"preset": "fast"}, 3: {"preset": "balanced"}}
 
@@ -50,6 +50,8 @@ def main() -> None:
     ]
     fit("groups, long schedules", long, partial(best_psnr, noisy[::2]))
     fit_model("denoising", "groups", noisy, [constant(groups, "PATCH_TAPER")])
+    polish = [constant(polishing, name) for name in ("NOISE", "STRONG", "FADING")]
+    fit_model("polishing", "groups", noisy, ["polish", *polish])
     inverse = [
         member(groups, "INVERSE", "guide"),
         member(groups, "INVERSE", "pilot"),

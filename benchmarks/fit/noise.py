@@ -1,24 +1,39 @@
-"""Fit the numbers in nltile/noise: python -m benchmarks.fit.noise DATA
+"""Fit the numbers in nltile/noise: python -m benchmarks.fit.noise DATA [GROUP ...]
 
 Each score is the mean PSNR of blind denoising, over the kinds of image that a group of numbers tells apart.
 """
 
-import io
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-from PIL import Image
 from scipy import ndimage
 
 import nltile
 from benchmarks.common import data_folder, load, psnr
 from benchmarks.fit.search import Number, constant, fit
-from nltile.noise import blocks, channels, correlation, curve, impulses, missing, model
+from benchmarks.real_noise import as_bytes, cameras, compressed, film, halved
+from nltile.noise import (
+    bend,
+    blocks,
+    channel_fit,
+    channels,
+    fitting,
+    flat_spectrum,
+    impulses,
+    levels,
+    line,
+    missing,
+    places,
+    spectrum,
+)
+from nltile.solve import refining
 
-SIDE = 160
+SIDE = 192
+REFINING = ("FLATTEST", "KEPT", "MISSED", "MOST_LEFT")
 UNSEEN = 48  # dB: about one grey level. A clean image that comes back unchanged would score without limit.
 
 
@@ -30,12 +45,13 @@ class Case:
 
     def score(self) -> float:
         """Most changes of a threshold leave the noise model as it was, and so need no denoising."""
-        planes = np.atleast_3d(self.noisy).transpose(2, 0, 1).astype(np.float64)
-        found = model.NoiseModel.fit([planes], "auto", None)
-        key = repr((found, correlation.LEAST_WHITE))  # the one number that acts after the fit
+        planes = [np.atleast_3d(self.noisy).transpose(2, 0, 1).astype(np.float64)]
+        found = fitting.fit_noise(planes, "auto", None)
+        late = spectrum.LEAST_POWER, spectrum.OVERSTATED, *(getattr(refining, name) for name in REFINING)
+        key = repr((found, late))  # these numbers act after the fit
         if key not in self.scores:
             axis = -1 if self.noisy.ndim == 3 else None
-            result = nltile.denoise(self.noisy, noise_model=found.to_json(), channel_axis=axis)
+            result = nltile.denoise(self.noisy, channel_axis=axis)
             with np.errstate(divide="ignore"):
                 self.scores[key] = min(psnr(result, self.clean), UNSEEN)
         return self.scores[key]
@@ -43,16 +59,6 @@ class Case:
 
 def mean_score(cases: list[Case]) -> float:
     return float(np.mean([case.score() for case in cases]))
-
-
-def as_bytes(image: np.ndarray) -> np.ndarray:
-    return np.clip(image, 0, 255).round().astype(np.uint8)
-
-
-def compressed(image: np.ndarray) -> np.ndarray:
-    file = io.BytesIO()
-    Image.fromarray(as_bytes(image)).save(file, "JPEG", quality=85)
-    return np.asarray(Image.open(file))
 
 
 def drawn_cases(data: Path) -> dict[str, list[Case]]:
@@ -83,7 +89,9 @@ def drawn_cases(data: Path) -> dict[str, list[Case]]:
         "white": drawn(grey[::5], lambda image: white(image, rng.choice([5, 10, 25]))),
         "photons": drawn(grey[1::6] + sparse, counted),
         "grain": drawn(grey[2::4], grainy) + drawn(grey[3::6], lambda image: white(grainy(image, 9), 6)),
-        "clean": drawn(grey[4::5], np.copy),
+        "film": drawn(grey[::4], lambda image: film(image, rng.uniform(0.8, 3.2), rng)),
+        "camera": [Case(mean[:SIDE, :SIDE], one[:SIDE, :SIDE]) for one, mean in cameras(data)[::2]],
+        "clean": drawn(grey[4::5] + halved(load(data / "Kodak24", "RGB", 2 * SIDE)[::6]), np.copy),
         "art": drawn([255 * (image > image.mean()) for image in grey[::10]], np.copy),
         "clipped": drawn(dark, lambda image: as_bytes(white(image, 20))),
         "real": [Case(*pair) for pair in zip(cells[::2], cells[1::2], strict=True)],
@@ -114,27 +122,46 @@ def main() -> None:
     def shares(owner: object, *names: str) -> list[Number]:
         return [constant(owner, name, most=0.99) for name in names]
 
-    numbers = [*shares(blocks, "FLATTEST", "LINE_ART"), constant(blocks, "FLAT")]
-    fit("Flat blocks", numbers, over("white", "photons", "grain", "clean", "art", "clipped", "real"))
+    def free(owner: object, names: str) -> list[Number]:
+        return [constant(owner, name) for name in names.split()]
 
-    names = ("TRIMMED", "SKEW", "ABOVE", "BELOW", "LEAST_RATIO", "SLOPE_COST", "LEAST_VARIANCE")
-    numbers = [constant(curve, name) for name in names]
-    fit("The curve", numbers, over("white", "photons", "clean", "real"))
+    def flat_blocks() -> None:
+        numbers = [*shares(blocks, "FLATTEST"), *free(blocks, "FLAT"), *shares(places, "LINE_ART", "BLANK")]
+        numbers += free(channel_fit, "CLIPPED UNCLIPPED COLOURED FEW_PHOTONS BRIGHT QUIETEST QUIET_SHARE")
+        fit("Flat blocks", numbers, over("white", "photons", "grain", "art", "clipped", "real"))
 
-    numbers = shares(correlation, "WEAKEST", "LEAST_SHARE", "LEAST_WIDE_SHARE", "VERY_FLAT", "FAIRLY_FLAT")
-    names = ("WIDE", "MOST_UNEVEN", "QUIETEST", "QUIET", "IMAGE_VARIANCE", "LEAST_WHITE")
-    numbers += [constant(correlation, name) for name in names]
-    fit("The correlation", numbers, over("white", "grain", "clean", "real"))
+    def curves() -> None:
+        numbers = free(blocks, "TRIMMED SKEW") + free(
+            line, "ABOVE BELOW LEAST_RATIO SLOPE_COST LEAST_VARIANCE"
+        )
+        fit("The line", numbers, over("white", "photons", "real"))
+        numbers = shares(bend, "QUIET", "MIDDLING") + free(
+            bend, "PURITY LEAST_PURITY STIFFNESS MOST_SLOPE LEAST_BEND"
+        )
+        fit("The bend", numbers, over("white", "film", "clipped", "camera"))
 
-    names = ("CLIPPED", "UNCLIPPED", "COLOURED", "FEW_PHOTONS", "BRIGHT", "FLOOR", "DISTRUST")
-    numbers = [constant(model, name) for name in names]
-    fit("A channel's model", numbers, over("white", "photons", "grain", "clean", "clipped", "real"))
+    def spectra() -> None:
+        numbers = shares(flat_spectrum, "FLATTEST", "FLAT", "USUAL")
+        numbers += free(flat_spectrum, "KNEE FAINT_CELLS CHANCE FADING USUAL_FADING BENDING LAST_BENDING")
+        numbers += free(flat_spectrum, "LEVEL SLOPING UNSEEN") + free(spectrum, "LEAST_POWER OVERSTATED")
+        fit("The spectrum", numbers, over("white", "grain", "film", "clean", "clipped"))
 
-    numbers = [*shares(model, "QUIETEST", "MOST_SATURATED"), *shares(channels, "RELATED")]
-    fit("Colour", numbers, over("jpeg", "overexposed", "stains"))
+    def noise_levels() -> None:
+        numbers = free(levels, "WHITE EVEN DOUBT MOST_DOUBT") + free(fitting, "FLOOR")
+        fit("Even noise", numbers, over("white", "grain", "film", "clean"))
+        numbers = free(levels, "FAINT LOUD SHARP SOFT BLURRED UNEVEN UNDERSTATED ERASED")
+        fit("Processed noise", numbers, over("camera", "clean"))
+        numbers = free(levels, "COLOURFUL MINOR ALIKE") + shares(channels, "RELATED")
+        fit("Colour", numbers, over("camera", "jpeg", "overexposed", "stains", "clean"))
+        fit("Refining", free(refining, " ".join(REFINING)), over("grain", "film", "jpeg", "clean"))
 
-    numbers = [*shares(impulses, "FAR", "FEW", "SOME", "MANY"), constant(missing, "NEAR")]
-    fit("Impulses", numbers, partial(impulse_score, load(data / "Kodak24", crop=64)))
+    def impulse_levels() -> None:
+        numbers = [*shares(impulses, "FAR", "FEW", "SOME", "MANY"), constant(missing, "NEAR")]
+        fit("Impulses", numbers, partial(impulse_score, load(data / "Kodak24", crop=64)))
+
+    groups = {group.__name__: group for group in (flat_blocks, curves, spectra, noise_levels, impulse_levels)}
+    for name in sys.argv[2:] or groups:
+        groups[name]()
 
 
 if __name__ == "__main__":

@@ -97,6 +97,16 @@ def photons(clean: np.ndarray, psf: str, count: float) -> Trial:
     return Trial(clean, partial(nltile.deblur, image, psf, noise="poisson"))
 
 
+def blind(clean: np.ndarray, psf: str) -> Trial:
+    """Blur and rounding alone, with the noise left to the estimate."""
+    return Trial(clean, partial(nltile.deblur, blurred(clean, psf).round(), psf))
+
+
+def grainy(clean: np.ndarray, width: float) -> Trial:
+    noise = ndimage.gaussian_filter(add_noise(np.zeros_like(clean), 1), width)
+    return Trial(clean, partial(nltile.denoise, clean + 12 * noise / noise.std()))
+
+
 def grain(clean: np.ndarray, psf: str, width: float) -> Trial:
     """Blur, and a noise that is correlated over that width."""
     noise = ndimage.gaussian_filter(add_noise(np.zeros_like(clean), 1), width)

@@ -19,6 +19,7 @@ from benchmarks.common import data_folder, load
 from benchmarks.fit import task_trials as trials
 from benchmarks.fit.search import Number, constant, fit, member
 from benchmarks.fit.task_trials import Trial
+from nltile.noise import levels as noise_levels
 from nltile.solve import problem
 from nltile.tasks import deblur, decompose, demosaic, denoise, impulses, inpaint, recover, tomography, upscale
 
@@ -81,7 +82,7 @@ def fit_inpaint() -> None:
 
 def fit_upscale() -> None:
     cases = posed(trials.upscale, [(2, 0), (3, 0), (4, 0), (2, 1.5), (3, 4), (2, 12)], 96, 3)
-    others = constants(upscale, "POWER", "START_SIGMAS", "NOISY_FROM")
+    others = constants(upscale, "POWER", "START_SIGMAS", "NOISY_FROM", "DENOISED")
     fit_difficulty("upscale", upscale, [*others, constant(upscale, "NOISY_MEMORY", most=1)], cases)
     fit_pace("upscale", upscale, cases[:6])
 
@@ -143,7 +144,11 @@ def fit_shared() -> None:
     photons = posed(trials.photons, [("gaussian:1.6", 30), ("disk:2", 200)], 96, 3)
     fit_on("uneven noise", constants(problem, "UNEVEN"), photons)
     grain = posed(trials.grain, [("gaussian:1.6", 0.6), ("disk:2", 1)], 96, 3)
-    fit_on("correlated noise", constants(problem, "COARSE"), grain)
+    clean = posed(trials.blind, [("gaussian:1.6",)], 96, 3)
+    numbers = [constant(problem, "LEAST_DENSITY"), constant(noise_levels, "STEEPEST")]
+    fit_on("whitening", numbers, grain + clean)
+    grainy = posed(trials.grainy, [(0.6,), (1,)], 96, 3)
+    fit_on("correlated noise", constants(problem, "COARSE"), grainy, fidelity="absolute")
     quiet = posed(trials.deblur, [("gaussian:1.2", 0.5), ("disk:2", 0.5)], 56, 2)
     fit_on("absolute fidelity", constants(problem, "LEAST_SCALE"), quiet, fidelity="absolute")
 

@@ -18,6 +18,7 @@ CLIPPED = 0.002  # share of the pixels at one end of the range
 UNCLIPPED = 0.125  # share of the blocks that must be left without those pixels
 COLOURED = 3  # with this many times more in the middle band, noise is too faint to measure in the high one
 FEW_PHOTONS = 6  # under this count, the noise itself varies too much from block to block
+QUIETEST, QUIET_SHARE = 0.01, 0.7  # that quantile of the blocks holds at least this share of the noise
 BRIGHT = 0.25  # share of the blocks that must have more
 
 
@@ -38,16 +39,23 @@ def fit_curve(stack: np.ndarray, *, poisson: bool) -> tuple[Curve, bool]:
     line = fit_line(blocks, MIDDLE if coloured else HIGH, may_vary=poisson or not coloured, must_vary=poisson)
     if not line.sigma:
         return Curve(0.0, _middle(stack)), False
-    wide = Places.of(unclipped, WIDE)
-    if _bright(blocks.means, line).mean() < BRIGHT or not (
-        found := measure_spectrum(line.evened(stack), wide)
-    ):
+    if _bright(blocks.means, line).mean() < BRIGHT:
         return line, False
+    wide = Places.of(unclipped, WIDE)
+    if not (found := measure_spectrum(line.evened(stack), wide)):
+        return line.scaled(_trust(Blocks.of(line.evened(unclipped)))), False
     *_, middle, _, finest = ring_means(found.sure)
     if line.gain and not poisson and middle > COLOURED * finest:  # the line followed the picture's detail
         line = fit_line(blocks, MIDDLE, may_vary=False)
         found = measure_spectrum(line.evened(stack), wide) or found
     return _bent(line, stack, Spectrum() if is_white(found.sure) else Spectrum.of(found.sure)), True
+
+
+def _trust(even: Blocks) -> float:
+    """For want of wide blocks: 1 for noise, and less for texture or specks, which leave some blocks quieter."""
+    if len(even.means) < AMPLE:
+        return 1.0
+    return min(Loudness.of(even, Spectrum()).level(QUIETEST) / QUIET_SHARE, 1) ** 0.5
 
 
 def _bent(line: Curve, stack: np.ndarray, spectrum: Spectrum) -> Curve:

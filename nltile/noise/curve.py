@@ -8,6 +8,7 @@ import numpy as np
 
 from nltile.kernels.planes import bent
 
+KNOTS = 30  # of the piecewise linear transform that evens a bend out
 SMALLEST_ROOT = 1.5**0.5  # the transform of a count of zero
 
 
@@ -64,7 +65,8 @@ class Curve:
         """Values after the line's transform, and the integral of 1 / factor up to each."""
         brightness, factors = np.transpose(self.bend)
         own = self._anscombe((brightness - self.centre) / self.sigma)
-        knots = np.sort([own[0] - 1, *own, *(own[1:] + own[:-1]) / 2, own[-1] + 1])
+        between = np.interp(np.linspace(0, len(own) - 1, KNOTS), np.arange(len(own)), own)
+        knots = np.unique([own[0] - 1, *between, own[-1] + 1])
         steps = np.diff(knots) / np.interp((knots[1:] + knots[:-1]) / 2, own, factors)
         images = np.cumsum([0, *steps])
         return knots, images - np.interp(0, knots, images)

@@ -45,6 +45,12 @@ def ring_means(power: np.ndarray) -> np.ndarray:
     return np.bincount(RING.ravel(), (SHARES * power).ravel()) / RING_SHARES
 
 
+def tilt(power: np.ndarray) -> float:
+    """The factor by which σ differs among the high frequencies, off the axes, where edges lie."""
+    profiles = np.concatenate([power[-2:, 2:].mean(axis=0), power[2:, -2:].mean(axis=1)])
+    return float(np.sqrt(profiles.max() / profiles.min()))
+
+
 def measure_spectrum(stack: np.ndarray, places: Places) -> Measured | None:
     """Of (window, y, x) values whose noise has a constant variance, if they have enough wide blocks."""
     if places.shape != (WIDE, WIDE) or places.usable.sum() < AMPLE:
@@ -67,7 +73,7 @@ def measure_spectrum(stack: np.ndarray, places: Places) -> Measured | None:
 
 def _white_power(power: np.ndarray) -> float:
     *_, middle, _, finest = ring_means(power)
-    return float(finest * np.interp(middle / finest, [LEVEL, SLOPING], [1, 0]))
+    return float(finest * np.interp(max(middle / finest, tilt(power)), [LEVEL, SLOPING], [1, 0]))
 
 
 def _by_roughness(blocks: Blocks, ends: list[int]) -> np.ndarray:
