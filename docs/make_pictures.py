@@ -57,6 +57,9 @@ def main() -> None:
     seen = (np.add.outer(np.arange(280) % 2, np.arange(320) % 2)[..., None] == np.arange(3)) * cat
     save("demosaic", seen, nltile.demosaic(seen.sum(axis=2), "RGGB"))
 
+    striped = camera * rng.normal(1, 0.05, 320) + rng.normal(0, 8, 320)
+    save("destripe", striped, nltile.destripe(striped))
+
 
 if __name__ == "__main__":
     main()

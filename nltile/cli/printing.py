@@ -23,7 +23,7 @@ def print_plan(request: Request, summary: Summary, as_json: bool) -> None:
     lines = {
         "input": f"{job.inputs['input']}: {request.images['input'].header}",
         "output": f"{job.out}: {in_bytes(request.header.nbytes)} before compression",
-        "noise": facts["noise"]
+        request.task.subject: facts["noise"]
         + " (estimated)" * (request.task.job.sigma is None and job.noise != "impulse"),
         "model": f"{job.model}, {job.preset}" * job.restores,
         "tiles": f"{len(plan.grid):,} of {plan.grid.side} px ({layout})",
@@ -36,9 +36,9 @@ def print_plan(request: Request, summary: Summary, as_json: bool) -> None:
     print(json.dumps(facts) if as_json else _table(lines))
 
 
-def print_preview(facts: dict[str, Any], as_json: bool) -> None:
+def print_preview(request: Request, facts: dict[str, Any], as_json: bool) -> None:
     time = f"about {timedelta(seconds=math.ceil(facts['seconds']))} for it all (workers: {facts['workers']})"
-    lines = {"preview": facts["preview"], "noise": facts["noise"], "time": time}
+    lines = {"preview": facts["preview"], request.task.subject: facts["noise"], "time": time}
     print(json.dumps(facts) if as_json else _table(lines))
 
 

@@ -38,7 +38,7 @@ def start(
         request.watch(remote=False)
         request.warn(progress)
     if preview:
-        printing.print_preview(make_preview(request, workers, progress), running.as_json)
+        printing.print_preview(request, make_preview(request, workers, progress), running.as_json)
         return
     if dry_run or running.detach:
         check_extras(request, job.overwrite)

@@ -3,6 +3,7 @@
 import numpy as np
 
 FEW_SPECKS = 0.005  # of the pixels; it decides only whether a hint is printed
+SPECKLESS = 0.05  # a σ under this share of the range makes none, since a speck stands out by a quarter
 
 
 def speck_share(windows: list[np.ndarray], low: float, high: float) -> float:

@@ -23,6 +23,7 @@ from nltile.state.fingerprint import fingerprint
 from nltile.state.manifest import Manifest
 from nltile.state.workspace import Workspace
 from nltile.tasks.denoise import Denoise
+from nltile.tasks.table import TASKS
 from nltile.tiling.grid import Grid
 
 CROPS = 4
@@ -46,7 +47,9 @@ def render(workspace: Workspace) -> str:
     facts = {
         "Task": f"{manifest.job.task} with {manifest.job.model}, {manifest.job.preset}",
         "Result": manifest.header,
-        "Noise": survey if request is None else request.task.noise_in_words(survey),
+        TASKS[manifest.job.task].subject.title(): survey
+        if request is None
+        else request.task.noise_in_words(survey),
         "Tiles": f"{len(manifest.grid):,} of {manifest.tile} px; rounds: {manifest.rounds}",
         "Workers' time": f"{sum(ledger.seconds.sum() for ledger in ledgers):,.1f} s",
         "Seams": seams_in_words(result, manifest.grid),

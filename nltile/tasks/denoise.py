@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from nltile.engine.recipe import Recipe
 from nltile.models.groups import Groups
 from nltile.models.protocol import Difficulty
-from nltile.noise.specks import FEW_SPECKS, speck_share
+from nltile.noise.specks import FEW_SPECKS, SPECKLESS, speck_share
 from nltile.solve.denoising import Denoising
 from nltile.solve.problem import Problem, with_noise
 from nltile.solve.sample import sampled
@@ -33,7 +33,7 @@ class Denoise(Task):
         windows = sampled(self.image)
         survey = Survey.of(windows, self.job, self.model)
         # Blocks that touch black or white count as saturated, so salt and pepper would go unmentioned.
-        unexplained = self.job.sigma is None and survey.quiet
+        unexplained = self.job.sigma is None and max(survey.sigma) < SPECKLESS * (survey.high - survey.low)
         share = speck_share(windows, survey.low, survey.high) if unexplained else 0
         return replace(survey, learnt={"specks": share}) if share > FEW_SPECKS else survey
 

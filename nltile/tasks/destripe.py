@@ -29,6 +29,7 @@ WIDEST_WINDOW = 512
 
 class Destripe(Task):
     job: DestripeJob
+    subject = "stripes"
 
     def survey(self) -> Survey:
         survey = super().survey()

@@ -28,6 +28,7 @@ class Task(ABC):
 
     likely_axes: ClassVar[str | None] = None  # for an input that names none
     noise_is_measurable: ClassVar[bool] = True
+    subject: ClassVar[str] = "noise"  # of `noise_in_words`
     input_is_image: ClassVar[bool] = True  # like the result, so that it can be shown beside it
 
     def __init__(self, job: Job, images: dict[str, Image]) -> None:
