@@ -24,6 +24,7 @@ from nltile.noise import (
     fitting,
     flat_spectrum,
     impulses,
+    lattices,
     levels,
     line,
     missing,
@@ -34,7 +35,7 @@ from nltile.solve import refining
 
 SIDE = 192
 REFINING = ("FLATTEST", "KEPT", "MISSED", "MOST_LEFT")
-UNSEEN = 48  # dB: about one grey level. A clean image that comes back unchanged would score without limit.
+UNSEEN = 40  # dB: 2.5 grey levels. Beyond it, clean images would outweigh all that have noise.
 
 
 @dataclass
@@ -143,7 +144,11 @@ def main() -> None:
     def spectra() -> None:
         numbers = shares(flat_spectrum, "FLATTEST", "FLAT", "USUAL")
         numbers += free(flat_spectrum, "KNEE FAINT_CELLS CHANCE FADING USUAL_FADING BENDING LAST_BENDING")
-        numbers += free(flat_spectrum, "LEVEL SLOPING UNSEEN") + free(spectrum, "LEAST_POWER OVERSTATED")
+        numbers += (
+            free(flat_spectrum, "LEVEL SLOPING UNSEEN CHANCE_SPREAD")
+            + free(lattices, "SLACK")
+            + free(spectrum, "LEAST_POWER OVERSTATED")
+        )
         fit("The spectrum", numbers, over("white", "grain", "film", "clean", "clipped"))
 
     def noise_levels() -> None:

@@ -24,7 +24,8 @@ def print_plan(request: Request, summary: Summary, as_json: bool) -> None:
         "input": f"{job.inputs['input']}: {request.images['input'].header}",
         "output": f"{job.out}: {in_bytes(request.header.nbytes)} before compression",
         request.task.subject: facts["noise"]
-        + " (estimated)" * (request.task.job.sigma is None and job.noise != "impulse"),
+        + " (estimated)"
+        * (request.task.job.sigma is None and job.noise != "impulse" and not job.noise_model),
         "model": f"{job.model}, {job.preset}" * job.restores,
         "tiles": f"{len(plan.grid):,} of {plan.grid.side} px ({layout})",
         "halo": f"{facts['halo']} px" + f", and a feather of {plan.feather.x} px" * any(plan.feather),

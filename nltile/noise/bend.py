@@ -52,6 +52,9 @@ class Loudness:
     def bend(self, sigma: float) -> list[list[float]]:
         """Factors on the deviation by brightness, 1 at the typical one; none if they hardly differ."""
         bins = [self.where(members) for members in by_brightness(self.means)] if len(self.means) else []
+        # Hot pixels lift their blocks into bins of their own, which are louder than any bend.
+        loudest = FACTORS[1] ** 2 * np.median([part.level(QUIET) for part in bins] or [0])
+        bins = [part for part in bins if part.level(QUIET) < loudest]
         if len(self.means) < AMPLE or len(bins) < 3:
             return []
         brightness = np.array([part.means.mean() for part in bins])

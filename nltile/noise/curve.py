@@ -57,7 +57,7 @@ class Curve:
         """The inverse for means of stabilised values, which lie about 1 to either side of them."""
         if self.bend:
             knots, images = self._knots()
-            at = np.sort([*images, images[0] - 1, images[-1] + 1])
+            at = np.sort([*images, *(images[0] - [1, 2]), *(images[-1] + [1, 2])])
             means = bent(means, at, (bent(at - 1, images, knots) + bent(at + 1, images, knots)) / 2)
         return self._unbiased_inverse(means)
 

@@ -53,7 +53,7 @@ def _spectra(stacks: np.ndarray, even: np.ndarray, family: Family, curves: list[
     found = [measured for component in components if (measured := measure_spectrum(component, wide))]
     if len(found) < len(components):
         return []
-    ranges = np.nanmax(stacks, axis=(1, 2, 3)) - np.nanmin(stacks, axis=(1, 2, 3))
+    ranges = np.array([_range(stack) for stack in stacks])
     powers = noise_powers(found, float(np.mean(ranges / [curves[c].sigma for c in family.channels])))
     spectra = list(map(Spectrum.of, powers))
     if whites := [n for n, power in enumerate(powers) if is_white(power)]:
@@ -62,3 +62,10 @@ def _spectra(stacks: np.ndarray, even: np.ndarray, family: Family, curves: list[
             sigma = fit_line(Blocks.of(components[n], small), HIGH, may_vary=False).sigma
             spectra[n] = Spectrum(min(sigma, spectra[n].sigma / FLOOR) or spectra[n].sigma)
     return spectra
+
+
+def _range(stack: np.ndarray) -> float:
+    """Without hot pixels, which are too few and too far out."""
+    whole = np.nanmax(stack) - np.nanmin(stack)
+    values = stack.ravel()[::3]
+    return float(min(whole, 2 * np.ptp(np.quantile(values[np.isfinite(values)], [0.005, 0.995])) or whole))

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nltile.noise.blocks import Blocks
+from nltile.noise.lattices import between_peaks
 from nltile.noise.places import AMPLE, FEWEST, SIDE, WIDE, Places
 from nltile.noise.spectrum import CELL_CENTRES, CELL_SHARES
 
@@ -20,11 +21,14 @@ RING_SHARES = np.bincount(RING.ravel(), SHARES.ravel())
 # The two halves of each ring, as on a chessboard. Blocks are ranked without the half that is measured.
 HALF = 2 * RING + np.add.outer(np.arange(SIDE), np.arange(SIDE)) % 2
 
+FEW_APART = 12  # independent blocks in the flattest class; with fewer, a sample is small
+
 # Fitted by benchmarks/fit/noise.py.
 FLATTEST, FLAT, USUAL = 0.02, 0.1, 0.3  # the shares of the blocks at which three classes of roughness end
 KNEE = 3.0  # in coefficients; above it, each octave counts alike in a block's roughness
 FAINT_CELLS = 0.05  # of the mean power; what a cell with less noise holds counts for less
 CHANCE = 2.0  # standard errors of growth that are put down to chance
+CHANCE_SPREAD = 2.0  # the median block over a quiet one; about 1.6 in pure noise
 FADING = 2.8  # the power of its growth by which a ring is taken to fall, in blocks flatter than any
 BENDING = 0.75  # a ring's expected rise over the next, as a power of that one's rise
 LAST_BENDING = 0.44  # the same for the first ring, which cannot be measured
@@ -60,6 +64,9 @@ def measure_spectrum(stack: np.ndarray, places: Places) -> Measured | None:
     count = len(blocks.means)
     ends = [max(round(share * count), n * FEWEST) for n, share in enumerate((FLATTEST, FLAT, USUAL), 1)]
     flattest, flat, usual = _by_roughness(blocks, ends)
+    # All three fall alike, so that their growth still shows.
+    below = np.clip(between_peaks(stack) / flat, 1e-9, 1)
+    flattest, flat, usual = below * flattest, below * flat, below * usual
     error = np.sqrt(2 / (RING_SHARES * WIDE**2) * overlap / ends[0])
     growth = np.clip(np.log(ring_means(flat) / ring_means(flattest)) - CHANCE * error, 0, 1)
     both = (ends[0] * flattest + (ends[1] - ends[0]) * flat) / ends[1]
@@ -67,8 +74,24 @@ def measure_spectrum(stack: np.ndarray, places: Places) -> Measured | None:
     later = np.log(ring_means(usual) / ring_means(both))
     later = np.maximum(later - later[1:].min(), 0)
     usual_noise = _levelled(usual, ring_means(usual) * np.exp(-USUAL_FADING * later))
+    spread = _spread(blocks) if ends[0] / overlap < FEW_APART else 1.0
     overall = ring_means(usual) / ring_means(flattest)
-    return Measured(sure, usual_noise, max(map(_white_power, (flat, usual))), overall[1:3].min(), overall[-1])
+    return Measured(
+        sure, usual_noise, max(map(_white_power, (flat, usual))), max(overall[1:3].min(), spread), overall[-1]
+    )
+
+
+def _spread(blocks: Blocks) -> float:
+    """How much the blocks' energy differs at the middle frequencies, over what chance explains.
+
+    It stands in for growth, which a small sample has too few blocks to show.
+    """
+    shares = SHARES * np.isin(RING, (1, 2))
+    energy = blocks.weighed(
+        shares / (np.median(blocks.energies[:: max(len(blocks.means) // 500, 1)], axis=0) + 1e-300)
+    )
+    quiet, middling = np.quantile(energy, [FLAT / 2, 0.5])
+    return float(middling / max(quiet, 1e-300) / CHANCE_SPREAD)
 
 
 def _white_power(power: np.ndarray) -> float:

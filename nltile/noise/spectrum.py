@@ -13,7 +13,8 @@ from nltile.noise.places import SIDE, WIDE
 
 GRID = 64  # frequencies along each axis, on which filters are designed
 RADII = (7, 11, 15)  # of a whitening filter
-MISFIT = 0.1  # the smallest radius is taken whose response is nowhere off by more than this share
+MISFITS = (0.1, 0.1, 0.5)  # the share by which the response of each may be off
+UNDONE = 0.2  # the same for a filter times its inverse, which acts only on what is removed
 CELL_CENTRES = (CELL_EDGES[1:] + CELL_EDGES[:-1] - 1) / (4 * WIDE)  # cycles per pixel
 CELL_SHARES = np.outer(np.diff(CELL_EDGES), np.diff(CELL_EDGES)) / WIDE**2  # of all frequencies
 # Fitted by benchmarks/fit/noise.py.
@@ -98,11 +99,15 @@ class Spectrum(Colour):
     def filters(self) -> tuple[np.ndarray, np.ndarray]:
         if self.white:
             return np.array([[1 / self.sigma]]), np.array([[self.sigma]])
-        wanted = _assumed(self.on_grid()) ** -0.5 / self.sigma
-        for radius in RADII:
-            pair = filter_pair(wanted, radius)
-            if np.abs(response(pair[0]) / wanted - 1).max() < MISFIT:
-                break
+        assumed = _assumed(self.on_grid())
+        # Short filters cannot follow a narrow peak. Then less is whitened, until the second undoes the first.
+        for floor in (0, *(4.0 ** np.arange(-1, 12))):
+            wanted = (assumed + floor) ** -0.5 / self.sigma
+            for radius, misfit in zip(RADII, MISFITS, strict=True):
+                pair = filter_pair(wanted, radius)
+                whiten, undo = map(response, pair)
+                if np.abs(whiten / wanted - 1).max() < misfit and np.abs(whiten * undo - 1).max() < UNDONE:
+                    return pair
         return pair
 
 

@@ -60,6 +60,8 @@ class Task(ABC):
         if not self.job.noise_model:
             return []
         model = NoiseModel.from_json(self.job.noise_model)
+        if not any(model.sigmas):
+            return ["the noise model holds no noise, so none will be removed"]
         scale = scale_against(model, self.noise_sample(), measurable=self.noise_is_measurable)
         if scale is None:
             return []

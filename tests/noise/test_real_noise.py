@@ -14,7 +14,7 @@ from nltile.noise.curve import Curve
 from nltile.noise.fitting import fit_noise
 from nltile.noise.model import NoiseModel
 from nltile.noise.sinogram import inconsistency
-from nltile.noise.spectrum import OVERSTATED
+from nltile.noise.spectrum import OVERSTATED, Spectrum
 from nltile.run.request import Request
 from nltile.solve.refining import refined
 from tests.helpers import as_bytes, assert_refused, cli, colour, grey, level, noisy, psnr, reduced, save_zarr
@@ -184,3 +184,30 @@ def test_exact_projections_are_consistent():
     assert inconsistency(exact, angles) < 1e-3
     assert inconsistency(noisy(exact, 3), angles) == pytest.approx(3, rel=0.12)
     assert inconsistency(exact[:6], angles[:6]) == np.inf
+
+
+@pytest.mark.parametrize("period", [8, 13])
+def test_a_lattice_is_not_noise(period):
+    y, x = 2 * np.pi / period * np.indices((256, 256))
+    clean = 100 + sum(20 * np.cos(x * np.cos(turn) + y * np.sin(turn)) for turn in (0.5, 1.55, 2.6))
+    assert np.std(nltile.denoise(noisy(clean, 10)) - clean) < 4
+
+
+def test_a_peak_that_no_filter_can_follow_is_still_undone():
+    power = np.ones((8, 8))
+    power[4, 4] = 1e4
+    impulse = np.pad(np.ones((1, 1), np.float32), 40)
+    whiten, undo = Spectrum.of(power).filters()
+    assert np.abs(np.fft.fft2(filtered(filtered(impulse, whiten), undo) - impulse)).max() < 0.25
+
+
+def test_a_small_busy_crop_is_not_noise():
+    clean = data.gravel()[:96, :96]
+    assert psnr(nltile.denoise(clean), clean) > 34
+
+
+def test_hot_pixels_keep_their_values_and_bend_no_curve():
+    hot = np.random.default_rng(1).random(STEPS.shape) < 1e-3
+    image = STEPS + FILM * grain(STEPS.shape, 0) + 60_000 * hot
+    assert fit(image).curves[0].deviation(128) == pytest.approx(14, rel=0.15)
+    assert nltile.denoise(image)[hot] == pytest.approx(image[hot], rel=0.002)

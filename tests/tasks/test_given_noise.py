@@ -77,3 +77,9 @@ def test_every_task_and_a_dry_run_point_it_out(noise_model):
 @pytest.mark.parametrize("image", [noisy(CLEAN / 8, 10), noisy(CLEAN, 2), noisy(CLEAN, 40), CLEAN * 0 + 90])
 def test_a_darker_quieter_or_blank_scan_is_on_the_same_scale(image, noise_model):
     assert nltile.denoise(image, noise_model=noise_model).shape == image.shape
+
+
+def test_a_model_without_noise_is_pointed_out():
+    earlier = nltile.denoise(CLEAN, sigma=0, out="earlier.zarr")
+    with pytest.warns(UserWarning, match="holds no noise"):
+        nltile.denoise(noisy(CLEAN), noise_model=earlier)
