@@ -145,7 +145,7 @@ def main() -> None:
         numbers = shares(flat_spectrum, "FLATTEST", "FLAT", "USUAL")
         numbers += free(flat_spectrum, "KNEE FAINT_CELLS CHANCE FADING USUAL_FADING BENDING LAST_BENDING")
         numbers += (
-            free(flat_spectrum, "LEVEL SLOPING UNSEEN CHANCE_SPREAD")
+            free(flat_spectrum, "LEVEL SLOPING UNSEEN CHANCE_SPREAD SMALL_WHITE")
             + free(lattices, "SLACK")
             + free(spectrum, "LEAST_POWER OVERSTATED")
         )

@@ -10,8 +10,10 @@ from nltile.noise.curve import Curve
 from nltile.noise.flat_spectrum import measure_spectrum, ring_means
 from nltile.noise.levels import is_white
 from nltile.noise.line import HIGH, MIDDLE, fit_line
-from nltile.noise.places import AMPLE, WIDE, Places
+from nltile.noise.places import AMPLE, SIDE, WIDE, Places
 from nltile.noise.spectrum import Spectrum
+
+BEND_BLOCKS = 2 * AMPLE  # side by side; from fewer, chance alone would make a bend
 
 # Fitted by benchmarks/fit/noise.py.
 CLIPPED = 0.002  # share of the pixels at one end of the range
@@ -61,7 +63,7 @@ def _trust(even: Blocks) -> float:
 def _bent(line: Curve, stack: np.ndarray, spectrum: Spectrum) -> Curve:
     places = Places.of(stack, clipped=True)
     blocks = Blocks(places.means(stack), Blocks.of(line.evened(stack), places).energies)
-    if not len(blocks.means):
+    if len(blocks.means) * (places.stride / SIDE) ** 2 < BEND_BLOCKS:
         return line
     bend = Loudness.of(blocks, spectrum).where(_bright(blocks.means, line)).bend(line.sigma * spectrum.sigma)
     # The family sets the level. This steadier measure only scales its channels alike, before they are mixed.

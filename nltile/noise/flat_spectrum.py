@@ -28,6 +28,7 @@ FLATTEST, FLAT, USUAL = 0.02, 0.1, 0.3  # the shares of the blocks at which thre
 KNEE = 3.0  # in coefficients; above it, each octave counts alike in a block's roughness
 FAINT_CELLS = 0.05  # of the mean power; what a cell with less noise holds counts for less
 CHANCE = 2.0  # standard errors of growth that are put down to chance
+SMALL_WHITE = 12.0  # in a small sample, a lesser fall over the last two octaves may be the picture's
 CHANCE_SPREAD = 2.0  # the median block over a quiet one; about 1.6 in pure noise
 FADING = 2.8  # the power of its growth by which a ring is taken to fall, in blocks flatter than any
 BENDING = 0.75  # a ring's expected rise over the next, as a power of that one's rise
@@ -67,14 +68,17 @@ def measure_spectrum(stack: np.ndarray, places: Places) -> Measured | None:
     # All three fall alike, so that their growth still shows.
     below = np.clip(between_peaks(stack) / flat, 1e-9, 1)
     flattest, flat, usual = below * flattest, below * flat, below * usual
+    small = ends[0] / overlap < FEW_APART
     error = np.sqrt(2 / (RING_SHARES * WIDE**2) * overlap / ends[0])
     growth = np.clip(np.log(ring_means(flat) / ring_means(flattest)) - CHANCE * error, 0, 1)
     both = (ends[0] * flattest + (ends[1] - ends[0]) * flat) / ends[1]
     sure = _levelled(both, ring_means(flat) * np.exp(-(1 + FADING) * growth))
+    if small and ring_means(sure)[2] < SMALL_WHITE * ring_means(sure)[-1]:
+        sure = np.full_like(sure, ring_means(both)[-1])
     later = np.log(ring_means(usual) / ring_means(both))
     later = np.maximum(later - later[1:].min(), 0)
     usual_noise = _levelled(usual, ring_means(usual) * np.exp(-USUAL_FADING * later))
-    spread = _spread(blocks) if ends[0] / overlap < FEW_APART else 1.0
+    spread = _spread(blocks) if small else 1.0
     overall = ring_means(usual) / ring_means(flattest)
     return Measured(
         sure, usual_noise, max(map(_white_power, (flat, usual))), max(overall[1:3].min(), spread), overall[-1]

@@ -15,20 +15,30 @@ FEWEST_HITS = 4  # windows with content; with fewer, it is looked for
 BLOCK = 8  # means over this side hold little noise
 STANDS_OUT = 2  # in the background's deviations
 
-_searched: WeakKeyDictionary[Image, list[Box]] = WeakKeyDictionary()  # a search may take seconds
+Windows = dict[Box, np.ndarray]
+_samples: WeakKeyDictionary[Image, Windows] = WeakKeyDictionary()  # reading one may decode a whole file
 
 
 def sampled(image: Image) -> list[np.ndarray]:
     return list(sample(image).values())
 
 
-def sample(image: Image) -> dict[Box, np.ndarray]:
-    """Each window's `measurable` pixels."""
+def on_lattice(image: Image) -> Windows:
+    """For a task that needs only a rough range, which is not worth a search."""
+    return _windows(image, sample_boxes(image))
 
-    def read(boxes: list[Box]) -> dict[Box, np.ndarray]:
-        return {box: measurable(image.plane(box), image.header) for box in boxes}
 
-    windows = read(sample_boxes(image))
+def sample(image: Image) -> Windows:
+    """Each window's `measurable` pixels, which cannot be written to."""
+    if image not in _samples:
+        _samples[image] = _read(image)
+        for window in _samples[image].values():
+            window.flags.writeable = False
+    return _samples[image]
+
+
+def _read(image: Image) -> Windows:
+    windows = on_lattice(image)
     first = next(iter(windows))
     if len(windows) * first.area >= image.header.box.volume or min(first.plane_shape) < BLOCK:
         return windows
@@ -36,11 +46,13 @@ def sample(image: Image) -> dict[Box, np.ndarray]:
     hits = [box for box, window in windows.items() if background.lacks(window)]
     if len(hits) >= FEWEST_HITS:
         return windows
-    if image not in _searched:
-        _searched[image] = _search(image, background, first, len(windows) // 2)
-    found = read(_searched[image])
+    found = _windows(image, _search(image, background, first, len(windows) // 2))
     others = sorted(windows, key=lambda box: box not in hits)[: len(windows) - len(found)]
     return {box: window for box, window in windows.items() if box in others} | found
+
+
+def _windows(image: Image, boxes: list[Box]) -> Windows:
+    return {box: measurable(image.plane(box), image.header) for box in boxes}
 
 
 def measurable(pixels: np.ndarray, header: Header) -> np.ndarray:

@@ -43,6 +43,12 @@ class Residual(Task):
         plain = replace(self.header, dtype="float32", alpha=False, nodata=None, icc=None)
         self.header = self.header.grey("uint8") if self.job.as_mask else plain
 
+    def survey(self) -> Survey:
+        """A defect must stand out from the finest texture as from noise, so the two are not told apart."""
+        if self.job.noise_model:
+            return super().survey()
+        return Survey.of(self.noise_sample(), self.job.but(noise="gaussian"))
+
     def window(self, survey: Survey) -> tuple[float, float]:
         return -2 * survey.detail, 2 * survey.detail
 

@@ -18,7 +18,7 @@ from nltile.noise.suiting import scale_against
 from nltile.solve.inversion import Inversion
 from nltile.solve.planar import plane_reader
 from nltile.solve.problem import Problem
-from nltile.solve.sample import sampled
+from nltile.solve.sample import on_lattice, sampled
 from nltile.solve.survey import Survey
 from nltile.tiling.box import Box
 
@@ -53,7 +53,7 @@ class Task(ABC):
 
     def noise_sample(self) -> list[np.ndarray]:
         """Windows in the units that a noise model describes."""
-        return sampled(self.image)
+        return sampled(self.image) if self.job.restores else list(on_lattice(self.image).values())
 
     def doubts(self) -> list[str]:
         """What to warn of before the work starts."""

@@ -60,8 +60,9 @@ def test_convex_solvers_reach_the_minimum(problem, fidelity, model):
     minimum = cp.Problem(cp.Minimize(energy)).solve()
     start = np.zeros_like(truth)
     solver = PrimalDual(graph, Penalty.SQUARES if model == "nlh1" else Penalty.LENGTH, start)
+    known = np.ones(data.shape, bool)
     found = admm(
-        fidelity(operator, data, np.ones(data.shape, bool), 0.5),
+        fidelity(operator, data, operator.solver(known) if fidelity is Squared else known, 0.5),
         lambda v: solver.solve(v, 0.3, 3),
         start,
         1.0,

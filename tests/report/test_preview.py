@@ -37,7 +37,7 @@ def test_preview(tmp_path):
     "command", ["upscale --factor 2", "demosaic --pattern RGGB", "tomography", "deblur --psf box:3"]
 )
 def test_every_kind_of_task_can_be_previewed(command, tmp_path):
-    scan = save_zarr(tmp_path / "in.zarr", noisy(grey(40, 50)))
+    scan = save_zarr(tmp_path / "in.zarr", noisy(grey()[60:100, 40:90]))
     sheet = Image.open(
         cli(*command.split(), scan, tmp_path / "out.zarr", "--preview", "--json").json()["preview"]
     )
