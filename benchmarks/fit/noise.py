@@ -146,6 +146,7 @@ def main() -> None:
         numbers += free(flat_spectrum, "KNEE FAINT_CELLS CHANCE FADING USUAL_FADING BENDING LAST_BENDING")
         numbers += (
             free(flat_spectrum, "LEVEL SLOPING UNSEEN CHANCE_SPREAD SMALL_WHITE")
+            + free(flat_spectrum, "SAME STEEPER LEAST_ALIKE")
             + free(lattices, "SLACK")
             + free(spectrum, "LEAST_POWER OVERSTATED")
         )

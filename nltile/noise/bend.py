@@ -17,7 +17,7 @@ FACTORS = (0.3, 5.0)  # the limits of a bend
 # Fitted by benchmarks/fit/noise.py.
 QUIET, MIDDLING = 0.1, 0.4  # the quantiles that give a bin's level, and show whether noise sets it
 PURITY = 7.0  # a bin counts by this power of how narrow its spread is
-LEAST_PURITY = 0.1  # impure bins stiffen the bend, down to this purity
+LEAST_PURITY = 0.15  # impure bins stiffen the bend, down to this purity
 STIFFNESS = 0.0015  # of the bend, where all bins are pure
 MOST_SLOPE = 0.15  # of σ against brightness
 LEAST_BEND = 1.25  # by which a bend must change the deviation

@@ -31,6 +31,8 @@ CHANCE = 2.0  # standard errors of growth that are put down to chance
 SMALL_WHITE = 12.0  # in a small sample, a lesser fall over the last two octaves may be the picture's
 CHANCE_SPREAD = 2.0  # the median block over a quiet one; about 1.6 in pure noise
 FADING = 2.8  # the power of its growth by which a ring is taken to fall, in blocks flatter than any
+SAME, STEEPER = 1.05, 1.7  # the fall of the flat places' spectrum over that of the others'
+LEAST_ALIKE = 0.15  # the share of the doubt and the fading that is left then
 BENDING = 0.75  # a ring's expected rise over the next, as a power of that one's rise
 LAST_BENDING = 0.44  # the same for the first ring, which cannot be measured
 USUAL_FADING = 0.5  # the same power for a usual flat place, of the growth that not all rings share
@@ -44,6 +46,7 @@ class Measured(NamedTuple):
     white: float  # the power of places whose spectrum is level, which no picture's is
     growth: float  # from the flattest places to those, at the middle frequencies
     finest_growth: float  # the same at the highest
+    alike: float  # 1 if its shape is the picture's, and less if it is steeper
 
 
 def ring_means(power: np.ndarray) -> np.ndarray:
@@ -64,7 +67,7 @@ def measure_spectrum(stack: np.ndarray, places: Places) -> Measured | None:
     overlap = (WIDE / 2 / places.stride) ** 2  # blocks half a side apart are nearly independent
     count = len(blocks.means)
     ends = [max(round(share * count), n * FEWEST) for n, share in enumerate((FLATTEST, FLAT, USUAL), 1)]
-    flattest, flat, usual = _by_roughness(blocks, ends)
+    flattest, flat, usual, busy = _by_roughness(blocks, ends)
     # All three fall alike, so that their growth still shows.
     below = np.clip(between_peaks(stack) / flat, 1e-9, 1)
     flattest, flat, usual = below * flattest, below * flat, below * usual
@@ -72,7 +75,9 @@ def measure_spectrum(stack: np.ndarray, places: Places) -> Measured | None:
     error = np.sqrt(2 / (RING_SHARES * WIDE**2) * overlap / ends[0])
     growth = np.clip(np.log(ring_means(flat) / ring_means(flattest)) - CHANCE * error, 0, 1)
     both = (ends[0] * flattest + (ends[1] - ends[0]) * flat) / ends[1]
-    sure = _levelled(both, ring_means(flat) * np.exp(-(1 + FADING) * growth))
+    # Texture is as steep as the rest of the picture. Grain much steeper than that may vary without being any.
+    alike = float(np.interp(_fall(both) / _fall(busy), [SAME, STEEPER], [1, LEAST_ALIKE]))
+    sure = _levelled(both, ring_means(flat) * np.exp(-(1 + FADING * alike) * growth))
     if small and ring_means(sure)[2] < SMALL_WHITE * ring_means(sure)[-1]:
         sure = np.full_like(sure, ring_means(both)[-1])
     later = np.log(ring_means(usual) / ring_means(both))
@@ -81,8 +86,18 @@ def measure_spectrum(stack: np.ndarray, places: Places) -> Measured | None:
     spread = _spread(blocks) if small else 1.0
     overall = ring_means(usual) / ring_means(flattest)
     return Measured(
-        sure, usual_noise, max(map(_white_power, (flat, usual))), max(overall[1:3].min(), spread), overall[-1]
+        sure,
+        usual_noise,
+        max(map(_white_power, (flat, usual))),
+        max(overall[1:3].min(), spread),
+        overall[-1],
+        alike,
     )
+
+
+def _fall(power: np.ndarray) -> float:
+    _, coarse, middle, fine, _ = ring_means(power)
+    return float(np.sqrt(coarse * middle) / fine)
 
 
 def _spread(blocks: Blocks) -> float:
@@ -104,17 +119,17 @@ def _white_power(power: np.ndarray) -> float:
 
 
 def _by_roughness(blocks: Blocks, ends: list[int]) -> np.ndarray:
-    """The mean power of the blocks up to each of these ranks, from the rank before."""
+    """The mean power of the classes of blocks that these ranks divide."""
     typical = np.quantile(blocks.energies[:: max(len(blocks.means) // 500, 1)], USUAL, axis=0)
     least = FAINT_CELLS * (typical * SHARES * (RING > 0)).sum() or 1.0
     weights = SHARES * (RING > 0) / (RADIUS**2 + KNEE**2) / (typical + least)
     roughness = blocks.weighed(weights)
-    means = np.empty((len(ends), SIDE, SIDE))
+    means = np.empty((len(ends) + 1, SIDE, SIDE))
     for half in np.unique(HALF):
         cells = half == HALF
         own = blocks.energies[:, cells]
         order = np.argpartition(roughness - (own * weights[cells]).sum(axis=1), ends)
-        means[:, cells] = [own[members].mean(axis=0) for members in np.split(order, ends)[:-1]]
+        means[:, cells] = [own[members].mean(axis=0) for members in np.split(order, ends)]
     return np.maximum(means, 1e-9 * means.max() + 1e-300)
 
 

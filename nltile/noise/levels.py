@@ -51,6 +51,7 @@ def _even(components: list[Measured], span: float) -> list[np.ndarray]:
     """What no place is without. The louder that is, the more even it must be, since a mistake costs more."""
     first = components[0]
     doubt = min(DOUBT * (_deviation([m.sure for m in components]) / span / FAINT) ** 2, MOST_DOUBT)
+    doubt *= first.alike
     if len(components) > 2:
         # The last component has next to no picture, so what it holds vouches for the first.
         colourful = ring_means(components[-1].usual)[1] / ring_means(first.sure)[1]

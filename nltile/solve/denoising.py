@@ -19,6 +19,7 @@ from nltile.tiling.frame import Frame
 
 # Whatever the curve gets wrong, means over this width are the input's. That lets 2% of the noise back.
 MEAN_TAPS = bell(28, 12)
+STRIP_PIXELS = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -95,11 +96,11 @@ class Denoising(Planar):
                 curve = self.noise.curves[channel]
                 values = self.units.working(pixels, [channel])[0]
                 known = values == values
-                result = curve.restore(curve.stabilise(values) - noise)
+                result = np.empty_like(values)
+                for rows in _strips(values):
+                    result[rows] = curve.restore(curve.stabilise(values[rows]) - noise[rows])
                 if curve.gain:
-                    change = np.stack([np.where(known, values - result, 0), known], dtype=np.float32)
-                    lost = smoothed(change, MEAN_TAPS)
-                    result += lost[0] / np.maximum(lost[1], 1e-6)
+                    result += _local_mean(values - result, known)
                 self.units.put(pixels, channel, result, known)
         return pixels
 
@@ -114,7 +115,8 @@ class Denoising(Planar):
         """A family's components, as the model sees them."""
         values = self.units.working(pixels, family.channels)
         for plane, channel in zip(values, family.channels, strict=True):
-            plane[...] = self.noise.curves[channel].stabilise(plane)
+            for rows in _strips(plane):
+                plane[rows] = self.noise.curves[channel].stabilise(plane[rows])
         return self._filter(mixed(np.array(family.basis), completed(values)[0]), part, undo=False)
 
     def _filter(self, components: np.ndarray, part: slice, *, undo: bool) -> np.ndarray:
@@ -126,6 +128,19 @@ class Denoising(Planar):
     def _filters(self) -> list[tuple[np.ndarray, np.ndarray]]:
         pairs = [spectrum.filters() for spectrum in self.noise.spectra] if self.strength else []
         return [(whiten / self.strength, colour * self.strength) for whiten, colour in pairs]
+
+
+def _strips(plane: np.ndarray) -> list[slice]:
+    """Rows few enough for NumPy's temporary arrays to stay in the cache."""
+    count = max(STRIP_PIXELS // plane.shape[1], 1)
+    return [slice(top, top + count) for top in range(0, len(plane), count)]
+
+
+def _local_mean(values: np.ndarray, known: np.ndarray) -> np.ndarray:
+    if known.all():  # the weight is then the same everywhere
+        return smoothed(values[None], MEAN_TAPS)[0] / smoothed(np.ones((1, 1, 1), np.float32), MEAN_TAPS)[0]
+    total, weight = smoothed(np.stack([np.where(known, values, 0), known], dtype=np.float32), MEAN_TAPS)
+    return total / np.maximum(weight, 1e-6)
 
 
 def _is_blank(plane: np.ndarray) -> bool:
