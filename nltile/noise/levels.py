@@ -62,6 +62,11 @@ def _even(components: list[Measured], span: float) -> list[np.ndarray]:
     for measure in components:
         fine = np.minimum(measure.sure, ring_means(measure.sure)[-1])
         powers.append(np.maximum(fine_trust * fine + trust * (measure.sure - fine), measure.white))
+    # A later component that is plainly even needs no trust, and shows noise that the first has too.
+    for n, measure in enumerate(components[1:], 1):
+        if measure.growth < EVEN:
+            powers[n] = np.maximum(powers[n], measure.sure)
+            powers[0] = np.maximum(powers[0], np.minimum(measure.sure, first.usual))
     return powers
 
 
