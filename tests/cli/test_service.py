@@ -136,13 +136,14 @@ def test_two_jobs_share_a_kept_cluster_and_its_page(here, browser):
             )
             for name in names
         ]
+        # Dask's page comes first: ours reloads itself, which would abort a move away from it.
+        browser.goto(f"{contact['dashboard']}/status")
+        assert browser.locator("a[href$=nltile]").count() == 1
         wait_until(lambda: all(records(name, "round-2") for name in names))
         browser.goto(f"{contact['dashboard']}/nltile")
         text = browser.inner_text("body")
         assert "<b>a.zarr" in text and "b.zarr" in text and "Mpx/s" in text and "Time left" in text
         assert browser.locator("svg.map rect").count() == 2 * 16
-        browser.goto(f"{contact['dashboard']}/status")
-        assert browser.locator("a[href$=nltile]").count() == 1
         assert [job.wait() for job in jobs] == [0, 0] and files(names[0]) == files(names[1])
     finally:
         assert cli("cluster", "down").code == 0
