@@ -44,8 +44,7 @@ def start(
         check_extras(request, job.overwrite)
     if dry_run:
         summary = rehearse(request, workers)
-        for remark in request.task.remarks(summary.survey):
-            progress.warn(remark)
+        request.remark(summary.survey, progress)
         printing.print_plan(request, summary, running.as_json)
         return
     run = partial(run_stored, detach=partial(_hand_over, running)) if running.detach else run_all

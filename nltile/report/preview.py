@@ -101,8 +101,7 @@ def preview(request: Request, workers: Workers, progress: Progress) -> dict[str,
             box: {strength: crops.restored(box, strength) for strength in crops.totals} for box in boxes
         }
         write_whole(sheet, _sheet([_panels(request, survey, box, results[box]) for box in boxes]))
-        for remark in task.remarks(survey):
-            progress.warn(remark)
+        request.remark(survey, progress)
         if all(_look_alike(row, request.header) for row in results.values()):
             progress.warn(
                 "the three strengths look the same in the preview, so --strength will change little."

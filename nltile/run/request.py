@@ -13,6 +13,7 @@ from nltile.job.common import Job, Reading
 from nltile.job.regions import parse_region
 from nltile.progress import Progress
 from nltile.run.opening import resolved
+from nltile.solve.survey import Survey
 from nltile.tasks.table import TASKS
 from nltile.tasks.task import Task
 from nltile.tiling.box import Box
@@ -87,6 +88,10 @@ class Request:
                 )
         for doubt in self.task.doubts():
             progress.warn(f"{self.images['input'].name}: {doubt}.")
+
+    def remark(self, survey: Survey, progress: Progress) -> None:
+        for text in self.task.remarks(survey):
+            progress.warn(text)
 
     def copied_bytes(self) -> int:
         """Scratch, before compression, for staged inputs and for the pyramid behind a TIFF or PNG."""

@@ -75,8 +75,7 @@ def run_stored(
             return summary
         workers.check(plan)
         request.warn(progress)
-        for remark in request.task.remarks(survey):
-            progress.warn(remark)
+        request.remark(survey, progress)
         manifest = _manifest(request, kept, inputs, survey, plan)
         executor = cache(
             lambda: stack.enter_context(workers.start(_needs(request, plan, workspace, manifest), progress))
