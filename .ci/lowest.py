@@ -5,6 +5,8 @@ from pathlib import Path
 
 project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
 extras = project["optional-dependencies"]
-for requirement in project["dependencies"] + extras["cluster"] + extras["s3"] + extras["demo"]:
+for requirement in sum(
+    (extras[name] for name in ("cluster", "s3", "demo", "formats")), project["dependencies"]
+):
     name, lowest = requirement.split(">=")
     print(f"{name.partition('[')[0]}=={lowest}")

@@ -16,6 +16,10 @@ class InputError(ValueError):
     """
 
 
+class MissingExtra(InputError):
+    """A library that the request needs is not installed."""
+
+
 class RunError(RuntimeError):
     """A job failed on the way; its finished tiles are kept. The command line exits with 1."""
 

@@ -7,7 +7,6 @@ from dataclasses import asdict
 from datetime import timedelta
 from typing import Any
 
-from nltile.images.formats import ZARR, format_of
 from nltile.progress import in_bytes
 from nltile.run.planning import Summary
 from nltile.run.request import Request
@@ -46,13 +45,12 @@ def print_preview(request: Request, facts: dict[str, Any], as_json: bool) -> Non
 def print_info(request: Request, survey: Survey, as_json: bool) -> None:
     image = request.images["input"]
     noise = request.task.noise_in_words(survey)
-    kind = format_of(image.name) or ZARR
     header = image.header
     found = image.found
     kinds = ["RGB"] * header.rgb + ["alpha"] * header.alpha
     steps = [f"{axis} {header.scale.get(axis, 1):.6g} {unit}" for axis, unit in header.units.items()]
     lines = {
-        "file": f"{image.name} ({kind.name}; series: {found.series}, levels: {found.levels})",
+        "file": f"{image.name} ({found.format}; series: {len(found.series) or 1}, levels: {found.levels})",
         "image": f"{header}, {in_bytes(header.nbytes)}",
         "channels": ", ".join(map(repr, header.names) if header.names else kinds),
         "pixel": ", ".join(steps),
@@ -64,7 +62,7 @@ def print_info(request: Request, survey: Survey, as_json: bool) -> None:
     facts = asdict(header) | {
         "shape": header.shape,
         "axes": header.axes,
-        "series": found.series,
+        "series": len(found.series) or 1,
         "levels": found.levels,
         "icc": bool(header.icc),
         "sigma": survey.sigma,

@@ -1,85 +1,114 @@
-"""The table of formats: how each is recognised, read and written."""
+"""The table of formats: how each is recognised, and which modules read and write it.
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
+A module is loaded when its format is met, so a job pays for no library but its own.
+"""
+
+import importlib
+import re
+from dataclasses import dataclass, replace
 from pathlib import Path
+from types import ModuleType
 
-import numpy as np
-
-from nltile.errors import AbsentOrForbidden, InputError
-from nltile.images.header import Header
-from nltile.images.image import Found, require_single
-from nltile.images.locations import is_url
-from nltile.images.photo_reader import find_jpeg, find_jpeg2000
-from nltile.images.png_reader import find_png
-from nltile.images.png_writer import SIGNATURE, require_png, write_png
+from nltile.errors import AbsentOrForbidden, InputError, MissingExtra
+from nltile.images.found import Found
+from nltile.images.locations import is_pattern, is_url
 from nltile.images.storage import open_bytes
-from nltile.images.tiff_reader import find_tiff
-from nltile.images.tiff_writer import write_tiff
-from nltile.images.zarr_reader import find_zarr
+
+START_BYTES = 1024
+INSTALL = 'pip install "nltile[formats]"'
 
 
 @dataclass(frozen=True)
 class Format:
     name: str
-    signatures: tuple[bytes, ...]  # the ways in which its files begin
-    find: Callable[[str, int, int], Found]  # from a location, a series and a level
+    reader: str  # a module of this package, with a function `find`; see `Find`
+    start: bytes = b""  # a regular expression for the first bytes of its files
+    named: str = ""  # and one for the end of their names, where the bytes cannot tell
+    at_urls: bool = False  # whether it can be read from a store or a server
     endings: tuple[str, ...] = ()  # of an output, if it can be written
-    export: Callable[..., None] | None = None  # from a Zarr pyramid, as `write_tiff` does
-    require: Callable[[Header], None] | None = None  # refuses an image that it cannot hold
-    has_levels: bool = True
+    writer: str = ""  # a module with `Export`, for a single file that is made from a Zarr pyramid
+
+    def matches(self, location: str, start: bytes) -> bool:
+        by_content = self.start and re.match(self.start, start, re.DOTALL)
+        return bool(by_content or (self.named and re.search(rf"\.({self.named})$", location.lower())))
+
+    def find(self, location: str, series: int | None, level: int) -> Found:
+        if is_url(location) and not self.at_urls:
+            raise InputError(f"{location} is a {self.name} file, which must be on a disk; download it first.")
+        found = loaded(self.reader, f"{location} is a {self.name} file").find(location, series, level)
+        return replace(found, format=found.format or self.name)
 
 
-def single(find: Callable[[str], Found], location: str, series: int, level: int) -> Found:
-    """For a format that holds one image."""
-    require_single(location, series, level)
-    return find(location)
-
-
-def find_npy(location: str) -> Found:
-    if is_url(location):
-        raise InputError(f"{location} is a .npy file, which must be on a disk; download it first.")
-    return Found(np.load(location, mmap_mode="r", allow_pickle=False), files=(location,))
-
-
-ZARR = Format("zarr", (), find_zarr, (".zarr",))
-JPEG = Format("jpeg", (b"\xff\xd8\xff",), partial(single, find_jpeg))
-FORMATS = [
+ZARR = Format("zarr", "zarr_reader", at_urls=True, endings=(".zarr",))
+SLICES = Format("slices", "slices", at_urls=True)
+# Some slides and raw files are TIFFs too; the TIFF reader hands those over.
+SLIDE = Format("slide", "vendors.slide", rb".{128}DICM(?!II|MM)", "mrxs|vms|vmu|svslide")
+RAW = Format("raw", "vendors.raw", rb"FUJIFILMCCD-RAW|IIRO|IIRS|MMOR|IIU\0|\0MRM|.{4}ftypcrx |.{6}HEAPCCDR")
+JPEG = Format("jpeg", "photo_reader", rb"\xff\xd8\xff", at_urls=True)
+FORMATS = [  # the first that matches counts
     ZARR,
-    Format("tiff", (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"), find_tiff, (".tif", ".tiff"), write_tiff),
-    Format(
-        "png", (SIGNATURE,), partial(single, find_png), (".png",), write_png, require_png, has_levels=False
-    ),
+    SLICES,
+    SLIDE,
+    RAW,
+    Format("tiff", "tiff.reader", rb"II[*+]\0|MM\0[*+]", "", True, (".tif", ".tiff"), "tiff.writer"),
+    Format("png", "png_reader", rb"\x89PNG\r\n\x1a\n", "", True, (".png",), "png_writer"),
     JPEG,
-    Format("jpeg2000", (b"\0\0\0\x0cjP  ", b"\xffO\xffQ"), partial(single, find_jpeg2000)),
-    Format("npy", (b"\x93NUMPY",), partial(single, find_npy)),
+    Format("jpeg2000", "jpeg2000", rb"\0\0\0\x0cjP  |\xffO\xffQ", at_urls=True),
+    Format("bmp", "photo_reader", rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0", at_urls=True),
+    Format("webp", "photo_reader", rb"RIFF.{4}WEBP", at_urls=True),
+    Format("pnm", "pnm_reader", rb"P[1-6]\s+[\d#]", at_urls=True),
+    Format("npy", "npy_reader", rb"\x93NUMPY"),
+    Format("zip", "zarr_reader", rb"PK\x03\x04"),
+    Format(
+        "ome-xml", "tiff.companion", rb"(\xef\xbb\xbf)?\s*<.*<?(\w+:)?OME\s", "companion.ome", at_urls=True
+    ),
+    Format("czi", "vendors.czi", rb"ZISRAWFILE"),
+    Format("nd2", "vendors.nd2", rb"\xda\xce\xbe\x0a"),
+    Format("lif", "vendors.lif", rb"\x70\0\0\0.{4}\x2a"),
+    Format("hdf5", "vendors.hdf5", rb"(.{512})?\x89HDF\r\n\x1a\n"),
+    Format("fits", "vendors.fits", rb"SIMPLE  =", r"(fits?|fts)\.gz"),
+    Format("nifti", "vendors.nifti", rb".{344}n[+i]1\0|.{4}n[+i]2\0", r"nii\.gz"),
+    Format("mrc", "vendors.mrc", rb".{208}MAP[ \0]", r"(mrcs?|map|rec|st|ali)(\.gz|\.bz2)?"),
 ]
 
 
+def loaded(module: str, why: str) -> ModuleType:
+    """A module of this package. `why` begins the sentence that asks for its library, if that is absent."""
+    try:
+        return importlib.import_module(f"nltile.images.{module}")
+    except ImportError as error:
+        if not module.startswith("vendors."):
+            raise
+        raise MissingExtra(f"{why}, which needs the extra 'formats'; install it with: {INSTALL}") from error
+
+
+def format_named(name: str) -> Format:
+    return next(kind for kind in FORMATS if kind.name == name)
+
+
 def format_of(location: str) -> Format | None:
-    """A file's format by its first bytes. Anything that is not a file can only be Zarr."""
+    """A file's format by its first bytes. A folder is taken for Zarr, whose reader knows better."""
     if not is_url(location):
         if not Path(location).exists():
+            if is_pattern(location):
+                return SLICES
             raise InputError(f"{location} does not exist.")
         if Path(location).is_dir():
             return ZARR
     try:
         with open_bytes(location) as file:
-            start = file.read(16)
+            start = file.read(START_BYTES)
     except (FileNotFoundError, IsADirectoryError, AbsentOrForbidden):
         return ZARR
-    known = (kind for kind in FORMATS if start.startswith(kind.signatures))
+    known = (kind for kind in FORMATS if kind.matches(location, start))
     return next(known, ZARR if is_url(location) else None)
 
 
-def output_format(out: Path, header: Header) -> Format:
+def output_format(out: Path) -> Format:
     kind = next((kind for kind in FORMATS if out.suffix.lower() in kind.endings), None)
     if kind is None:
         *others, last = (kind.endings[0] for kind in FORMATS if kind.endings)
         raise InputError(
             f"The output {out} must end in {', '.join(others)} or {last}, which picks its format."
         )
-    if kind.require:
-        kind.require(header)
     return kind

@@ -32,6 +32,11 @@ class Header:
     tints: list[str] = field(default_factory=list)  # their colours as RRGGBB, if known
     icc: str | None = None  # the colour profile, in base64
     geo: dict[str, Any] = field(default_factory=dict)  # GeoTIFF's tags, by number
+    premultiplied: bool = False  # the colours are multiplied by alpha
+    min_is_white: bool = False  # floats, which have no white to be turned round by
+    tone: dict[str, str] = field(default_factory=dict)  # PNG's chunks on gamma and primaries, in hexadecimal
+    packing: dict[str, Any] = field(default_factory=dict)  # CF's scale_factor, add_offset, units and names
+    label: dict[str, Any] | None = None  # OME's "image-label", if the values are ids that must not be mixed
 
     @property
     def axes(self) -> str:

@@ -1,14 +1,13 @@
 """A lazy image: any sliceable array, with its axes named."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from nltile.errors import InputError, RunError, cause
 from nltile.images import appearance
+from nltile.images.found import Found
 from nltile.images.header import AXES, Header
 from nltile.images.inventory import Inventory
 from nltile.images.limits import MOST_VALUES
@@ -16,30 +15,14 @@ from nltile.images.retries import is_transient, retrying
 from nltile.tiling.box import Box
 
 MOST_GUESSED_CHANNELS = 4
-CHANNEL_NAMES = ("channel", "channels", "band", "rgb", "s")
-SYNONYMS = {"time": "t", "row": "y", "column": "x", "col": "x"} | dict.fromkeys(CHANNEL_NAMES, "c")
-
-
-@dataclass(frozen=True)
-class Found:
-    """What a reader finds in a file."""
-
-    array: Any  # has a shape and a dtype, and takes a tuple of integers and slices
-    order: str | None = None  # the array's axes, if the file names them
-    details: dict[str, Any] = field(default_factory=dict)  # further fields of the header
-    files: tuple[str, ...] = ()  # the files and folders that hold the pixels
-    random_access: bool = True  # whether a tile can be read without decoding much else
-    display: Callable[[np.ndarray], np.ndarray] | None = None  # from stored samples to those shown
-    orientation: int = 1
-    series: int = 1  # how many the file has
-    levels: int = 1
-    warnings: tuple[str, ...] = ()
 
 
 class Image:
     """Upright, and as a viewer would show it."""
 
-    def __init__(self, name: str, found: Found, order: str, *, keep_inks: bool = False) -> None:
+    def __init__(
+        self, name: str, found: Found, order: str, *, to_tiff: bool = False, alpha_is_band: bool = False
+    ) -> None:
         self.name = name
         self.found = found
         self.order = order
@@ -56,7 +39,7 @@ class Image:
             key: value for key, value in found.details.items() if not renamed or key in ("nodata", "geo")
         }
         self.displays = [found.display] if found.display else []
-        if details.get("cmyk") and not keep_inks:
+        if details.get("cmyk") and not to_tiff:
             self.displays.append(appearance.from_cmyk)
             details |= {"cmyk": False, "rgb": True, "icc": None}
         pixel = self._shown(np.zeros((self.stored.channels, 1, 1), self.stored.dtype))
@@ -114,19 +97,6 @@ class Image:
         return pixels * np.uint8(255) if pixels.dtype == bool else pixels
 
 
-def pick(name: str, what: str, choices: Sequence[Any], number: int) -> Any:
-    if not choices:
-        raise InputError(f"{name} holds no image.")
-    if number >= len(choices):
-        raise InputError(f"{name} has no {what} {number}; its last is {len(choices) - 1}.")
-    return choices[number]
-
-
-def require_single(name: str, series: int, level: int) -> None:
-    pick(name, "series", [name], series)
-    pick(name, "level", [name], level)
-
-
 def channels_first(pixels: np.ndarray, order: str) -> np.ndarray:
     """A (channel, z, y, x) view of one volume of an array with these axes."""
     left = order.replace("t", "")
@@ -170,10 +140,3 @@ def name_axes(name: str, array: Any, stated: str | None, axes: str | None, chann
     raise InputError(
         f"{name} has shape {shape} and does not name its axes; give them with --axes, such as {example}."
     )
-
-
-def axes_from_names(names: Any) -> str | None:
-    """Our letters for a file's own axis names, if they all have one."""
-    letters = [SYNONYMS.get(str(name).lower(), str(name).lower()) for name in names or ()]
-    valid = {"y", "x"} <= set(letters) <= set(AXES) and len(set(letters)) == len(letters)
-    return "".join(letters) if valid else None

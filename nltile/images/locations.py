@@ -24,10 +24,15 @@ def is_s3(location: object) -> bool:
     return str(location).startswith(("s3://", "s3a://"))
 
 
+def is_pattern(location: str) -> bool:
+    """Whether its last part stands for many files. A file that has that very name comes first."""
+    return any(character in location.rpartition("/")[2] for character in "*?[")
+
+
 def unknown_format(location: str) -> InputError:
     # A store has no folders to tell a Zarr's absence by, and may give one answer for absent and forbidden.
     absent = "does not exist, may not be read, or " * is_url(location)
-    return InputError(f"{location} {absent}is not a Zarr, TIFF, PNG, JPEG, JPEG 2000 or .npy image.")
+    return InputError(f"{location} {absent}is not a Zarr, TIFF, PNG, JPEG or other image that nltile reads.")
 
 
 def normalised(location: str | os.PathLike[str]) -> str:

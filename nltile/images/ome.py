@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from nltile.images import geotiff
+from nltile.images.found import axes_from_names
 from nltile.images.header import Header
-from nltile.images.image import axes_from_names
 
 AXIS_TYPES = {"t": "time", "c": "channel", "z": "space", "y": "space", "x": "space"}
 RGB = ["FF0000", "00FF00", "0000FF"]

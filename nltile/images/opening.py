@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from nltile.errors import InputError, cause
-from nltile.images.formats import format_of
-from nltile.images.image import Found, Image, axes_from_names, name_axes, require_single
+from nltile.images.formats import format_named, format_of
+from nltile.images.found import Found, axes_from_names, require_single
+from nltile.images.image import Image, name_axes
 from nltile.images.inventory import Inventory
 from nltile.images.locations import unknown_format
 from nltile.images.retries import retrying
+from nltile.images.sidecars import with_sidecars
 
 
 @dataclass(frozen=True)
@@ -21,10 +23,13 @@ class Source:
     location: str
     axes: str | None = None
     channel_axis: int | None = None
-    series: int = 0
+    series: int | None = None  # the main one, if none is named
     level: int = 0
     likely_axes: str | None = None  # for a file that names none
-    keep_inks: bool = False  # CMYK stays CMYK, for an output that can hold it
+    to_tiff: bool = False  # inks and premultiplied colours stay as they are, since the output can hold them
+    alpha_is_band: bool = False
+    label: str | None = None  # the name of a label image beside it, which is then opened in its place
+    format: str | None = None  # as the driver found it, so that no worker reads it in another way
     inventory: Inventory | None = None  # for a running job
 
     def open(self) -> Image:
@@ -55,10 +60,11 @@ class Source:
 
     def _image(self, name: str, found: Found) -> Image:
         order = name_axes(name, found.array, found.order or self.likely_axes, self.axes, self.channel_axis)
-        return Image(name, found, order, keep_inks=self.keep_inks)
+        return Image(name, found, order, to_tiff=self.to_tiff, alpha_is_band=self.alpha_is_band)
 
     def _find(self) -> Found:
-        kind = format_of(self.location)
+        kind = format_named(self.format) if self.format else format_of(self.location)
         if kind is None:
             raise unknown_format(self.location)
-        return kind.find(self.location, self.series, self.level)
+        found = with_sidecars(self.location, kind.find(self.location, self.series, self.level))
+        return found if self.label is None else found.labels[self.label]()

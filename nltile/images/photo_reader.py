@@ -2,13 +2,13 @@
 
 import base64
 import io
+from dataclasses import replace
 from typing import Any
 
-import imagecodecs
 import numpy as np
-from PIL import Image, Jpeg2KImagePlugin, JpegImagePlugin
+from PIL import Image, JpegImagePlugin
 
-from nltile.images.image import Found
+from nltile.images.found import Found, single
 from nltile.images.lengths import dots_per_inch
 from nltile.images.limits import require_decodable, require_plausible
 from nltile.images.storage import open_bytes
@@ -16,7 +16,8 @@ from nltile.images.storage import open_bytes
 ORIENTATION_TAG = 274
 
 
-def find_jpeg(location: str) -> Found:
+@single
+def find(location: str) -> Found:
     with open_bytes(location) as file:
         data = file.read()
     picture = JpegImagePlugin.JpegImageFile(io.BytesIO(data))  # not Image.open, which refuses large images
@@ -25,16 +26,7 @@ def find_jpeg(location: str) -> Found:
     if picture.info.get("jfif_unit") == 0:  # only an aspect ratio
         picture.info.pop("dpi", None)
     pixels = np.asarray(picture)
-    return described(location, pixels, picture.info, cmyk=picture.mode == "CMYK")
-
-
-def find_jpeg2000(location: str) -> Found:
-    with open_bytes(location) as file:
-        data = file.read()
-    picture = Jpeg2KImagePlugin.Jpeg2KImageFile(io.BytesIO(data))
-    # The decoder holds 32 bits a sample.
-    require_decodable(location, 4 * picture.width * picture.height * len(picture.getbands()), "a JPEG 2000")
-    return described(location, imagecodecs.jpeg2k_decode(data), picture.info, cmyk=picture.mode == "CMYK")
+    return replace(described(location, pixels, picture.info, cmyk=picture.mode == "CMYK"), lossy=True)
 
 
 def described(location: str, pixels: Any, info: dict[Any, Any], *, cmyk: bool = False) -> Found:

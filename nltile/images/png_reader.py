@@ -10,7 +10,7 @@ import imagecodecs
 import numpy as np
 from PIL import PngImagePlugin
 
-from nltile.images.image import Found
+from nltile.images.found import Found, single
 from nltile.images.limits import require_decodable, require_plausible
 from nltile.images.photo_reader import described
 from nltile.images.png_writer import COLOUR_TYPES, SIGNATURE, write_chunk
@@ -21,7 +21,8 @@ SAMPLES = {0: 1, 2: 3, 3: 1, 4: 2, 6: 4}  # by colour type
 BEST_DEFLATE = 1032
 
 
-def find_png(location: str) -> Found:
+@single
+def find(location: str) -> Found:
     with open_bytes(location) as file:
         info = PngImagePlugin.PngImageFile(file).info  # not Image.open, which refuses large images
         size = file.seek(0, io.SEEK_END)

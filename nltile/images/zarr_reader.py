@@ -10,14 +10,14 @@ from zarr.errors import GroupNotFoundError
 
 from nltile.errors import InputError
 from nltile.images import ome
-from nltile.images.image import Found, axes_from_names, pick, require_single
+from nltile.images.found import Found, axes_from_names, pick, require_single
 from nltile.images.limits import require_decodable
 from nltile.images.locations import is_url, unknown_format
-from nltile.images.tiff_metadata import ome_xml_details
+from nltile.images.tiff.metadata import ome_xml_details
 from nltile.images.zarr_stores import open_read_only
 
 
-def find_zarr(location: str, series: int, level: int) -> Found:
+def find(location: str, series: int | None, level: int) -> Found:
     try:
         node = open_read_only(location)
     except (FileNotFoundError, GroupNotFoundError):
@@ -40,7 +40,12 @@ def find_zarr(location: str, series: int, level: int) -> Found:
         found = _found(f"{location}/{dataset['path']}", array, *ome.read_metadata(attributes, image, dataset))
         has_labels = not is_url(location) and Path(location, "labels").exists()
         warnings = ("its labels are not carried over",) if has_labels else ()
-        return replace(found, series=len(images), levels=len(image["datasets"]), warnings=warnings)
+        return replace(
+            found,
+            series=tuple(map(str, range(len(images)))),
+            levels=len(image["datasets"]),
+            warnings=warnings,
+        )
     if "nltile" in attributes:
         raise InputError(f"{location} is an unfinished output; finish it with 'nltile resume'.")
     if "bioformats2raw.layout" in attributes.get("ome", attributes):
@@ -49,7 +54,7 @@ def find_zarr(location: str, series: int, level: int) -> Found:
     if len(names) != 1:
         inside = f"; name one of its members: {', '.join(names[:8])}" if names else ""
         raise InputError(f"{location} is a Zarr group, not an image{inside}.")
-    return find_zarr(f"{location}/{names[0]}", series, level)
+    return find(f"{location}/{names[0]}", series, level)
 
 
 def _found(location: str, array: zarr.Array, order: str | None, details: dict[str, Any]) -> Found:
@@ -57,16 +62,16 @@ def _found(location: str, array: zarr.Array, order: str | None, details: dict[st
     return Found(array, order, details, files=(location,))
 
 
-def _bioformats_series(location: str, root: zarr.Group, series: int, level: int) -> Found:
+def _bioformats_series(location: str, root: zarr.Group, series: int | None, level: int) -> Found:
     listing = root.get("OME")
     attributes: dict[str, Any] = dict(listing.attrs) if listing is not None else {}
     paths = list(attributes.get("ome", attributes).get("series", ()))
     while "series" not in attributes.get("ome", attributes) and str(len(paths)) in root:
         paths.append(str(len(paths)))
-    found = find_zarr(f"{location}/{pick(location, 'series', paths, series)}", 0, level)
+    found = find(f"{location}/{pick(location, 'series', paths, series)}", 0, level)
     xml = Path(location, "OME", "METADATA.ome.xml")
     if not is_url(location) and xml.is_file():
-        stated = ome_xml_details(xml.read_bytes(), series)
+        stated = ome_xml_details(xml.read_bytes(), series or 0)
         for name in stated.keys() & {"names", "tints"}:
             found.details[name] = found.details.get(name) or stated[name]
-    return replace(found, series=len(paths))
+    return replace(found, series=tuple(paths))

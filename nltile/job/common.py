@@ -42,7 +42,13 @@ class Reading(Options):
     axes: str | None = option(
         "All axes, such as zyx, if the input does not name them.", Heading.READING, default=None, check=_axes
     )
-    series: int = option("Which image, of a file that has several.", Heading.READING, default=0, lowest=0)
+    series: int | None = option(
+        "Which image, of a file that has several; the main one if absent.",
+        Heading.READING,
+        default=None,
+        lowest=0,
+        released_default=0,
+    )
     level: int = option("Which level of a pyramid; 0 is the largest.", Heading.READING, default=0, lowest=0)
 
 

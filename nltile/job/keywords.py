@@ -56,6 +56,7 @@ def takes(
 def _parameter(entry: Declared) -> inspect.Parameter:
     kind = inspect.Parameter.POSITIONAL_OR_KEYWORD if entry.positional else inspect.Parameter.KEYWORD_ONLY
     default = inspect.Parameter.empty if entry.default is MISSING else entry.default
+    default = entry.option.released_default if default is None else default
     return inspect.Parameter(entry.name, kind, default=default, annotation=entry.annotation)
 
 

@@ -51,6 +51,7 @@ class Option:
     names: Callable[[], Iterable[str]] | None = None  # choices that a slower module knows, and checks
     check: Callable[[Any], Any] | None = None  # returns the value as it is kept
     implied: Any = None  # by None or a job file's silence, for one that a call must name
+    released_default: Any = None  # stays in the signature, though leaving the option out now does better
     flag: str = ""  # if it is not the name
     metavar: str | None = None
     place: int = field(default_factory=itertools.count().__next__)  # among all declarations

@@ -15,7 +15,7 @@ from nltile.engine.pyramid import level_stages
 from nltile.engine.stages import Reading, Runner, Stage, find_damage
 from nltile.engine.stores import Checked, Shards, WholeFile
 from nltile.images.folder import PARTIAL, StoredFolder, checksum
-from nltile.images.formats import ZARR, Format, output_format
+from nltile.images.formats import ZARR, Format, loaded, output_format
 from nltile.images.locations import is_url
 from nltile.images.storage import move
 from nltile.images.zarr_writer import Pyramid, ZarrLevel
@@ -34,7 +34,7 @@ class Output:
 
     @property
     def format(self) -> Format:
-        return output_format(self.workspace.out, self.manifest.header)
+        return output_format(self.workspace.out)
 
     @property
     def pyramid(self) -> Pyramid:
@@ -42,7 +42,7 @@ class Output:
         root = self.workspace.out if self.format is ZARR else self.workspace.scratch(manifest) / "image.zarr"
         layout = manifest.tile, manifest.depth, manifest.job.ome_version
         return Pyramid.of(
-            ZarrLevel(StoredFolder(root), "0", manifest.header, *layout), self.format.has_levels
+            ZarrLevel(StoredFolder(root), "0", manifest.header, *layout), self.format.name != "png"
         )
 
     def begin(self) -> None:
@@ -51,7 +51,7 @@ class Output:
 
     def complete(self, runner: Runner, writing: Stage) -> None:
         levels = level_stages(self.pyramid, writing)
-        if self.format.export is None:
+        if self.format is ZARR:
             for stage in levels:
                 runner.ensure(stage)
             self._put(self._metadata(finished=True))
@@ -59,7 +59,10 @@ class Output:
             return
         staged = self._file(self.workspace.folder / "export")
         write = partial(
-            self.format.export, self.pyramid, name=self.workspace.out.name, check=runner.progress.check
+            getattr(loaded(self.format.writer, ""), f"write_{self.format.name}"),
+            self.pyramid,
+            name=self.workspace.out.name,
+            check=runner.progress.check,
         )
         # It is one tile of any length, which a worker with a wall time might never finish.
         function = partial(export, write, staged.path)

@@ -45,11 +45,11 @@ class Request:
             else:
                 to_tiff = str(job.out).lower().endswith((".tif", ".tiff"))
                 source = replace(
-                    input_source(location or "", job), likely_axes=kind.likely_axes, keep_inks=to_tiff
+                    input_source(location or "", job), likely_axes=kind.likely_axes, to_tiff=to_tiff
                 )
             images[name] = source.wrap(f"The {name}", arrays[name]) if location is None else source.open()
             if location is not None:
-                sources[name] = source
+                sources[name] = replace(source, format=images[name].found.format)
         task = kind(job, images)
         region = None if job.region is None else parse_region(job.region, task.header.box)
         return Request(job, images, sources, task, region)

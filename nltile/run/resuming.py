@@ -111,7 +111,8 @@ def _flat(job: Job) -> dict[str, Any]:
     """Its settings under the names that users give them."""
     settings = job.settings()
     parameters = settings.pop("parameters")
-    return settings | dict.fromkeys(job.inputs, "an image") | parameters
+    # Jobs on record name series 0 where none was asked for. Another main image has another size.
+    return {"series": 0} | settings | dict.fromkeys(job.inputs, "an image") | parameters
 
 
 def _shown(value: Any) -> str:

@@ -9,8 +9,8 @@ from nltile.job.options import Role
 from nltile.job.tasks import JOBS
 from nltile.tiling.grid import Grid
 
-FORMAT = 3  # of everything in a job's folder
-OUTPUT_FORMAT = 1  # of the `nltile` attribute of an output
+FORMAT = 4  # of everything in a job's folder
+OUTPUT_FORMAT = 2  # of the `nltile` attribute of an output
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,6 @@ from scipy.ndimage import distance_transform_edt
 from nltile.engine.recipe import Reader, Recipe, Reduction
 from nltile.errors import InputError
 from nltile.graph.rim import filled_from_rim
-from nltile.images.formats import JPEG, format_of
 from nltile.images.header import Header
 from nltile.images.sampling import sample_boxes
 from nltile.job.tasks import InpaintJob
@@ -111,9 +110,8 @@ class Inpaint(Task):
             raise InputError(f"The mask is {mask}, which does not fit the image's {image}.")
         # A picture is one mask, painted in any colour; an array with the image's channels has one for each.
         painted = mask.rgb and found.order is not None
-        lossy = any(format_of(path) is JPEG for path in found.files[:1])
         by_channel = mask.colours == image.colours and not painted
-        self.holes = Holes(image, mask, self.job.grow, by_channel, lossy)
+        self.holes = Holes(image, mask, self.job.grow, by_channel, found.lossy)
 
     def noise_sample(self) -> list[np.ndarray]:
         windows = [self._known(box) for box in sample_boxes(self.image)]

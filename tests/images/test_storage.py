@@ -9,9 +9,10 @@ from PIL import Image
 from werkzeug.wrappers import Response
 
 import nltile
-from nltile.images import inventory, tiff_array
+from nltile.images import inventory
 from nltile.images.opening import Source
 from nltile.images.s3 import S3
+from nltile.images.tiff import array as tiff_array
 from nltile.state import fingerprint
 from tests.helpers import as_bytes, assert_refused, cli, grey, level, noisy, save_zarr
 from tests.servers import put, s3_error

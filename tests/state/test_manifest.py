@@ -37,5 +37,5 @@ def test_a_region_that_was_made_in_one_stage(client):
 
 def test_a_newer_format_is_refused():
     path = Path("region.zarr.nltile/manifest.json")
-    path.write_text(json.dumps(json.loads(path.read_text()) | {"format": 4}))
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"format": 5}))
     assert_refused(cli("status", "region.zarr"), "newer nltile")

@@ -18,19 +18,19 @@ from tifffile import PHOTOMETRIC
 
 from nltile.errors import InputError
 from nltile.images import appearance
-from nltile.images.image import Found, axes_from_names, pick
+from nltile.images.found import Found, axes_from_names, pick
 from nltile.images.limits import require_decodable, require_plausible
 from nltile.images.locations import is_url
 from nltile.images.storage import open_bytes
-from nltile.images.tiff_array import TiffArray
-from nltile.images.tiff_metadata import read_details
+from nltile.images.tiff.array import TiffArray
+from nltile.images.tiff.metadata import read_details
 
 JPEG = (6, 7, 33003, 33005, 34712, 34892)  # their decoders give RGB
 WIDEST_STRIPS = 8192  # wider ones would be decoded again by too many tiles
 LARGEST_STRIP = 1 << 24
 
 
-def find_tiff(location: str, series_number: int, level: int) -> Found:
+def find(location: str, series_number: int | None, level: int) -> Found:
     with _complaints() as warnings:
         file = tifffile.TiffFile(open_bytes(location) if is_url(location) else location)
         try:
@@ -46,10 +46,10 @@ def find_tiff(location: str, series_number: int, level: int) -> Found:
     key = series.keyframe
     weakref.finalize(array, file.close)
     _check(location, array, pages)
-    details = read_details(file, everything, series, series_number)
+    details = read_details(file, everything, series, series_number or 0)
     order = axes_from_names(series.axes) or _with_unnamed_stack(series.axes)
     files = {location} | {page.parent.filehandle.path for page in pages if page.parent is not file}
-    counts: dict[str, Any] = {"series": len(file.series), "levels": len(everything.levels)}
+    counts: dict[str, Any] = {"series": tuple(s.name for s in file.series), "levels": len(everything.levels)}
     found = Found(array, order, details, tuple(sorted(files)), False, warnings=tuple(warnings), **counts)
     subsampled = (
         key.photometric == PHOTOMETRIC.YCBCR and key.compression not in JPEG and key.subsampling != (1, 1)
