@@ -5,8 +5,7 @@ from pathlib import Path
 
 project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
 extras = project["optional-dependencies"]
-for requirement in sum(
-    (extras[name] for name in ("cluster", "s3", "demo", "formats")), project["dependencies"]
-):
+offered = [requirement for name in ("cluster", "s3", "demo", "formats") for requirement in extras[name]]
+for requirement in project["dependencies"] + offered:
     name, lowest = requirement.split(">=")
     print(f"{name.partition('[')[0]}=={lowest}")

@@ -26,10 +26,11 @@ def info(
     from nltile.cli.printing import print_info
     from nltile.progress import Progress
     from nltile.run.request import Request
+    from nltile.run.warnings import warn
 
     request = Request.open(DenoiseJob(source, **vars(reading)))
     request.watch(remote=False)
-    request.warn(Progress(True))
+    warn(request, Progress(True))
     survey = request.task.survey()
     if noise_out:
         text = json.dumps(survey.noise.to_json(), indent=2).encode()

@@ -7,6 +7,7 @@ from dataclasses import asdict
 from datetime import timedelta
 from typing import Any
 
+from nltile.images.writer import traits
 from nltile.progress import in_bytes
 from nltile.run.planning import Summary
 from nltile.run.request import Request
@@ -51,11 +52,14 @@ def print_info(request: Request, survey: Survey, as_json: bool) -> None:
     steps = [f"{axis} {header.scale.get(axis, 1):.6g} {unit}" for axis, unit in header.units.items()]
     lines = {
         "file": f"{image.name} ({found.format}; series: {len(found.series) or 1}, levels: {found.levels})",
+        "series": "\n         ".join(f"{n}: {name}" for n, name in enumerate(found.series))
+        * (len(found.series) > 1),
         "image": f"{header}, {in_bytes(header.nbytes)}",
         "channels": ", ".join(map(repr, header.names) if header.names else kinds),
         "pixel": ", ".join(steps),
         "nodata": header.nodata,
-        "carries": ", ".join(["a colour profile"] * bool(header.icc) + ["georeferencing"] * bool(header.geo)),
+        "carries": ", ".join(["a colour profile"] * bool(header.icc) + traits(header)),
+        "labels": ", ".join(map(repr, found.labels)),
         "range": f"{survey.low:g} to {survey.high:g}, in a sample",
         "noise": noise,
     }
@@ -63,6 +67,9 @@ def print_info(request: Request, survey: Survey, as_json: bool) -> None:
         "shape": header.shape,
         "axes": header.axes,
         "series": len(found.series) or 1,
+        "series_names": found.series,
+        "series_read": found.chosen,
+        "labels": list(found.labels),
         "levels": found.levels,
         "icc": bool(header.icc),
         "sigma": survey.sigma,

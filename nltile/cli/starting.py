@@ -17,6 +17,7 @@ from nltile.run.extras import check_extras, run_all
 from nltile.run.planning import rehearse
 from nltile.run.request import Request
 from nltile.run.stored import run_stored
+from nltile.run.warnings import warn
 from nltile.state.workspace import Workspace
 
 
@@ -36,7 +37,7 @@ def start(
     progress = Progress(running.progress, command_line=True)
     if preview or dry_run:
         request.watch(remote=False)
-        request.warn(progress)
+        warn(request, progress)
     if preview:
         printing.print_preview(request, make_preview(request, workers, progress), running.as_json)
         return

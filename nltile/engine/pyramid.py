@@ -12,15 +12,13 @@ from nltile.images.header import Header, quantised
 from nltile.images.zarr_writer import Pyramid, ZarrLevel
 
 
-def level_stages(pyramid: Pyramid, writing: Stage) -> list[Stage]:
+def level_stages(pyramid: Pyramid, writing: Stage, prefix: str = "") -> list[Stage]:
     """`writing`, which makes the largest level, and one for each other."""
     stages = [writing]
-    for finer, coarser in itertools.pairwise(pyramid.levels):
+    for number, (finer, coarser) in enumerate(itertools.pairwise(pyramid.levels), 1):
         store = Shards(coarser)
-        reads = Reading(stages[-1])
-        stages.append(
-            Stage(f"level-{coarser.path}", store, partial(halve_tile, finer, store), (reads,), copies=True)
-        )
+        function = partial(halve_tile, finer, store)
+        stages.append(Stage(f"{prefix}level-{number}", store, function, (Reading(stages[-1]),), copies=True))
     return stages
 
 
@@ -35,9 +33,11 @@ def halve_tile(finer: ZarrLevel, coarser: Shards, index: int) -> Result:
 
 
 def halved(channel: np.ndarray, header: Header) -> np.ndarray:
-    """Means of 2 × 2 pixels, leaving out those that are missing or beyond an odd edge."""
+    """Means of 2 × 2 pixels, leaving out those that are missing or beyond an odd edge. Ids have no mean."""
     odd = [(0, size % 2) for size in channel.shape]
     even = np.pad(channel, odd, "edge") if np.any(odd) else channel
+    if header.label is not None:
+        return _commonest_of_four(even)
     exact = np.float32 if channel.itemsize <= 2 else np.float64
     known = np.isfinite(even) if header.nodata is None else np.isfinite(even) & ~header.is_nodata(even)
     if known.all():
@@ -45,6 +45,11 @@ def halved(channel: np.ndarray, header: Header) -> np.ndarray:
     count = _sums_of_four(known, np.uint8)
     means = _sums_of_four(np.where(known, even, 0), exact) / np.maximum(count, 1)
     return np.where(count > 0, quantised(means, channel.dtype.name), even[::2, ::2])
+
+
+def _commonest_of_four(ids: np.ndarray) -> np.ndarray:
+    a, b, c, d = (ids[y::2, x::2] for y in (0, 1) for x in (0, 1))
+    return np.select([(a == b) | (a == c) | (a == d), (b == c) | (b == d), c == d], [a, b, c], a)
 
 
 def _sums_of_four(values: np.ndarray, dtype: type) -> np.ndarray:

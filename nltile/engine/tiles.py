@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -37,11 +37,11 @@ class Work:
         return replace(self, inputs=self.inputs | {name: source})
 
     @cached_property
-    def _opened(self) -> dict[str, Image | Pieces | Total]:
-        return {
-            name: source.open() if isinstance(source, Source) else source
-            for name, source in self.inputs.items()
-        }
+    def _opened(self) -> Callable[[str], Image | Pieces | Total]:
+        """Each input when it is first read."""
+        return cache(
+            lambda name: source.open() if isinstance(source := self.inputs[name], Source) else source
+        )
 
     def reader(self) -> Reader:
         """For one tile. It keeps the last box of each input."""
@@ -49,7 +49,7 @@ class Work:
 
         def read(name: str, box: Box) -> np.ndarray:
             if name not in last or box & last[name][0] != box:
-                last[name] = box, self._opened[name].read(box)
+                last[name] = box, self._opened(name).read(box)
             held, pixels = last[name]
             return pixels[box.within(held)]
 
@@ -73,6 +73,14 @@ def reduce_tile(reader: Callable[[], Reader], reduction: Reduction, total: Piece
     assert reduction.measure is not None
     tile = total.grid[index]
     return Result(total.write(tile, reduction.measure(reader(), tile.core)))
+
+
+def copy_tile(work: Work, name: str, zoom: int, store: Store, index: int) -> Result:
+    """Of an input that is carried over, with each pixel repeated `zoom` times along y and x."""
+    tile = store.grid[index]
+    small = tile.core.shrunk(zoom)
+    pixels = work.reader()(name, small).repeat(zoom, axis=2).repeat(zoom, axis=3)
+    return Result(store.write(tile, pixels[tile.core.within(small.scaled(zoom))]))
 
 
 def blend_tile(work: Work, store: Store, index: int) -> Result:

@@ -13,6 +13,7 @@ from nltile.errors import AbsentOrForbidden, InputError, MissingExtra
 from nltile.images.found import Found
 from nltile.images.locations import is_pattern, is_url
 from nltile.images.storage import open_bytes
+from nltile.images.writer import Writer
 
 START_BYTES = 1024
 INSTALL = 'pip install "nltile[formats]"'
@@ -26,7 +27,7 @@ class Format:
     named: str = ""  # and one for the end of their names, where the bytes cannot tell
     at_urls: bool = False  # whether it can be read from a store or a server
     endings: tuple[str, ...] = ()  # of an output, if it can be written
-    writer: str = ""  # a module with `Export`, for a single file that is made from a Zarr pyramid
+    writer: str = ""  # a module of this package, with a `WRITER`
 
     def matches(self, location: str, start: bytes) -> bool:
         by_content = self.start and re.match(self.start, start, re.DOTALL)
@@ -38,30 +39,32 @@ class Format:
         found = loaded(self.reader, f"{location} is a {self.name} file").find(location, series, level)
         return replace(found, format=found.format or self.name)
 
+    @property
+    def writing(self) -> Writer:
+        return importlib.import_module(f"nltile.images.{self.writer}").WRITER
 
-ZARR = Format("zarr", "zarr_reader", at_urls=True, endings=(".zarr",))
+
+ZARR = Format("zarr", "zarr_reader", at_urls=True, endings=(".zarr",), writer="writer")
 SLICES = Format("slices", "slices", at_urls=True)
 # Some slides and raw files are TIFFs too; the TIFF reader hands those over.
 SLIDE = Format("slide", "vendors.slide", rb".{128}DICM(?!II|MM)", "mrxs|vms|vmu|svslide")
 RAW = Format("raw", "vendors.raw", rb"FUJIFILMCCD-RAW|IIRO|IIRS|MMOR|IIU\0|\0MRM|.{4}ftypcrx |.{6}HEAPCCDR")
-JPEG = Format("jpeg", "photo_reader", rb"\xff\xd8\xff", at_urls=True)
+TIFF = Format("tiff", "tiff.reader", rb"II[*+]\0|MM\0[*+]", "", True, (".tif", ".tiff"), "tiff.writer")
 FORMATS = [  # the first that matches counts
     ZARR,
     SLICES,
     SLIDE,
     RAW,
-    Format("tiff", "tiff.reader", rb"II[*+]\0|MM\0[*+]", "", True, (".tif", ".tiff"), "tiff.writer"),
+    TIFF,
     Format("png", "png_reader", rb"\x89PNG\r\n\x1a\n", "", True, (".png",), "png_writer"),
-    JPEG,
+    Format("jpeg", "photo_reader", rb"\xff\xd8\xff", at_urls=True),
     Format("jpeg2000", "jpeg2000", rb"\0\0\0\x0cjP  |\xffO\xffQ", at_urls=True),
     Format("bmp", "photo_reader", rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0", at_urls=True),
     Format("webp", "photo_reader", rb"RIFF.{4}WEBP", at_urls=True),
     Format("pnm", "pnm_reader", rb"P[1-6]\s+[\d#]", at_urls=True),
     Format("npy", "npy_reader", rb"\x93NUMPY"),
     Format("zip", "zarr_reader", rb"PK\x03\x04"),
-    Format(
-        "ome-xml", "tiff.companion", rb"(\xef\xbb\xbf)?\s*<.*<?(\w+:)?OME\s", "companion.ome", at_urls=True
-    ),
+    Format("ome-companion", "tiff.reader", named="ome|ome.xml", at_urls=True),
     Format("czi", "vendors.czi", rb"ZISRAWFILE"),
     Format("nd2", "vendors.nd2", rb"\xda\xce\xbe\x0a"),
     Format("lif", "vendors.lif", rb"\x70\0\0\0.{4}\x2a"),
@@ -99,7 +102,7 @@ def format_of(location: str) -> Format | None:
         with open_bytes(location) as file:
             start = file.read(START_BYTES)
     except (FileNotFoundError, IsADirectoryError, AbsentOrForbidden):
-        return ZARR
+        return SLICES if "*" in location.rpartition("/")[2] else ZARR
     known = (kind for kind in FORMATS if kind.matches(location, start))
     return next(known, ZARR if is_url(location) else None)
 

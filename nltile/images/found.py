@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -41,10 +41,20 @@ class Found:
     labels: Mapping[str, Callable[[], Found]] = field(default_factory=dict)  # label images beside it
     warnings: tuple[str, ...] = ()  # phrases that follow the file's name
     format: str = ""  # the name in the table of formats, which fills it in
+    check: Callable[[], None] | None = None  # of all its parts, which is too slow for every worker to repeat
+    files_at: Callable[[tuple[Any, ...]], Iterable[str]] | None = None  # of many, those behind an index
+
+    def amended(self, details: dict[str, Any], *warnings: str) -> Found:
+        return replace(self, details=self.details | details, warnings=self.warnings + warnings)
 
 
 # From a location, a series and a level. Without a series, it takes the main image.
 Find = Callable[[str, int | None, int], Found]
+
+
+def label_input(name: str) -> str:
+    """What a label image is called among a job's inputs."""
+    return f"label-{name}"
 
 
 def pick(name: str, what: str, choices: Sequence[Choice], number: int | None) -> Choice:

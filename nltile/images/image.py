@@ -15,6 +15,7 @@ from nltile.images.retries import is_transient, retrying
 from nltile.tiling.box import Box
 
 MOST_GUESSED_CHANNELS = 4
+OF_NO_AXIS = ("nodata", "geo", "packing", "label", "min_is_white", "tone")  # fields of a header
 
 
 class Image:
@@ -35,10 +36,13 @@ class Image:
         details: dict[str, Any] = {"rgb": order.endswith("c") and self.stored.channels == 3}
         # Where the user renames the axes, what the file says of them no longer holds.
         renamed = found.order not in (None, order)
-        details |= {
-            key: value for key, value in found.details.items() if not renamed or key in ("nodata", "geo")
-        }
+        details |= {key: value for key, value in found.details.items() if not renamed or key in OF_NO_AXIS}
         self.displays = [found.display] if found.display else []
+        if alpha_is_band:
+            details |= {"alpha": False, "premultiplied": False}
+        if details.get("premultiplied") and not to_tiff:
+            self.displays.append(appearance.from_premultiplied)
+            details["premultiplied"] = False
         if details.get("cmyk") and not to_tiff:
             self.displays.append(appearance.from_cmyk)
             details |= {"cmyk": False, "rgb": True, "icc": None}
@@ -57,9 +61,9 @@ class Image:
         """A box's (channel, z, y, x) pixels. An image of one plane, such as a mask, serves for all."""
         if box.front % self.header.depth + box.shape[0] > self.header.depth:  # it spans several volumes
             return np.concatenate([self.read(box.at(z)) for z in box.planes], axis=1)
+        stored = self.stored_box(box).at(box.front % self.header.planes, box.shape[0])
+        index = self.stored.index(stored, self.order)
         try:
-            stored = self.stored_box(box).at(box.front % self.header.planes, box.shape[0])
-            index = self.stored.index(stored, self.order)
             pixels = retrying(lambda: self.array[index])
             # A Dask array is computed here, since this call may itself be a task.
             pixels = np.asarray(
@@ -73,7 +77,7 @@ class Image:
             ) from error
         finally:
             if self.inventory:
-                self.inventory.check_files()
+                self.inventory.check_files(self.found.files_at(index) if self.found.files_at else None)
         pixels = channels_first(pixels, self.order).astype(self.stored.dtype, copy=False)
         shown = self._shown(pixels.reshape(len(pixels), -1, stored.shape[2]))
         return appearance.upright(shown.reshape(len(shown), *stored.shape), self.orientation)
@@ -84,9 +88,9 @@ class Image:
 
     def loaded(self) -> "Image":
         """In memory, if it could not be read by tiles otherwise."""
-        return (
-            self if self.found.random_access else Image(self.name, Found(self.read(self.header.box)), "czyx")
-        )
+        if self.found.random_access:
+            return self
+        return Image(self.name, Found(self.read(self.header.box)), "czyx")
 
     def stored_box(self, box: Box) -> Box:
         return appearance.stored_box(box, self.orientation, *self.stored.box.plane_shape)

@@ -9,6 +9,7 @@ from __future__ import annotations
 import array
 import itertools
 import math
+import os
 import re
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -48,7 +49,7 @@ class Inventory:
     def of(name: str, chunked: Any, files: tuple[str, ...], *, remote: bool = True) -> Inventory:
         """Without `remote`, the chunks behind a URL are only sampled."""
         try:
-            if not isinstance(chunked, zarr.Array):
+            if not isinstance(chunked, zarr.Array) or any(map(os.path.isfile, files)):  # or it is zipped
                 return Inventory(stamps={file: _stamp(file) for file in files if not is_url(file)})
             entries = _entries(chunked, files) if remote or not any(map(is_url, files)) else None
             inventory = _unlisted(chunked, files) if entries is None else _listed(chunked, files, entries)
@@ -77,7 +78,7 @@ class Inventory:
 
     def watching(self, name: str, chunked: Any, files: tuple[str, ...]) -> Any:
         """An array like the given one, whose chunks are checked as they are read."""
-        if isinstance(chunked, zarr.Array):
+        if isinstance(chunked, zarr.Array) and not any(map(os.path.isfile, files)):
             return checked(chunked, partial(self._check_chunk, name, chunked, files))
         self.require_files(files)  # tifffile may read a set's lost member as zeros
         return chunked
@@ -104,11 +105,15 @@ class Inventory:
                 f"The chunk {key} of {name} was there when the job began, and is gone; {self.remedy}."
             )
 
-    def check_files(self) -> None:
-        for file, stamp in self.stamps.items():
-            with suppress(FileNotFoundError):  # a file that is open stays readable under any name
-                if _stamp(file) != stamp:
+    def check_files(self, among: Iterable[str] | None = None) -> None:
+        """Of a set of files, one that is gone is an error too: they are opened as they are needed."""
+        for file in self.stamps if among is None else self.stamps.keys() & among:
+            try:
+                if _stamp(file) != self.stamps[file]:
                     raise RunError(f"{file} has changed since the job began; {self.remedy}.")
+            except FileNotFoundError:  # a file that is open stays readable under any name
+                if among is not None:
+                    self.require_files(self.stamps.keys() - {file})
 
 
 def _listed(chunked: zarr.Array, files: tuple[str, ...], entries: Iterable[storage.Entry]) -> Inventory:

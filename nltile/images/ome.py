@@ -14,12 +14,21 @@ AXIS_TYPES = {"t": "time", "c": "channel", "z": "space", "y": "space", "x": "spa
 RGB = ["FF0000", "00FF00", "0000FF"]
 OTHER_TINTS = ["00FF00", "FF00FF", "00FFFF", "FFFF00", "FF0000", "0000FF"]
 # Kept in our attribute, where OME has no place.
-OWN_FIELDS = ("rgb", "alpha", "nodata", "icc", "geo", "names", "tints")
+OWN_FIELDS = ("rgb", "alpha", "nodata", "icc", "geo", "names", "tints", "tone", "min_is_white")
+LABELS = "labels"  # the group of label images
 
 
 def multiscales(attributes: dict[str, Any]) -> list[dict[str, Any]]:
     """A group's images, in the 0.5 layout or an earlier one."""
     return attributes.get("ome", attributes).get("multiscales") or []
+
+
+def label_names(attributes: dict[str, Any]) -> list[str]:
+    return [str(name) for name in attributes.get("ome", attributes).get("labels") or ()]
+
+
+def versioned(content: dict[str, Any], version: str) -> dict[str, Any]:
+    return content if version == "0.4" else {"ome": {"version": version} | content}
 
 
 def read_metadata(
@@ -46,6 +55,8 @@ def read_metadata(
         "names": names if any(names) else [],
         "tints": tints if all(re.fullmatch("[0-9A-F]{6}", tint) for tint in tints) else [],
     }
+    if isinstance(label := attributes.get("ome", attributes).get("image-label"), dict):
+        details["label"] = {key: label[key] for key in ("colors", "properties") if key in label}
     own = attributes.get("nltile", {}).get("image", {})
     details |= {name: own[name] for name in OWN_FIELDS if name in own}
     zoom = _placement(image, image["datasets"][0], len(order))[0][-1] / scale[-1]
@@ -76,14 +87,17 @@ def write_metadata(levels: list[Header], window: tuple[float, float], version: s
         }
         for number, level in enumerate(levels)
     ]
-    image = {"name": "image", "axes": axes, "datasets": datasets, "type": "mean"}
+    own_version = {"version": version} if version == "0.4" else {}
+    image = {"name": "image", "axes": axes, "datasets": datasets, "type": "mean"} | own_version
+    if header.label is not None:
+        return versioned(
+            {"multiscales": [image | {"type": "mode"}], "image-label": header.label | own_version}, version
+        )
     omero = {
         "channels": _channels(header, window),
         "rdefs": {"model": "color" if header.colours > 1 else "greyscale"},
     }
-    if version == "0.4":
-        return {"multiscales": [image | {"version": version}], "omero": omero}
-    return {"ome": {"version": version, "multiscales": [image], "omero": omero}}
+    return versioned({"multiscales": [image], "omero": omero}, version)
 
 
 def _channels(header: Header, window: tuple[float, float]) -> list[dict[str, Any]]:

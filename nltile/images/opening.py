@@ -2,16 +2,17 @@
 
 import os
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from nltile.errors import InputError, cause
-from nltile.images.formats import format_named, format_of
+from nltile.images.formats import TIFF, format_named, format_of
 from nltile.images.found import Found, axes_from_names, require_single
 from nltile.images.image import Image, name_axes
 from nltile.images.inventory import Inventory
-from nltile.images.locations import unknown_format
+from nltile.images.locations import is_url, unknown_format
 from nltile.images.retries import retrying
 from nltile.images.sidecars import with_sidecars
 
@@ -34,7 +35,10 @@ class Source:
 
     def open(self) -> Image:
         try:
-            image = self._image(self.location, retrying(self._find))
+            found = retrying(self._find)
+            if found.check and not self.format:
+                retrying(found.check)
+            image = self._image(f"{self.location}{f', {self.label}' * bool(self.label)}", found)
         except Exception as error:  # every parser has its own
             if self.inventory:
                 self.inventory.require_files(filter(os.path.exists, self.inventory.stamps))
@@ -66,5 +70,10 @@ class Source:
         kind = format_named(self.format) if self.format else format_of(self.location)
         if kind is None:
             raise unknown_format(self.location)
-        found = with_sidecars(self.location, kind.find(self.location, self.series, self.level))
+        find = partial(kind.find, self.location, self.series, self.level)
+        if kind is TIFF and not self.format and self.series is None and not is_url(self.location):
+            from nltile.images.tiff.handover import found_by_the_best
+
+            find = partial(found_by_the_best, self.location, self.level, find)
+        found = with_sidecars(self.location, find())
         return found if self.label is None else found.labels[self.label]()

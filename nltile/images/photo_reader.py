@@ -1,46 +1,98 @@
-"""JPEG and JPEG 2000, which are decoded whole, and the metadata that Pillow finds in them and in PNG."""
+"""JPEG, BMP and WebP, which Pillow decodes whole, and the metadata that it finds in them and in others."""
 
 import base64
 import io
+import threading
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from PIL import Image, JpegImagePlugin
+from PIL import Image, ImageFile
 
-from nltile.images.found import Found, single
+from nltile.images.appearance import orientation_in_xmp
+from nltile.images.found import Found, in_words, pick
 from nltile.images.lengths import dots_per_inch
 from nltile.images.limits import require_decodable, require_plausible
 from nltile.images.storage import open_bytes
 
 ORIENTATION_TAG = 274
+BEST_JPEG = 2048  # pixels a byte
 
 
-@single
-def find(location: str) -> Found:
+def find(location: str, series: int | None, level: int) -> Found:
     with open_bytes(location) as file:
         data = file.read()
-    picture = JpegImagePlugin.JpegImageFile(io.BytesIO(data))  # not Image.open, which refuses large images
-    require_plausible(location, picture.width * picture.height, len(data), 2048)
-    require_decodable(location, picture.width * picture.height * len(picture.getbands()), "a JPEG")
+    picture = _opened(data)
+    frames = range(getattr(picture, "n_frames", 1))
+    pick(location, "level", [location], level)
+    picture.seek(pick(location, "series", frames, series))
+    is_jpeg = data.startswith(b"\xff")
+    if is_jpeg:
+        require_plausible(location, picture.width * picture.height, len(data), BEST_JPEG)
+    pixels = Decoded(picture)
+    require_decodable(location, int(np.prod(pixels.shape, dtype=float)), f"a {picture.format}")
     if picture.info.get("jfif_unit") == 0:  # only an aspect ratio
         picture.info.pop("dpi", None)
-    pixels = np.asarray(picture)
-    return replace(described(location, pixels, picture.info, cmyk=picture.mode == "CMYK"), lossy=True)
+    found = described(location, pixels, picture.info, cmyk=picture.mode == "CMYK")
+    lossy = is_jpeg or (picture.format == "WEBP" and b"VP8L" not in data[: 1 << 16])
+    names = tuple(in_words("frame", pixels.shape) for _ in frames)
+    return replace(found, lossy=lossy, series=names, chosen=series or 0)
+
+
+class Decoded:
+    """On the first read, so that the headers of a folder of slices are quick to check."""
+
+    def __init__(self, picture: ImageFile.ImageFile) -> None:
+        self.picture = picture
+        self.mode = {"1": "L", "P": "RGB"}.get(picture.mode, picture.mode)
+        bands = Image.getmodebands(self.mode)
+        self.shape = (picture.height, picture.width, bands)[: 2 + (bands > 1)]
+        self.dtype = np.dtype(np.uint8)
+        self.lock = threading.Lock()
+        self.pixels: np.ndarray | None = None
+
+    def __getitem__(self, index: Any) -> np.ndarray:
+        with self.lock:
+            if self.pixels is None:
+                same = self.picture.mode == self.mode
+                self.pixels = np.asarray(self.picture if same else self.picture.convert(self.mode))
+                self.picture.close()
+        return self.pixels[index]
 
 
 def described(location: str, pixels: Any, info: dict[Any, Any], *, cmyk: bool = False) -> Found:
     """For (y, x) or (y, x, channel) pixels."""
     channels = pixels.shape[2] if len(pixels.shape) == 3 else 1
-    exif = Image.Exif()
-    try:
-        exif.load(info.get("exif", b""))
-    except (SyntaxError, ValueError):  # viewers ignore damaged Exif too
-        exif = Image.Exif()
     details = {"rgb": channels >= 3 and not cmyk, "alpha": channels in (2, 4) and not cmyk, "cmyk": cmyk}
     details |= dots_per_inch(*info.get("dpi", (0, 0)))
     if info.get("icc_profile"):
         details["icc"] = base64.b64encode(info["icc_profile"]).decode()
     order = "yxc"[: len(pixels.shape)]
-    orientation = exif.get(ORIENTATION_TAG, 1)
-    return Found(pixels, order, details, (location,), random_access=False, orientation=orientation)
+    return Found(pixels, order, details, (location,), random_access=False, orientation=_orientation(info))
+
+
+def _opened(data: bytes) -> ImageFile.ImageFile:
+    """Not by `Image.open`, which refuses large images."""
+    if data.startswith(b"BM"):
+        from PIL.BmpImagePlugin import BmpImageFile
+
+        return BmpImageFile(io.BytesIO(data))
+    if data.startswith(b"RIFF"):
+        from PIL.WebPImagePlugin import WebPImageFile
+
+        return WebPImageFile(io.BytesIO(data))
+    from PIL.JpegImagePlugin import JpegImageFile
+
+    return JpegImageFile(io.BytesIO(data))
+
+
+def _orientation(info: dict[Any, Any]) -> int:
+    exif = Image.Exif()
+    try:
+        # ImageMagick keeps a PNG's Exif as text: three lines of title, then hexadecimal.
+        as_text = "".join(info.get("Raw profile type exif", "").split("\n")[3:])
+        exif.load(info.get("exif") or bytes.fromhex(as_text))
+        stated = exif.get(ORIENTATION_TAG)
+    except (SyntaxError, ValueError):  # viewers ignore damaged Exif too
+        stated = None
+    return stated or orientation_in_xmp(info.get("xmp") or info.get("XML:com.adobe.xmp"))

@@ -23,10 +23,7 @@ class Planes:
     interleaved: bool = False
 
     def __getitem__(self, index: tuple[Any, ...]) -> np.ndarray:
-        wanted = [
-            range(size)[part] if isinstance(part, slice) else range(part, part + 1)
-            for size, part in zip(self.shape, index, strict=True)
-        ]
+        wanted = ranges_of(self.shape, index)
         y = len(self.shape) - 2 - self.interleaved
         box = Box.plane(wanted[y].start, wanted[y + 1].start, wanted[y].stop, wanted[y + 1].stop)
         out = np.empty(list(map(len, wanted)), self.dtype)
@@ -35,3 +32,10 @@ class Planes:
             pixels = self.read(position, box)
             plane[...] = pixels[..., wanted[-1].start : wanted[-1].stop] if self.interleaved else pixels
         return out[tuple(slice(None) if isinstance(part, slice) else 0 for part in index)]
+
+
+def ranges_of(shape: tuple[int, ...], index: tuple[Any, ...]) -> list[range]:
+    return [
+        range(size)[part] if isinstance(part, slice) else range(part, part + 1)
+        for size, part in zip(shape, index, strict=True)
+    ]

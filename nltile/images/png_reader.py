@@ -13,29 +13,45 @@ from PIL import PngImagePlugin
 from nltile.images.found import Found, single
 from nltile.images.limits import require_decodable, require_plausible
 from nltile.images.photo_reader import described
-from nltile.images.png_writer import COLOUR_TYPES, SIGNATURE, write_chunk
+from nltile.images.png_writer import COLOUR_TYPES, SIGNATURE, TONE_CHUNKS, write_chunk
 from nltile.images.storage import open_bytes
 
 BAND_BYTES = 1 << 24
 SAMPLES = {0: 1, 2: 3, 3: 1, 4: 2, 6: 4}  # by colour type
 BEST_DEFLATE = 1032
+END_BYTES = 1 << 16
 
 
 @single
 def find(location: str) -> Found:
     with open_bytes(location) as file:
-        info = PngImagePlugin.PngImageFile(file).info  # not Image.open, which refuses large images
+        picture = PngImagePlugin.PngImageFile(file)  # not Image.open, which refuses large images
+        frames = picture.n_frames
         size = file.seek(0, io.SEEK_END)
-        file.seek(max(size - 4096, 0))
-        if b"IEND" not in file.read():
+        file.seek(max(size - END_BYTES, 0))
+        if b"IEND" not in (end := file.read()):
             raise OSError("the file is truncated")
     rows = PngRows(location)
     require_plausible(location, rows.height * rows.row_bytes, size, BEST_DEFLATE)
-    if not rows.interlaced:
-        return described(location, rows, info)
-    require_decodable(location, rows.height * max(rows.row_bytes, rows.width), "an interlaced PNG")
-    with open_bytes(location) as file:
-        return described(location, imagecodecs.png_decode(file.read()), info)
+    pixels: Any = rows
+    if rows.interlaced:
+        require_decodable(location, rows.height * max(rows.row_bytes, rows.width), "an interlaced PNG")
+        with open_bytes(location) as file:
+            pixels = imagecodecs.png_decode(file.read())
+    warnings = [f"only the first of its {frames} frames is read"] * (frames > 1)
+    return described(location, pixels, _at_the_end(end) | picture.info).amended(
+        {"tone": rows.tone}, *warnings
+    )
+
+
+def _at_the_end(end: bytes) -> dict[str, Any]:
+    """Some programs put the orientation after the pixels, where Pillow looks only once it has them."""
+    info: dict[str, Any] = {"xmp": end}
+    if (at := end.rfind(b"eXIf")) >= 4:
+        stop = at + 4 + int.from_bytes(end[at - 4 : at])
+        if zlib.crc32(end[at:stop]) == int.from_bytes(end[stop : stop + 4]):
+            info["exif"] = end[at + 4 : stop]
+    return info
 
 
 class PngRows:
@@ -44,6 +60,7 @@ class PngRows:
     def __init__(self, location: str) -> None:
         self.location = location
         self.tables = []
+        self.tone = {}
         for kind, data in self._chunks():
             if kind == b"IHDR":
                 self.width, self.height, self.bits, self.colour, self.interlaced = struct.unpack(
@@ -51,6 +68,8 @@ class PngRows:
                 )
             elif kind in (b"PLTE", b"tRNS"):
                 self.tables.append((kind, data))
+            elif (name := kind.decode("latin-1")) in TONE_CHUNKS:
+                self.tone[name] = data.hex()
             elif kind == b"IDAT":
                 break
         self.row_bytes = -(-self.width * self.bits * SAMPLES[self.colour] // 8)

@@ -3,25 +3,26 @@
 import base64
 import struct
 import zlib
-from collections.abc import Callable
-from pathlib import Path
+from functools import partial
 from typing import IO
 
 import numpy as np
 
 from nltile.errors import InputError
+from nltile.images.folder import checksum
 from nltile.images.header import Header
 from nltile.images.lengths import dots_per_metre
-from nltile.images.zarr_writer import Pyramid
+from nltile.images.writer import Export, Writer
 from nltile.tiling.box import Box
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
 COLOUR_TYPES = {1: 0, 2: 4, 3: 2, 4: 6}  # by the number of channels
 BAND_BYTES = 1 << 25
 FILTER_UP = 2
+TONE_CHUNKS = ("gAMA", "cHRM", "sRGB", "cICP")
 
 
-def require_png(header: Header) -> None:
+def require(header: Header) -> None:
     fits = header.channels in (1, 3) or (header.channels in (2, 4) and (header.alpha or header.channels == 4))
     if header.dtype not in ("uint8", "uint16") or header.planes > 1 or not fits:
         raise InputError(
@@ -29,24 +30,28 @@ def require_png(header: Header) -> None:
         )
 
 
-def write_png(pyramid: Pyramid, path: Path, name: str, check: Callable[[], None]) -> None:
-    level = pyramid.levels[0]
+def export(job: Export) -> int:
+    """One stream, so it starts again if it is interrupted."""
+    level = job.pyramid.levels[0]
     header = level.header
     height, width = level.header.box.plane_shape
     stored = np.dtype(header.dtype).newbyteorder(">")
     rows = max(BAND_BYTES * height // header.nbytes, 1)
     compressor = zlib.compressobj(3)
     above = np.zeros((1, header.nbytes // height), np.uint8)
-    with path.open("wb") as file:
+    with job.path.open("w+b") as file:
         file.write(SIGNATURE)
         layout = struct.pack(">IIBB3x", width, height, 8 * stored.itemsize, COLOUR_TYPES[header.channels])
         write_chunk(file, b"IHDR", layout)
         if header.icc:
             write_chunk(file, b"iCCP", b"ICC profile\0\0" + zlib.compress(base64.b64decode(header.icc)))
+        for kind, data in header.tone.items():
+            if kind in TONE_CHUNKS and not (header.icc and kind == "sRGB"):  # those two exclude each other
+                write_chunk(file, kind.encode(), bytes.fromhex(data))
         if (dots := dots_per_metre(header.scale, header.units)) and all(1 <= value < 2**31 for value in dots):
             write_chunk(file, b"pHYs", struct.pack(">IIB", *map(round, dots), 1))
         for top in range(0, height, rows):
-            check()
+            job.check()
             pixels = level.read(Box.plane(top, 0, top + rows, width) & header.box)[:, 0].transpose(1, 2, 0)
             band = np.ascontiguousarray(pixels, stored).view(np.uint8).reshape(len(pixels), -1)
             filtered = np.insert(np.diff(band, axis=0, prepend=above), 0, FILTER_UP, axis=1)
@@ -54,6 +59,11 @@ def write_png(pyramid: Pyramid, path: Path, name: str, check: Callable[[], None]
             above = band[-1:].copy()
         write_chunk(file, b"IDAT", compressor.flush())
         write_chunk(file, b"IEND", b"")
+        file.seek(0)
+        return checksum(iter(partial(file.read, BAND_BYTES), b""))
+
+
+WRITER = Writer(lambda header: {"gamma"}, lambda *_: False, require, has_levels=False, export=export)
 
 
 def write_chunk(file: IO[bytes], kind: bytes, data: bytes) -> None:

@@ -3,11 +3,13 @@
 import asyncio
 import itertools
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
+from pathlib import Path
 from typing import Any
 
 import zarr
 from zarr.abc.store import RangeByteRequest, Store, SuffixByteRequest
-from zarr.storage import FsspecStore, LocalStore, StorePath
+from zarr.core.sync import sync
+from zarr.storage import FsspecStore, LocalStore, StorePath, ZipStore
 
 from nltile.errors import AbsentOrForbidden, RunError
 from nltile.images.locations import is_s3, is_url, is_web
@@ -85,7 +87,16 @@ def zarr_store(location: str, *, read_only: bool = True) -> Store:
 
 def open_read_only(location: str) -> Any:
     """Any other mode would create a mistyped path."""
+    if archive := zip_around(location):
+        store = CarefulStore(sync(ZipStore.open(archive, mode="r")))
+        return zarr.open(store, path=location.removeprefix(archive).strip("/"), mode="r")
     return zarr.open(CarefulStore(zarr_store(location)), mode="r")
+
+
+def zip_around(location: str) -> str | None:
+    """The file that a path leads into, as scan.zip/0 does."""
+    paths = () if is_url(location) else (Path(location), *Path(location).parents)
+    return next((str(path) for path in paths if path.is_file()), None)
 
 
 def checked(array: zarr.Array, check: Check) -> zarr.Array:

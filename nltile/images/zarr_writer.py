@@ -8,7 +8,7 @@ import itertools
 import json
 import threading
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -17,7 +17,7 @@ import zarr
 from zarr.codecs import ZstdCodec
 from zarr.storage import MemoryStore
 
-from nltile.images import ome
+from nltile.images import ome, packing
 from nltile.images.folder import StoredFolder, checksum
 from nltile.images.header import AXES, Header
 from nltile.images.image import channels_first
@@ -26,7 +26,7 @@ from nltile.tiling.box import Box
 
 LARGEST_CHUNK = 512
 SMALLEST_LEVEL = 256  # the pyramid ends with the first level whose sides are at most this
-OWN_ATTRIBUTES = ("nltile", "ome", "multiscales", "omero")
+OWN_ATTRIBUTES = ("nltile", "ome", "multiscales", "omero", "image-label")
 
 
 @dataclass(frozen=True)
@@ -103,6 +103,7 @@ class ZarrLevel:
             dtype=self.header.dtype,
             chunks=tuple(self.chunk if axis in "yx" else 1 for axis in axes),
             fill_value=0,
+            attributes=packing.as_attributes(self.header),
             config={"write_empty_chunks": True},  # so that an absent shard always means damage
             **layout,
         )
@@ -112,13 +113,19 @@ class ZarrLevel:
 class Pyramid:
     folder: StoredFolder
     levels: tuple[ZarrLevel, ...]
+    labels: dict[str, "Pyramid"] = field(default_factory=dict)
 
     @staticmethod
-    def of(largest: ZarrLevel, reduced: bool) -> "Pyramid":
+    def of(largest: ZarrLevel, reduced: bool, labels: dict[str, Header] | None = None) -> "Pyramid":
         levels = [largest]
         while reduced and max(levels[-1].header.box.plane_shape) > SMALLEST_LEVEL:
-            levels.append(replace(largest, path=str(len(levels)), header=levels[-1].header.resampled(0.5)))
-        return Pyramid(largest.folder, tuple(levels))
+            path = f"{largest.path[:-1]}{len(levels)}"
+            levels.append(replace(largest, path=path, header=levels[-1].header.resampled(0.5)))
+        beside = {
+            name: Pyramid.of(replace(largest, path=f"{ome.LABELS}/{name}/0", header=header), reduced)
+            for name, header in (labels or {}).items()
+        }
+        return Pyramid(largest.folder, tuple(levels), beside)
 
     def metadata(self, provenance: dict[str, Any], window: tuple[float, float] | None) -> dict[str, bytes]:
         """Every metadata object, in the order to write them.
@@ -127,16 +134,37 @@ class Pyramid:
         """
         first = self.levels[0]
         attributes = users_attributes(root_attributes(self.folder))
-        attributes["nltile"] = provenance | {"image": ome.own_fields(first.header)}
-        if window is not None:
-            attributes |= ome.write_metadata([level.header for level in self.levels], window, first.version)
-        root = {"zarr.json": {"zarr_format": 3, "node_type": "group", "attributes": attributes}}
-        documents = {".zgroup": {"zarr_format": 2}, ".zattrs": attributes} if first.version == "0.4" else root
-        top = {
-            key: json.dumps(content, indent=2, sort_keys=True).encode() for key, content in documents.items()
+        attributes["nltile"] = provenance | {
+            "image": ome.own_fields(first.header),
+            "labels": list(self.labels),
         }
-        objects = {key: data for level in self.levels for key, data in level.metadata().items()}
-        return top | objects if window is None else objects | top
+        objects = {
+            key: data
+            for pyramid in (self, *self.labels.values())
+            for level in pyramid.levels
+            for key, data in level.metadata().items()
+        }
+        if window is None:
+            return self._group("", attributes) | objects
+        for name, label in self.labels.items():
+            objects |= self._group(f"{ome.LABELS}/{name}/", label._described(window))
+        if self.labels:  # users may have added their own
+            listed = ome.label_names(root_attributes(StoredFolder(self.folder.root / ome.LABELS)))
+            names = list(dict.fromkeys([*self.labels, *listed]))
+            objects |= self._group(f"{ome.LABELS}/", ome.versioned({"labels": names}, first.version))
+        return objects | self._group("", attributes | self._described(window))
+
+    def _described(self, window: tuple[float, float]) -> dict[str, Any]:
+        return ome.write_metadata([level.header for level in self.levels], window, self.levels[0].version)
+
+    def _group(self, prefix: str, attributes: dict[str, Any]) -> dict[str, bytes]:
+        documents = {"zarr.json": {"zarr_format": 3, "node_type": "group", "attributes": attributes}}
+        if self.levels[0].version == "0.4":
+            documents = {".zgroup": {"zarr_format": 2}, ".zattrs": attributes}
+        return {
+            prefix + key: json.dumps(content, indent=2, sort_keys=True).encode()
+            for key, content in documents.items()
+        }
 
 
 def root_attributes(folder: StoredFolder) -> dict[str, Any]:

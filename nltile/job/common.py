@@ -50,6 +50,12 @@ class Reading(Options):
         released_default=0,
     )
     level: int = option("Which level of a pyramid; 0 is the largest.", Heading.READING, default=0, lowest=0)
+    alpha: str = option(
+        "What a last channel that is tagged as alpha holds; a band, such as infrared, is restored too.",
+        Heading.READING,
+        default="opacity",
+        choices=("opacity", "band"),
+    )
 
 
 class Replacing(Options):

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from nltile.errors import InputError
-from nltile.images.locations import is_url, place
+from nltile.images.locations import is_pattern, is_url, place
 from nltile.images.remote import store_of
 from nltile.images.storage import exists
 from nltile.job.common import Job
@@ -24,6 +24,8 @@ def to_toml(job: Job) -> str:
     values = job.settings() | job.given(Role.PLACE, Role.EXTRA)
     changed = {name: value for name, value in values.items() if value not in (defaults.get(name), {})}
     content = {"format": FORMAT, "task": job.task} | job.inputs | {"model": job.model} | changed
+    if (source := job.inputs["input"]) and is_pattern(source) and not exists(place(source)):
+        content["stack"] = True
     arrays = [name for name, location in job.inputs.items() if location is None]
     note = "".join(
         f"# The {name} was an array in a Python program; name a file for it here.\n" for name in arrays
@@ -35,6 +37,7 @@ def read_job_file(path: Path) -> tuple[type[Job], list[dict[str, Any]]]:
     """The kind of job, and its options for each input.
 
     Relative paths start at the file. "{name}" in a path stands for an input's name without its ending.
+    With `stack`, what a pattern matches are the slices of one input.
     """
     content = read_toml(path)
     if content.pop("format", FORMAT) != FORMAT:
@@ -46,7 +49,7 @@ def read_job_file(path: Path) -> tuple[type[Job], list[dict[str, Any]]]:
         for entry in possible.declared()
         if entry.option.role not in (Role.SOURCE, Role.CALL)
     }
-    require_known(path, content, ["task", "input", *keys])
+    require_known(path, content, ["task", "input", "stack", *keys])
     if kind is None:
         raise InputError(f"{path} must give a task: {', '.join(JOBS)}.")
     given = content.pop("input", None)
@@ -54,10 +57,13 @@ def read_job_file(path: Path) -> tuple[type[Job], list[dict[str, Any]]]:
     are_paths = isinstance(patterns, list) and all(isinstance(pattern, str) for pattern in patterns)
     if not are_paths or not isinstance(content.get("out"), str):
         raise InputError(f"{path} must give input, as a path, a glob or a list of them, and out, as a path.")
+    if not isinstance(is_stack := content.pop("stack", False), bool):
+        raise InputError(f"In {path}, stack must be true or false.")
+    sources = [found for p in patterns for found in ([_absolute(path, p)] if is_stack else _matches(path, p))]
     jobs = [
         {kind.source_name(): source}
         | {key: _located(path, keys[key], value, source) for key, value in content.items()}
-        for source in dict.fromkeys(found for pattern in patterns for found in _matches(path, pattern))
+        for source in dict.fromkeys(sources)
     ]
     if len({job["out"] for job in jobs}) < len(jobs):
         raise InputError(

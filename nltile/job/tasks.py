@@ -164,6 +164,7 @@ class ConvertJob(PlainJob):
 
     task = "convert"
     example = "restored.zarr restored.tif"
+    labels: bool = option("The values are ids, which the pyramid must not average.", default=False)
 
 
 class DegradeJob(PlainJob):

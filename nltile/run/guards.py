@@ -7,7 +7,7 @@ from pathlib import Path
 
 from nltile.errors import InputError, cause
 from nltile.images import storage
-from nltile.images.formats import loaded, output_format
+from nltile.images.formats import output_format
 from nltile.images.header import Header
 from nltile.images.locations import is_url, place
 from nltile.run.aliases import is_within, may_be_output
@@ -19,8 +19,7 @@ def checked_workspace(request: Request, out: object, header: Header) -> Workspac
     """For one of a request's outputs."""
     workspace = Workspace.beside(str(out))
     require_apart(workspace, request.locations)
-    if output_format(workspace.out).name == "png":
-        loaded("png_writer", "").require_png(header)
+    output_format(workspace.out).writing.require(header)
     require_writable(workspace.folder, str(workspace.out))
     names = storage.names_in(workspace.folder)
     if "manifest.json" not in names and not all(map(OWN_ENTRY.fullmatch, names)):

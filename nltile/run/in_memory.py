@@ -23,6 +23,7 @@ from nltile.progress import Progress, in_bytes
 from nltile.run.planning import planned
 from nltile.run.request import Request
 from nltile.run.stored import run_stored
+from nltile.run.warnings import warn
 
 
 def run_in_memory(request: Request, workers: Workers, progress: Progress) -> np.ndarray:
@@ -44,7 +45,7 @@ def run_in_memory(request: Request, workers: Workers, progress: Progress) -> np.
     request.watch(remote=request.region is None)  # listing a whole scan could take longer than a part of it
     plan = planned(request).plan
     workers.check(plan)
-    request.warn(progress)
+    warn(request, progress)
     result = InMemory(header, order, plan.grid)
     work = Work(plan, {name: image.loaded() for name, image in request.images.items()})
     with workers.start(Needs(plan), progress) as executor, scratch_for(plan, request) as scratch:

@@ -2,7 +2,6 @@
 
 import json
 import tempfile
-import uuid
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -10,19 +9,23 @@ from pathlib import Path
 
 import numpy as np
 
-from nltile.engine.executors import Result
+from nltile.engine.executors import Result, TileFunction
 from nltile.engine.pyramid import level_stages
 from nltile.engine.stages import Reading, Runner, Stage, find_damage
 from nltile.engine.stores import Checked, Shards, WholeFile
-from nltile.images.folder import PARTIAL, StoredFolder, checksum
-from nltile.images.formats import ZARR, Format, loaded, output_format
+from nltile.images.folder import PARTIAL, StoredFolder
+from nltile.images.formats import ZARR, Format, output_format
 from nltile.images.locations import is_url
 from nltile.images.storage import move
+from nltile.images.writer import Batches, Export, Writer
 from nltile.images.zarr_writer import Pyramid, ZarrLevel
 from nltile.state.ledger import Ledger, writing_stage_name
 from nltile.state.manifest import Manifest
 from nltile.state.workspace import Workspace
 from nltile.tiling.grid import Grid
+
+# From a label's name and its largest level: where its tiles go, and what makes each.
+Copying = Callable[[str, ZarrLevel], tuple[Shards, TileFunction]]
 
 
 @dataclass(frozen=True)
@@ -41,39 +44,57 @@ class Output:
         manifest = self.manifest
         root = self.workspace.out if self.format is ZARR else self.workspace.scratch(manifest) / "image.zarr"
         layout = manifest.tile, manifest.depth, manifest.job.ome_version
-        return Pyramid.of(
-            ZarrLevel(StoredFolder(root), "0", manifest.header, *layout), self.format.name != "png"
-        )
+        largest = ZarrLevel(StoredFolder(root), "0", manifest.header, *layout)
+        return Pyramid.of(largest, self.format.writing.has_levels, manifest.labels)
 
     def begin(self) -> None:
         """Describe the arrays. The metadata that makes them an image is written last."""
         self._put(self._metadata(finished=False))
 
-    def complete(self, runner: Runner, writing: Stage) -> None:
-        levels = level_stages(self.pyramid, writing)
-        if self.format is ZARR:
-            for stage in levels:
-                runner.ensure(stage)
-            self._put(self._metadata(finished=True))
-            self.pyramid.folder.remove(PARTIAL)
+    def complete(self, runner: Runner, writing: Stage, copying: Copying) -> None:
+        pyramid = self.pyramid
+        levels = dict(zip(_paths(pyramid), level_stages(pyramid, writing), strict=True))
+        for number, (name, label) in enumerate(pyramid.labels.items()):
+            prefix = _label_prefix(number)
+            first = Stage(f"{prefix}level-0", *copying(name, label.levels[0]), copies=True)
+            levels |= zip(_paths(label), level_stages(label, first, prefix), strict=True)
+        if self.format is not ZARR:
+            self._export(runner, levels)
             return
-        staged = self._file(self.workspace.folder / "export")
-        write = partial(
-            getattr(loaded(self.format.writer, ""), f"write_{self.format.name}"),
-            self.pyramid,
-            name=self.workspace.out.name,
-            check=runner.progress.check,
+        for stage in levels.values():
+            runner.ensure(stage)
+        self._put(self._metadata(finished=True))
+        pyramid.folder.remove(PARTIAL)
+
+    def _export(self, runner: Runner, levels: dict[str, Stage]) -> None:
+        """All workers compress. The file itself is one tile of any length, so it is left to the driver."""
+        pyramid, workspace = self.pyramid, self.workspace
+        writer = self.format.writing
+        compressing = [
+            Stage(
+                f"compress-{n}",
+                part,
+                partial(write_batch, part),
+                (Reading(levels[part.level.path]),),
+                copies=True,
+            )
+            for n, part in enumerate(writer.batches(pyramid))
+        ]
+        staged = self._file(workspace.folder / "export")
+        # A writer needs to seek, so a file bound for an object store is made on this machine's disk first.
+        folder = tempfile.gettempdir() if is_url(staged.path) else workspace.folder
+        checksums = [runner.ledger(stage).checksums for stage in compressing]
+        unfinished = Path(folder, f"export-{self.manifest.token}")
+        job = Export(pyramid, workspace.out.name, unfinished, checksums, runner.progress.check)
+        reads = tuple(map(Reading, compressing or levels.values()))
+        stage = Stage(
+            "export", staged, partial(export, writer, job, staged.path), reads, copies=True, on_driver=True
         )
-        # It is one tile of any length, which a worker with a wall time might never finish.
-        function = partial(export, write, staged.path)
-        stage = Stage("export", staged, function, (Reading(levels[-1]),), copies=True, on_driver=True)
         ledger = runner.ledger(stage)
-        if ledger.recorded.all() and not find_damage(self._file(self.workspace.out), ledger, ledger.recorded):
+        if ledger.recorded.all() and not find_damage(self._file(workspace.out), ledger, ledger.recorded):
             return
-        for level_stage in levels:
-            runner.ensure(level_stage)
         runner.ensure(stage)
-        move(staged.path, self.workspace.out)
+        move(staged.path, workspace.out)
 
     def faults(self) -> list[tuple[str, str]]:
         """Each part of the output that is not as it was written: its name, and what is wrong."""
@@ -81,9 +102,12 @@ class Output:
         if self.format is not ZARR:
             wrong = self._check("export", self._file(self.workspace.out))
             return [(self.workspace.out.name, fault) for fault in wrong.values()]
-        for level in self.pyramid.levels:
+        pyramid = self.pyramid
+        names = {f"level-{n}": level for n, level in enumerate(pyramid.levels) if n}
+        for number, label in enumerate(pyramid.labels.values()):
+            names |= {f"{_label_prefix(number)}level-{n}": level for n, level in enumerate(label.levels)}
+        for name, level in ({writing_stage_name(self.manifest.rounds): pyramid.levels[0]} | names).items():
             store = Shards(level)
-            name = f"level-{level.path}" if level.path != "0" else writing_stage_name(self.manifest.rounds)
             for index, fault in self._check(name, store).items():
                 found.append((store.name(store.grid[index]), fault))
         if self.workspace.state().name == "done":
@@ -119,16 +143,21 @@ class Output:
             self.pyramid.folder.put(key, data)
 
 
-def export(write: Callable[..., None], path: Path, index: int) -> Result:
-    """The writers need to seek, so a file bound for an object store is made on this machine's disk first."""
-    unfinished = Path(
-        tempfile.gettempdir() if is_url(path) else path.parent, f"{path.name}-{uuid.uuid4().hex}"
-    )
-    try:
-        write(unfinished)
-        with unfinished.open("rb") as file:
-            value = checksum(iter(partial(file.read, 1 << 24), b""))
-        move(unfinished, path)
-    finally:
-        unfinished.unlink(missing_ok=True)
+def write_batch(batches: Batches, index: int) -> Result:
+    return Result(batches.write(batches.grid[index]))
+
+
+def export(writer: Writer, job: Export, path: Path, index: int) -> Result:
+    assert writer.export is not None
+    value = writer.export(job)
+    move(job.path, path)
     return Result(value)
+
+
+def _paths(pyramid: Pyramid) -> list[str]:
+    return [level.path for level in pyramid.levels]
+
+
+def _label_prefix(number: int) -> str:
+    """Of its stages. Its name is the user's text, which need not suit a ledger's file."""
+    return f"label-{number}-"

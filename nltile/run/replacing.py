@@ -1,12 +1,13 @@
 """What stands where an output is to go, and how it is removed. Only an image's own files ever are."""
 
+import itertools
 import json
 import re
 from pathlib import Path
 from typing import Any
 
 from nltile.errors import InputError, cause
-from nltile.images import ome, storage
+from nltile.images import ome, packing, storage
 from nltile.images.folder import PARTIAL, StoredFolder
 from nltile.images.formats import format_of
 from nltile.images.inventory import CHUNK_KEY
@@ -73,16 +74,24 @@ def arrays_in(workspace: Workspace) -> list[str]:
     out = workspace.out
     attributes = root_attributes(StoredFolder(out))
     names = storage.names_in(out)
+    # Labels that a job copied from its input; any others are the user's work.
+    labels = [f"{ome.LABELS}/{name}" for name in attributes.get("nltile", {}).get("labels", ())]
+    carried = [f"{label}/{level}" for label in labels for level in _levels_in(out / label)]
     if images := ome.multiscales(attributes):
-        return [str(dataset.get("path")) for dataset in images[0].get("datasets", ())]
+        return [str(dataset.get("path")) for dataset in images[0].get("datasets", ())] + carried
     if ".zarray" in names or _json(out / "zarr.json", {}).get("node_type") == "array":
         return [""]
     if is_url(out) and not attributes and (noted := _json(workspace.folder / "replaced", [])):
         return noted
     damaged = not is_image(out) and storage.exists(workspace.folder / "manifest.json")
     if "nltile" in attributes or damaged:  # an unfinished output does not list its levels
-        return [str(n) for n in range(next(n for n in range(len(names) + 1) if str(n) not in names))]
+        return _levels_in(out) + carried
     return []
+
+
+def _levels_in(folder: Path) -> list[str]:
+    names = set(storage.names_in(folder))
+    return list(itertools.takewhile(names.__contains__, map(str, itertools.count())))
 
 
 def _first_foreign(out: Path, arrays: list[str]) -> str | None:
@@ -96,7 +105,8 @@ def _first_foreign(out: Path, arrays: list[str]) -> str | None:
             return entry.name if top in groups or (top == "c" and "" in arrays) else top + below
     added = users_attributes(attributes := root_attributes(StoredFolder(out)))
     for array in arrays if "nltile" in attributes else ():
-        added |= root_attributes(StoredFolder(out / array))
+        stored = root_attributes(StoredFolder(out / array))
+        added |= {name: stored[name] for name in stored if name not in (*packing.ATTRIBUTES, packing.FILL)}
     return f"the attribute {next(iter(added))!r}" if added else None
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from nltile.errors import InputError
+from nltile.images.found import VALID, label_input
 from nltile.images.header import Header
 from nltile.images.image import Image
 from nltile.images.inventory import Inventory
@@ -26,6 +27,7 @@ class Request:
     sources: dict[str, Source]  # for the images that are stored
     task: Task
     region: Box | None
+    unread: list[str]  # the labels beside the input that could not be opened
 
     @staticmethod
     def open(job: Job, held: dict[str, Any] | None = None) -> "Request":
@@ -50,9 +52,10 @@ class Request:
             images[name] = source.wrap(f"The {name}", arrays[name]) if location is None else source.open()
             if location is not None:
                 sources[name] = replace(source, format=images[name].found.format)
+        unread = _add_labels(job, images, sources)
         task = kind(job, images)
         region = None if job.region is None else parse_region(job.region, task.header.box)
-        return Request(job, images, sources, task, region)
+        return Request(job, images, sources, task, region, unread)
 
     @property
     def header(self) -> Header:
@@ -74,31 +77,32 @@ class Request:
             if name in self.sources:
                 self.sources[name] = replace(self.sources[name], inventory=image.inventory)
 
-    def warn(self, progress: Progress) -> None:
-        for image in self.images.values():
-            for text in image.found.warnings:
-                progress.warn(f"{image.name}: {text}.")
-            if image.found.files and (inventory := image.inventory) and inventory.absent:
-                progress.warn(
-                    f"{image.name}: {inventory.absent:,} of {inventory.total:,} chunks are absent, so blank."
-                )
-            if image.inventory and image.inventory.forbidden:
-                progress.warn(
-                    f"{image.name}: the server forbids some chunks; they count as absent, so blank."
-                )
-        for doubt in self.task.doubts():
-            progress.warn(f"{self.images['input'].name}: {doubt}.")
-
     def remark(self, survey: Survey, progress: Progress) -> None:
         for text in self.task.remarks(survey):
             progress.warn(text)
 
     def copied_bytes(self) -> int:
-        """Scratch, before compression, for staged inputs and for the pyramid behind a TIFF or PNG."""
+        """Scratch, before compression, for staged inputs and for the copies behind a TIFF or PNG."""
         staged = sum(image.header.nbytes for image in self.images.values() if not image.found.random_access)
-        exported = not str(self.job.out or ".zarr").lower().endswith(".zarr")
-        return staged + exported * self.header.nbytes * 4 // 3
+        copies = {".tif": 2, "tiff": 2, ".png": 1}.get(str(self.job.out).lower()[-4:], 0)
+        return staged + copies * self.header.nbytes * 4 // 3
 
 
 def input_source(location: str, reading: Reading) -> Source:
-    return Source(location, reading.axes, reading.channel_axis, reading.series, reading.level)
+    choices = reading.axes, reading.channel_axis, reading.series, reading.level
+    return Source(location, *choices, alpha_is_band=reading.alpha == "band")
+
+
+def _add_labels(job: Job, images: dict[str, Image], sources: dict[str, Source]) -> list[str]:
+    """Those beside the input become inputs too. One that is damaged does not stop the job."""
+    unread = []
+    for name in images["input"].found.labels:
+        if job.out is None and name != VALID:
+            continue
+        source = replace(sources["input"], axes=None, channel_axis=None, label=name)
+        try:
+            images[label_input(name)] = source.open()
+            sources[label_input(name)] = source
+        except InputError:
+            unread.append(name)
+    return unread

@@ -6,7 +6,7 @@ import uuid
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -24,11 +24,12 @@ from nltile.images.opening import Source
 from nltile.kernels.compiling import is_cold
 from nltile.launch.workers import Needs, Workers
 from nltile.progress import Progress
-from nltile.run import guards, replacing, resuming
+from nltile.run import guards, labels, replacing, resuming
 from nltile.run.input_copies import staged
 from nltile.run.output import Output
 from nltile.run.planning import Summary, planned
 from nltile.run.request import Request
+from nltile.run.warnings import warn
 from nltile.solve.survey import Survey
 from nltile.state.fingerprint import fingerprint
 from nltile.state.job_log import logged_to
@@ -61,6 +62,9 @@ def run_stored(
         inputs = {
             name: fingerprint(image, old.inputs.get(name) if old else None)
             for name, image in request.images.items()
+            if name == "input"
+            or not image.found.files
+            or image.found.files != request.images["input"].found.files
         }
         kept = old if old and resuming.continues(workspace, old, request.job, inputs, repair) else None
         if not kept:
@@ -74,7 +78,7 @@ def run_stored(
         if kept and workspace.state().name == "done" and not (repair and Output(workspace, kept).faults()):
             return summary
         workers.check(plan)
-        request.warn(progress)
+        warn(request, progress)
         request.remark(survey, progress)
         manifest = _manifest(request, kept, inputs, survey, plan)
         executor = cache(
@@ -117,7 +121,17 @@ def _manifest(
     header = request.header
     window = (0, 255) if header.dtype == "uint8" else request.task.window(survey)
     tiles = plan.grid.side, plan.grid.depth, round_tiles
-    return Manifest(job, inputs, survey.to_json(), header, window, *tiles, uuid.uuid4().hex, job.overwrite)
+    return Manifest(
+        job,
+        inputs,
+        survey.to_json(),
+        header,
+        window,
+        *tiles,
+        uuid.uuid4().hex,
+        job.overwrite,
+        labels.carried(request),
+    )
 
 
 def _needs(request: Request, plan: Plan, workspace: Workspace, manifest: Manifest) -> Needs:
@@ -141,7 +155,8 @@ def _carry_out(request: Request, plan: Plan, output: Output, runner: Runner, wor
         )
         while True:
             try:
-                output.complete(runner, run_rounds(work, runner, StoredFolder(scratch), shards))
+                writing = run_rounds(work, runner, StoredFolder(scratch), shards)
+                output.complete(runner, writing, partial(labels.copying, request, work))
                 break
             except Outdated as outdated:
                 runner.start_again(*outdated.args)

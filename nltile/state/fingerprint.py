@@ -13,7 +13,7 @@ import numpy as np
 
 from nltile.images.image import Image
 from nltile.images.locations import is_url, is_web
-from nltile.images.storage import listing, open_bytes
+from nltile.images.storage import CALLS_AT_ONCE, listing, open_bytes
 
 LARGEST_HASHED = 20_000_000_000  # bytes; above this, reading it all would delay the start by minutes
 HASHED_AT_ONCE = 8
@@ -29,8 +29,9 @@ def fingerprint(image: Image, known: dict[str, Any] | None = None) -> dict[str, 
         found["absent"] = image.inventory.absent
     files = image.found.files
     if files and is_url(files[0]) and not is_web(files[0]):
-        with suppress(PermissionError):  # a public bucket need not allow listing
-            return found | _objects(listing(files[0]))
+        # A public bucket need not allow listing.
+        with suppress(PermissionError), ThreadPoolExecutor(CALLS_AT_ONCE) as pool:
+            return found | _objects([entry for part in pool.map(listing, files) for entry in part.items()])
     if not files or is_url(files[0]):
         runs = image.inventory.runs if files and image.inventory else None
         chunks = {} if runs is None else {"chunks": _digest(runs.tolist())}
@@ -49,10 +50,10 @@ def fingerprint(image: Image, known: dict[str, Any] | None = None) -> dict[str, 
     return found | {"listing": touched.hexdigest(), "content": content}
 
 
-def _objects(objects: dict[str, dict[str, Any]]) -> dict[str, str]:
+def _objects(objects: list[tuple[str, dict[str, Any]]]) -> dict[str, str]:
     """`content` is as format 1 had it, which knew only S3's tag; so the others' go into `tags`."""
-    content = [(name, facts.get("size"), facts.get("ETag")) for name, facts in objects.items()]
-    tags = [next((str(facts[tag]) for tag in TAGS if facts.get(tag)), None) for facts in objects.values()]
+    content = [(name, facts.get("size"), facts.get("ETag")) for name, facts in objects]
+    tags = [next((str(facts[tag]) for tag in TAGS if facts.get(tag)), None) for _, facts in objects]
     return {"content": _digest(content), "tags": _digest(tags)}
 
 

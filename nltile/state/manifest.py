@@ -1,6 +1,6 @@
 """All that was decided when a job began, and the reader of each format in which that was stored."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from nltile.images.header import Header
@@ -27,6 +27,7 @@ class Manifest:
     round_tiles: list[int]  # how many each round has; for a region they differ
     token: str  # names this job's scratch in a shared work directory
     replaces: bool  # whether it was allowed to replace an existing file
+    labels: dict[str, Header] = field(default_factory=dict)  # of those that are carried over; from format 4
 
     @staticmethod
     def from_json(stored: dict[str, Any]) -> "Manifest":
@@ -34,14 +35,18 @@ class Manifest:
         if stored.pop("format") < 3:  # tiles were one plane deep, and all rounds had the output's
             stored |= {"depth": 1, "round_tiles": [len(header.grid(stored["tile"]))] * stored.pop("rounds")}
         stored |= {"job": _job(stored["job"]), "header": header, "window": tuple(stored["window"])}
-        return Manifest(**stored)
+        labels = {name: Header(**fields) for name, fields in stored.pop("labels", {}).items()}
+        return Manifest(**stored, labels=labels)
 
     def to_json(self) -> dict[str, Any]:
         job = self.job
         inputs = job.inputs
         places = {"source": inputs.pop("input"), "out": job.out, "work_dir": job.work_dir}
         stored = _settings(job) | places | {"inputs": inputs, "extras": job.extras}
-        return {"format": FORMAT} | vars(self) | {"job": stored, "header": asdict(self.header)}
+        labels = {name: asdict(header) for name, header in self.labels.items()}
+        return (
+            {"format": FORMAT} | vars(self) | {"job": stored, "header": asdict(self.header), "labels": labels}
+        )
 
     @property
     def grid(self) -> Grid:

@@ -1,11 +1,12 @@
 """Copy an image to another format."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from nltile.engine.recipe import Reader, Recipe
 from nltile.images.header import Header
+from nltile.job.tasks import ConvertJob
 from nltile.models.protocol import Sums
 from nltile.solve.planar import Planar
 from nltile.solve.survey import Survey
@@ -26,5 +27,11 @@ class Copying(Planar):
 
 
 class Convert(Task):
+    job: ConvertJob
+
+    def check(self) -> None:
+        if self.job.labels and self.header.label is None:
+            self.header = replace(self.header, label={})
+
     def recipe(self, survey: Survey) -> Recipe:
         return Copying(self.header)

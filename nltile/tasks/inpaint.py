@@ -1,15 +1,15 @@
 """Inpainting."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
-from scipy.ndimage import distance_transform_edt
 
 from nltile.engine.recipe import Reader, Recipe, Reduction
 from nltile.errors import InputError
 from nltile.graph.rim import filled_from_rim
-from nltile.images.header import Header
+from nltile.images.appearance import white_of
+from nltile.images.found import label_input
 from nltile.images.sampling import sample_boxes
 from nltile.job.tasks import InpaintJob
 from nltile.models.protocol import Difficulty
@@ -19,36 +19,14 @@ from nltile.solve.overview import Overview
 from nltile.solve.problem import Observation, Problem, with_noise
 from nltile.solve.sample import measurable
 from nltile.solve.survey import Survey
+from nltile.tasks.holes import Holes, holes_of
 from nltile.tasks.task import Task
 from nltile.tiling.box import Box
 
 # Fitted by benchmarks/fit/tasks.py, group "inpaint".
 NOISELESS = Difficulty(start=50, end=4, steps=32, weight=0.7, memory=0.6, gaps=True)
 RIM_H = 5.0  # how far apart patches may be that fill a hole from its rim
-
-
-@dataclass(frozen=True)
-class Holes:
-    """Where a mask is not zero, or else where the image lacks a value; widened by a disc."""
-
-    image: Header
-    mask: Header | None
-    grow: int
-    by_channel: bool
-    lossy: bool  # JPEG rings around every stroke
-
-    def __call__(self, read: Reader, box: Box) -> np.ndarray:
-        wider = box.grown(self.grow) & self.image.box
-        if self.mask is None:
-            pixels = read("input", wider)[: self.image.colours]
-            holes = ~np.isfinite(pixels) | self.image.is_nodata(pixels)
-        else:
-            painted = read("mask", wider) > 127 if self.lossy else read("mask", wider) != 0
-            holes = painted[: self.mask.colours] & (painted[-1] if self.mask.alpha else True)
-        holes = holes if self.by_channel else np.any(holes, axis=0)[None]
-        if self.grow:
-            holes = np.stack([distance_transform_edt(~h) <= self.grow if h.any() else h for h in holes])
-        return holes[box.in_plane(wider)]
+MOST_COUNTED = 1 << 24  # pixels; the holes of a larger image are sampled
 
 
 @dataclass(frozen=True)
@@ -88,6 +66,8 @@ class Inpainting(Problem):
         missing = np.isnan(self.with_holes(read, box))
         for channel, plane in enumerate(values):
             self.units.put(pixels, channel, plane, missing[channel] | (self.sigma > 0))
+        if self.header.alpha and self.holes.erased:  # or what was filled might stay invisible
+            pixels[-1][missing.any(axis=0) & self.holes.transparent(read, box)] = white_of(pixels.dtype)
         return pixels
 
 
@@ -95,23 +75,10 @@ class Inpaint(Task):
     job: InpaintJob
 
     def check(self) -> None:
-        image = self.header
-        if "mask" not in self.images:
-            if not image.may_lack_pixels:
-                raise InputError(
-                    "inpaint needs a mask that is not zero where pixels are missing, "
-                    "since this image can hold no NaN and has no nodata value."
-                )
-            self.holes = Holes(image, None, self.job.grow, by_channel=True, lossy=False)
-            return
-        mask = self.images["mask"].header
-        found = self.images["mask"].found
-        if mask.box.plane_shape != image.box.plane_shape or mask.planes not in (1, image.planes):
-            raise InputError(f"The mask is {mask}, which does not fit the image's {image}.")
-        # A picture is one mask, painted in any colour; an array with the image's channels has one for each.
-        painted = mask.rgb and found.order is not None
-        by_channel = mask.colours == image.colours and not painted
-        self.holes = Holes(image, mask, self.job.grow, by_channel, found.lossy)
+        self.holes = holes_of(self.images, self.job.grow, self.reader)
+
+    def keeps_label(self, name: str) -> bool:
+        return label_input(name) != self.holes.source
 
     def noise_sample(self) -> list[np.ndarray]:
         windows = [self._known(box) for box in sample_boxes(self.image)]
@@ -121,15 +88,37 @@ class Inpaint(Task):
         for n in range(len(grid)):
             if not np.isnan(window := self._known(grid[n].core)).all():
                 return [window]
-        if self.holes.mask is None:
+        if self.holes.source is None:
             raise InputError(f"Every pixel of {self.image.name} is missing, so there is nothing to go by.")
         raise InputError("The mask hides every pixel; it must be zero where the image is good.")
 
     def doubts(self) -> list[str]:
         doubts = super().doubts()
-        if self.holes.mask is None and not any(self.holes_in(box).any() for box in sample_boxes(self.image)):
+        if self.holes.source is None and not self.share:
             doubts.append("there is no mask, and a sample of the image has no NaN or nodata to fill")
+        elif self.holes.tolerance is not None and not self.share:
+            doubts.append(
+                "the mask is a copy of it, with no change to be seen; paint the holes in another colour"
+            )
+        elif self.share > 1 / 2 and self.holes.source == "mask":
+            doubts.append(
+                f"{self.share:.0%} of it will be filled; a mask must be zero where the image is good"
+            )
         return doubts
+
+    def findings(self, survey: Survey) -> str:
+        share = f"{100 * self.share:.3g}% of the pixels" + (
+            ", in a sample" * (self.header.box.volume > MOST_COUNTED)
+        )
+        return f"Filling {share}: {self.holes.meaning}.\n{super().findings(survey)}"
+
+    @cached_property
+    def share(self) -> float:
+        """Of the pixels that will be filled."""
+        grid = self.header.grid(2048)
+        everything = (grid[n].core for n in range(len(grid)))
+        boxes = list(everything) if self.header.box.volume <= MOST_COUNTED else sample_boxes(self.image)
+        return sum(int(self.holes_in(box).sum()) for box in boxes) / sum(box.area for box in boxes)
 
     def recipe(self, survey: Survey) -> Recipe:
         return self.inversion(Inpainting(self.header, survey, self.holes))

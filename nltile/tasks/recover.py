@@ -85,5 +85,8 @@ class Recover(Task):
             guesses.append(operator.first_guess(data.astype(np.float32)).astype(np.float64))
         return guesses
 
+    def keeps_label(self, name: str) -> bool:
+        return False
+
     def recipe(self, survey: Survey) -> Recipe:
         return self.inversion(Recovering(self.image.header, survey, self.sensing))

@@ -40,7 +40,7 @@ class Residual(Task):
     uses_noise = False
 
     def check(self) -> None:
-        plain = replace(self.header, dtype="float32", alpha=False, nodata=None, icc=None)
+        plain = replace(self.header, dtype="float32", alpha=False, nodata=None, icc=None, packing={}, tone={})
         self.header = self.header.grey("uint8") if self.job.as_mask else plain
 
     def survey(self) -> Survey:

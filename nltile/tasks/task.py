@@ -94,6 +94,10 @@ class Task(ABC):
         kept = ("model", "preset", "parameters", "ome_version", "work_dir")
         return MapJob.of({key: vars(job)[key] for key in kept} | {"image": job.out, "unit": unit})
 
+    def keeps_label(self, name: str) -> bool:
+        """Whether a label image beside the input also fits a result of the input's shape."""
+        return True
+
     def reader(self, plane: int) -> Reader:
         return plane_reader(lambda name, box: self.images[name].read(box), plane)
 

@@ -124,6 +124,9 @@ class Tomography(Task):
         survey = Survey.of([guess], self.job.but(sigma=None, noise="auto", noise_model=noise), self.model)
         return replace(survey, learnt={"flat": flat})
 
+    def keeps_label(self, name: str) -> bool:
+        return False
+
     def recipe(self, survey: Survey) -> Recipe:
         return self.inversion(Projections(self.image.header, survey, self.radon, self.job.destripe))
 

@@ -1,4 +1,4 @@
-"""A TIFF series as an array, decoded segment by segment: tifffile's Zarr adapter breaks across releases."""
+"""Pages as an array, decoded segment by segment: tifffile's Zarr adapter breaks across releases."""
 
 import itertools
 import math
@@ -10,6 +10,9 @@ import numpy as np
 
 from nltile.images.byte_ranges import ByteRanges, Range
 from nltile.images.limits import SAMPLE_SIDE, SAMPLE_WINDOWS
+from nltile.images.tiff.files import reopened
+from nltile.images.tiff.segments import Segments
+from nltile.images.tiff.series import Stack
 from nltile.tiling.box import Box
 
 # For a file behind a URL:
@@ -20,40 +23,28 @@ LARGEST_SAMPLE = 1 / 3  # the share of the file that the survey may fetch, besid
 
 
 class TiffArray:
-    """Some axes count pages, and the rest lie within a page."""
-
-    def __init__(self, series: Any, *, remote: bool = False) -> None:
-        self.series, self.key = series, series.keyframe
-        self.shape, self.dtype = tuple(series.shape), series.dtype
-        self.lock = threading.Lock()
+    def __init__(self, stack: Stack, lock: threading.Lock, *, blank: float = 0, remote: bool = False) -> None:
+        """`lock` guards the file. `blank` is the value of what was never written."""
+        self.stack, self.lock, self.blank = stack, lock, blank
+        self.shape, self.dtype = stack.shape, stack.key.dtype
         # Each element's number in the order of storage, for all axes but y and x.
-        self.y, self.x = series.axes.index("Y"), series.axes.index("X")
+        self.y, self.x = stack.axes.index("Y"), stack.axes.index("X")
         outer = [size for axis, size in enumerate(self.shape) if axis not in (self.y, self.x)]
         self.numbers = np.arange(math.prod(outer)).reshape(outer)
-        key = self.key
-        height, width = key.shaped[2:4]
-        strip = min(key.rowsperstrip or height, height), width
-        self.segment = (key.tilelength, key.tilewidth) if key.is_tiled else strip
-        self.counts = -(-height // self.segment[0]), -(-width // self.segment[1])
-        whole_bytes = key.bitspersample == 8 * self.dtype.itemsize and key.fillorder == 1
-        self.plain = key.compression == 1 and key.predictor == 1 and not key.is_tiled and whole_bytes
+        self.segments = Segments(stack.key)
         # The last segment of each channel; it may be all of it.
         self.latest: dict[int, tuple[Any, np.ndarray]] = {}
         self.remote = remote
         self.fetched_once = remote and self._would_be_fetched_again()
         self.ranges = ByteRanges(MOST_KEPT_BYTES if self.fetched_once else KEPT_BYTES * remote)
 
-    @property
-    def segment_bytes(self) -> int:
-        return math.prod(self.segment) * self.key.shaped[4] * self.dtype.itemsize
-
     def __getitem__(self, index: tuple[Any, ...]) -> np.ndarray:
         box = Box.plane(index[self.y].start, index[self.x].start, index[self.y].stop, index[self.x].stop)
-        numbers = self.numbers[tuple(part for axis, part in enumerate(index) if axis not in (self.y, self.x))]
+        numbers = self._numbers(index)
         out = np.empty((numbers.size, *box.plane_shape), self.dtype)
         held = -1
         for n, number in enumerate(numbers.flat):
-            layer, sample = divmod(int(number), self.key.shaped[4])
+            layer, sample = divmod(int(number), self.stack.key.shaped[4])
             if layer != held:
                 held, samples = layer, self._read(layer, box, n)
             out[n] = samples[..., sample]
@@ -62,27 +53,38 @@ class TiffArray:
             out.reshape(*numbers.shape, *box.plane_shape), (-2, -1), (kept.index(self.y), kept.index(self.x))
         )
 
+    def files_at(self, index: tuple[Any, ...]) -> set[str]:
+        """Of a set of files."""
+        pages = self._numbers(index) // self.stack.key.samplesperpixel
+        return {file for page in pages.flat if (file := self.stack.files[page])}
+
+    def _numbers(self, index: tuple[Any, ...]) -> np.ndarray:
+        return self.numbers[tuple(part for axis, part in enumerate(index) if axis not in (self.y, self.x))]
+
     def _read(self, layer: int, box: Box, channel: int) -> np.ndarray:
         """A box of one page, or of one of its separately stored samples, as (y, x, sample)."""
-        key = self.key
-        rows, columns = self.segment
-        page_number, sample = divmod(layer, key.shaped[0])
-        out = np.zeros((*box.plane_shape, key.shaped[4]), self.dtype)
-        # ImageJ's large stacks describe their first page only, and the rest follow it.
-        skipped = page_number * key.nbytes if self.series.is_truncated else 0
+        stack = self.stack
+        page_number, sample = divmod(layer, stack.key.shaped[0])
+        out = np.zeros((*box.plane_shape, stack.key.shaped[4]), self.dtype)
+        if self.blank:
+            out[...] = self.blank
+        skipped = page_number * stack.key.nbytes if stack.is_truncated else 0
         with self.lock:
-            page = key if self.series.is_truncated else self.series[page_number]
+            page = stack.key if stack.is_truncated else stack.pages[page_number]
+        if page is None:
+            return out
+        segments = Segments(page.keyframe)
+        rows, columns = segments.shape
         stored: dict[int, Box] = {}  # the segments to read, by number
         cells = box.shrunk((1, rows, columns))
         _, downs, acrosses = map(range, cells.start, cells.stop)
-        for row, column in itertools.product(downs, acrosses) if page is not None else ():
-            number = (sample * self.counts[0] + row) * self.counts[1] + column
-            held = Box.plane(row * rows, column * columns, (row + 1) * rows, (column + 1) * columns)
-            if page.databytecounts[number]:
-                stored[number] = held
-            else:
-                out[(held & box).in_plane(box)[1:]] = key.nodata
-        if self.plain:
+        for row, column in itertools.product(downs, acrosses):
+            number = (sample * segments.counts[0] + row) * segments.counts[1] + column
+            if page.databytecounts[number] and page.dataoffsets[number]:
+                stored[number] = Box.plane(
+                    row * rows, column * columns, (row + 1) * rows, (column + 1) * columns
+                )
+        if segments.plain:
             self._copy_rows(page, skipped, stored, box, out)
             return out
         name, segment = self.latest.get(channel, (None, out))
@@ -92,8 +94,7 @@ class TiffArray:
         for number, held in stored.items():
             pixels = segment
             if number in data:
-                tables = {"jpegtables": page.jpegtables, "jpegheader": key.jpegheader}
-                pixels = key.decode(data.pop(number), number, **tables)[0][0]
+                pixels = segments.decoded(page, data.pop(number), number)
                 self.latest[channel] = (layer, number), pixels
             out[(held & box).in_plane(box)[1:]] = pixels[(held & box).in_plane(held)[1:]]
         return out
@@ -104,7 +105,7 @@ class TiffArray:
         From a disk, only their wanted part; from a store all of them, which then come in one call.
         """
         pixel = out[0, 0].nbytes
-        width = self.segment[1]
+        width = self.shape[self.x]
         left, right = (0, width) if self.remote else (box.left, box.right)
         starts = {
             y: page.dataoffsets[number] + skipped + ((y - held.top) * width + left) * pixel
@@ -118,22 +119,19 @@ class TiffArray:
             out[y - box.top] = row[box.left - left : box.right - left]
 
     def _fetch(self, page: Any, ranges: list[Range]) -> list[bytes]:
-        with self.lock:
-            return list(self.ranges.read(page.parent, partial(_bytes, page), ranges)) if ranges else []
+        with self.lock, reopened(page.parent) as handle:
+            return list(self.ranges.read(page.parent, partial(_bytes, handle), ranges))
 
     def _would_be_fetched_again(self) -> bool:
         """Whether the survey and the tiles would each fetch much of it. It is better copied, then."""
-        rows, columns = self.segment
+        rows, columns = self.segments.shape
         width = self.shape[self.x]
-        area = self.series.size // self.key.samplesperpixel
-        window = (SAMPLE_SIDE + (0 if self.plain else rows)) * min(SAMPLE_SIDE + columns, width)
+        area = math.prod(self.shape) // self.stack.key.samplesperpixel
+        window = (SAMPLE_SIDE + (0 if self.segments.plain else rows)) * min(SAMPLE_SIDE + columns, width)
         return SAMPLE_WINDOWS * window > LARGEST_SAMPLE * area or columns > WIDEST_SHARED
 
 
-def _bytes(page: Any, offset: int, size: int) -> bytes:
-    file = page.parent.filehandle
-    if file.closed:  # one of the other files of an OME-TIFF
-        file.open()
+def _bytes(file: Any, offset: int, size: int) -> bytes:
     file.seek(offset)
     data = file.read(size)
     if len(data) < size:

@@ -1,66 +1,127 @@
-"""Open a TIFF of any flavour: choose the series, check it against the file, and say how it is shown."""
+"""Open a TIFF of any flavour, or an OME-TIFF's companion: choose the image, and check it against the file."""
 
-import logging
+import io
 import math
-import re
 import threading
 import weakref
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import imagecodecs
 import numpy as np
-import tifffile
 from tifffile import PHOTOMETRIC
 
 from nltile.errors import InputError
-from nltile.images import appearance
-from nltile.images.found import Found, axes_from_names, pick
+from nltile.images.appearance import orientation_in_xmp
+from nltile.images.found import VALID, Found, axes_from_names, pick
 from nltile.images.limits import require_decodable, require_plausible
 from nltile.images.locations import is_url
 from nltile.images.storage import open_bytes
 from nltile.images.tiff.array import TiffArray
+from nltile.images.tiff.colours import with_colours
+from nltile.images.tiff.files import complaints, open_tiff, reopened
 from nltile.images.tiff.metadata import read_details
+from nltile.images.tiff.ome_set import choose_in_set, description_in, is_xml
+from nltile.images.tiff.segments import JPEG, Segments, gives_rgb, nodata_of
+from nltile.images.tiff.series import Choice, Stack, choose, mask_of
 
-JPEG = (6, 7, 33003, 33005, 34712, 34892)  # their decoders give RGB
 WIDEST_STRIPS = 8192  # wider ones would be decoded again by too many tiles
 LARGEST_STRIP = 1 << 24
+OLD_JPEG = 6
+FULL_RANGE = (0, 255, 128, 255, 128, 255)  # of YCbCr, as the tag ReferenceBlackWhite has it
 
 
-def find(location: str, series_number: int | None, level: int) -> Found:
-    with _complaints() as warnings:
-        file = tifffile.TiffFile(open_bytes(location) if is_url(location) else location)
-        try:
-            if not file.series:
-                raise InputError(f"{location} is truncated or damaged: it holds no image.")
-            everything = pick(location, "series", file.series, series_number)
-            series = pick(location, "level", everything.levels, level)
-            pages = [page for page in series.pages if page is not None]
-        except BaseException:
-            file.close()
-            raise
-    array = TiffArray(series, remote=is_url(location))
-    key = series.keyframe
-    weakref.finalize(array, file.close)
-    _check(location, array, pages)
-    details = read_details(file, everything, series, series_number or 0)
-    order = axes_from_names(series.axes) or _with_unnamed_stack(series.axes)
-    files = {location} | {page.parent.filehandle.path for page in pages if page.parent is not file}
-    counts: dict[str, Any] = {"series": tuple(s.name for s in file.series), "levels": len(everything.levels)}
-    found = Found(array, order, details, tuple(sorted(files)), False, warnings=tuple(warnings), **counts)
-    subsampled = (
-        key.photometric == PHOTOMETRIC.YCBCR and key.compression not in JPEG and key.subsampling != (1, 1)
+def find(location: str, series: int | None, level: int) -> Found:
+    with ExitStack() as closing, complaints():
+        file = None if is_xml(location) else closing.enter_context(open_tiff(location))
+        choice = _choice(location, file, series)
+        stack = pick(location, "level", choice.levels, level)
+        with reopened(choice.levels[0].key.parent):
+            found = _found(location, file, choice, stack)
+        weakref.finalize(stack, closing.pop_all().close)
+    return found
+
+
+def _choice(location: str, file: Any, series: int | None) -> Choice:
+    if file is None:
+        if choice := choose_in_set(location, description_in(location), series):
+            return choice
+        raise InputError(f"{location} is damaged: it is not valid XML.")
+    # Micro-Manager has an index of its own, by which tifffile finds the other files on a disk.
+    indexed = file.pages and file.is_mmstack and not is_url(location)
+    xml = file.ome_metadata if file.pages else None
+    if xml and not indexed and (choice := choose_in_set(location, xml, series)):
+        return choice
+    choice = choose(location, file, series)
+    if (
+        xml
+        and indexed
+        and any(page is None for page in choice.levels[0].pages)
+        and (described := choose_in_set(location, xml, 0))
+    ):
+        list(described.levels[0].pages)  # which names a file that is missing
+    return choice
+
+
+def _found(location: str, file: Any, choice: Choice, stack: Stack) -> Found:
+    key, first = stack.key, choice.levels[0].key
+    if key.dtype is None:
+        raise ValueError(f"its samples have {key.bitspersample} bits, in a form that nltile cannot read")
+    lock = threading.Lock()
+    array = TiffArray(stack, lock, blank=_blank(first), remote=is_url(location))
+    xmp = first.tags.valueof("XMP")
+    orientation = (
+        key.tags.valueof("Orientation") or first.tags.valueof("Orientation") or orientation_in_xmp(xmp)
     )
-    if key.imagedepth > 1 or subsampled or key.photometric == PHOTOMETRIC.CIELAB:
-        return _decoded_whole(location, series, found)
-    narrow = array.segment[1] <= WIDEST_STRIPS and array.segment_bytes <= LARGEST_STRIP
-    orientation = key.tags.valueof("Orientation") or everything.keyframe.tags.valueof("Orientation", 1)
-    by_tiles = (array.plain or narrow) and not array.fetched_once
-    display = _display(key, details["alpha"])
-    return replace(found, random_access=by_tiles, display=display, orientation=int(orientation))
+    files = list(stack.files) or [page and _location(page, file, location) for page in stack.pages]
+    found = Found(
+        array,
+        axes_from_names(stack.axes) or _with_unnamed_stack(stack.axes),
+        read_details(choice, stack),
+        tuple(sorted({location, *choice.described_in, *filter(None, files)})),
+        _is_read_by_tiles(array),
+        orientation=int(orientation),
+        series=choice.names,
+        chosen=choice.number,
+        levels=len(choice.levels),
+        lossy=key.compression in JPEG,
+        warnings=choice.warnings,
+        files_at=array.files_at if stack.files else None,
+        check=partial(_check, location, stack),
+    )
+    if blank := files.count(None):
+        found = found.amended({}, f"{blank:,} of its {len(files):,} planes were never written, so are blank")
+    if not stack.files and (mask := mask_of(file, stack)):
+        valid = TiffArray(mask, lock, remote=is_url(location))
+        label = Found(
+            valid, "yx", {"label": {}}, found.files, _is_read_by_tiles(valid), lambda pixels: pixels != 0
+        )
+        found = replace(found, labels={VALID: lambda: replace(label, orientation=found.orientation)})
+    return _decoded_whole(location, file, stack, found) or with_colours(found, key, choice.kind)
+
+
+def _location(page: Any, file: Any, location: str) -> str:
+    return location if page.parent is file else str(page.parent.filehandle.path)
+
+
+def _blank(page: Any) -> float:
+    """The value of a tile that was never written. On a slide, that is glass."""
+    if page.is_philips:
+        return 255
+    nodata = nodata_of(page) or 0
+    if page.dtype.kind == "f":
+        most = float(np.finfo(page.dtype).max)  # which the tag often has in too few digits
+        return min(max(nodata, -most), most) if math.isfinite(nodata) else nodata
+    fits = page.dtype.kind != "b" and np.iinfo(page.dtype).min <= nodata <= np.iinfo(page.dtype).max
+    return int(nodata) if fits else 0
+
+
+def _is_read_by_tiles(array: TiffArray) -> bool:
+    segments = array.segments
+    narrow = segments.shape[1] <= WIDEST_STRIPS and segments.nbytes <= LARGEST_STRIP
+    return (segments.plain or narrow) and not array.fetched_once
 
 
 def _with_unnamed_stack(axes: str) -> str | None:
@@ -68,71 +129,63 @@ def _with_unnamed_stack(axes: str) -> str | None:
     return axes_from_names(axes.replace("I", "Z").replace("Q", "Z" if "S" in axes else "Q"))
 
 
-def _display(page: Any, alpha: bool) -> Callable[[np.ndarray], np.ndarray] | None:
-    if page.photometric == PHOTOMETRIC.PALETTE and page.colormap is not None:
-        palette = page.colormap >> 8 * int(page.colormap.max() > 255)
-        return partial(appearance.from_palette, palette.astype(np.uint8))
-    if page.photometric == PHOTOMETRIC.YCBCR and page.compression not in JPEG:
-        return appearance.from_ycbcr
-    inverted = page.photometric == PHOTOMETRIC.MINISWHITE
-    bits = page.bitspersample
-    if isinstance(bits, int) and (inverted or bits < 8):
-        return partial(appearance.from_bits, bits, inverted, alpha)
-    return None
+def _decoded_whole(location: str, file: Any, stack: Stack, found: Found) -> Found | None:
+    """For the rare layouts that tifffile cannot give in segments."""
+    key = stack.key
+    is_old_jpeg = key.compression == OLD_JPEG and not key.is_ndpi
+    reference = np.reshape(key.tags.valueof("ReferenceBlackWhite", [(n, 1) for n in FULL_RANGE]), (-1, 2))
+    is_unusual = key.subsampling != (1, 1) or not np.array_equal(
+        reference[:, 0], reference[:, 1] * FULL_RANGE
+    )
+    is_odd_ycbcr = key.photometric == PHOTOMETRIC.YCBCR and not gives_rgb(key) and is_unusual
+    by_libtiff = is_old_jpeg or (is_odd_ycbcr and key.samplesperpixel >= 3)
+    if not (by_libtiff or key.imagedepth > 1 or key.is_mdgel):
+        return None
+    require_decodable(location, 4 * math.prod(stack.shape), "this kind of TIFF")
+    found = replace(found, random_access=False, files_at=None)
+    if not by_libtiff:
+        return with_colours(replace(found, array=file.series[found.chosen].asarray()), key, "")
+    with open_bytes(location) as stream:
+        data = stream.read()
+    planes = [(_by_pillow if is_old_jpeg else _by_imagecodecs)(data, page.index) for page in stack.pages]
+    pixels = np.stack(planes)[..., : min(key.samplesperpixel, 3)]
+    order = "z" * (len(planes) > 1) + "yx" + "c" * (pixels.shape[-1] > 1)
+    pixels = pixels[tuple(slice(None) if axis in order else 0 for axis in "zyxc")]
+    upright = 1 if is_old_jpeg else found.orientation  # Pillow turns it itself
+    return replace(
+        found.amended({"rgb": "c" in order}), array=pixels, order=order, orientation=upright, check=None
+    )
 
 
-def _decoded_whole(location: str, series: Any, found: Found) -> Found:
-    """Rare layouts, which tifffile cannot give in segments."""
-    require_decodable(location, 4 * math.prod(series.shape), "this kind of TIFF")
-    if series.keyframe.imagedepth > 1:
-        return replace(found, array=series.asarray())
-    with open_bytes(location) as file:
-        pixels = imagecodecs.tiff_decode(file.read(), index=series.keyframe.index, asrgb=True)
-    details = found.details | {"rgb": True, "alpha": False}
-    return replace(found, array=pixels[..., :3], order="yxc", details=details)
+def _by_imagecodecs(data: bytes, index: int) -> np.ndarray:
+    return np.asarray(imagecodecs.tiff_decode(data, index=index, asrgb=True))
 
 
-def _check(location: str, array: TiffArray, pages: list[Any]) -> None:
-    key = array.key
-    expected = math.prod(array.counts) * array.key.shaped[0]
-    for page in pages:
-        if len(page.dataoffsets) < expected:
+def _by_pillow(data: bytes, index: int) -> np.ndarray:
+    from PIL.TiffImagePlugin import TiffImageFile
+
+    picture = TiffImageFile(io.BytesIO(data))
+    picture.seek(index)
+    return np.asarray(picture.convert("RGB"))
+
+
+def _check(location: str, stack: Stack) -> None:
+    key = stack.key
+    for page in (page for page in stack.pages if page is not None):
+        segments = Segments(page.keyframe)
+        name = page.parent.filehandle.name if stack.files else "the file"
+        if (page.keyframe.shaped, page.keyframe.dtype) != (key.shaped, key.dtype):
+            raise OSError(f"{name} has a page of another size or type")
+        if len(page.dataoffsets) < math.prod(segments.counts) * key.shaped[0]:
             raise OSError(
                 f"its header claims {key.imagelength:,} × {key.imagewidth:,} pixels, but lists far fewer"
             )
         end = np.add(page.dataoffsets, page.databytecounts, dtype=np.float64).max()
-        if array.series.is_truncated:
-            end += array.series.nbytes - key.nbytes
+        if stack.is_truncated:
+            end += (math.prod(stack.shape) - key.size) * key.dtype.itemsize
         if end > page.parent.filehandle.size:
-            raise OSError("the file is truncated")
-        if array.plain and all(page.databytecounts):
+            raise OSError(f"{name} is truncated")
+        if not segments.plain:
+            require_decodable(location, segments.nbytes, "one strip or tile")
+        elif all(page.databytecounts):
             require_plausible(location, key.nbytes, sum(page.databytecounts), 1)
-    if not array.plain:
-        require_decodable(location, array.segment_bytes, "one strip or tile")
-
-
-@contextmanager
-def _complaints() -> Iterator[list[str]]:
-    """tifffile logs a broken chain of pages and carries on with fewer. We refuse it."""
-    errors: list[str] = []
-    warnings: list[str] = []
-    thread = threading.get_ident()
-
-    class Collect(logging.Handler):
-        def emit(self, record: logging.LogRecord) -> None:
-            text = re.sub(r"<[^>]*>\s*", "", record.getMessage())
-            harmless = "TiffTag" in record.getMessage() or "shaped series" in text
-            if record.thread == thread and record.levelno >= logging.ERROR and not harmless:
-                errors.append(text)
-            elif record.thread == thread and "missing" in text:
-                warnings.append(text)
-
-    logger = logging.getLogger("tifffile")
-    handler = Collect()
-    logger.addHandler(handler)
-    try:
-        yield warnings
-    finally:
-        logger.removeHandler(handler)
-        if errors:
-            raise OSError(f"the file is truncated or corrupt ({errors[0]})")

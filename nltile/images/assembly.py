@@ -1,0 +1,30 @@
+"""Join parts into one file, carrying on from whatever an interrupted attempt has left."""
+
+import zlib
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+
+class Part(NamedTuple):
+    size: int
+    checksum: int
+    fetch: Callable[[], bytes]
+
+
+def assemble(path: Path, parts: Iterable[Part], check: Callable[[], None]) -> int:
+    """Returns the file's checksum. The file is its own record: a part that is there, and right, stays."""
+    whole = 0
+    path.touch()
+    with path.open("r+b") as file:
+        for part in parts:
+            check()
+            start = file.tell()
+            data = file.read(part.size)
+            if len(data) < part.size or zlib.crc32(data) != part.checksum:
+                data = part.fetch()
+                file.seek(start)
+                file.write(data)
+            whole = zlib.crc32(data, whole)
+        file.truncate()
+    return whole
