@@ -1,7 +1,7 @@
 """A lazy image: any sliceable array, with its axes named."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,12 +18,18 @@ MOST_GUESSED_CHANNELS = 4
 OF_NO_AXIS = ("nodata", "geo", "packing", "label", "min_is_white", "tone")  # fields of a header
 
 
+class Wishes(NamedTuple):
+    """How the user and the output want the channels."""
+
+    keep_inks: bool = False  # CMYK stays CMYK
+    straight_alpha: bool = False  # premultiplied colours are divided by alpha
+    alpha_is_band: bool = False
+
+
 class Image:
     """Upright, and as a viewer would show it."""
 
-    def __init__(
-        self, name: str, found: Found, order: str, *, to_tiff: bool = False, alpha_is_band: bool = False
-    ) -> None:
+    def __init__(self, name: str, found: Found, order: str, wishes: Wishes = Wishes()) -> None:
         self.name = name
         self.found = found
         self.order = order
@@ -38,12 +44,12 @@ class Image:
         renamed = found.order not in (None, order)
         details |= {key: value for key, value in found.details.items() if not renamed or key in OF_NO_AXIS}
         self.displays = [found.display] if found.display else []
-        if alpha_is_band:
+        if wishes.alpha_is_band:
             details |= {"alpha": False, "premultiplied": False}
-        if details.get("premultiplied") and not to_tiff:
+        if details.get("premultiplied") and wishes.straight_alpha:
             self.displays.append(appearance.from_premultiplied)
             details["premultiplied"] = False
-        if details.get("cmyk") and not to_tiff:
+        if details.get("cmyk") and not wishes.keep_inks:
             self.displays.append(appearance.from_cmyk)
             details |= {"cmyk": False, "rgb": True, "icc": None}
         pixel = self._shown(np.zeros((self.stored.channels, 1, 1), self.stored.dtype))

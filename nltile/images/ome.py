@@ -14,7 +14,18 @@ AXIS_TYPES = {"t": "time", "c": "channel", "z": "space", "y": "space", "x": "spa
 RGB = ["FF0000", "00FF00", "0000FF"]
 OTHER_TINTS = ["00FF00", "FF00FF", "00FFFF", "FFFF00", "FF0000", "0000FF"]
 # Kept in our attribute, where OME has no place.
-OWN_FIELDS = ("rgb", "alpha", "nodata", "icc", "geo", "names", "tints", "tone", "min_is_white")
+OWN_FIELDS = (
+    "rgb",
+    "alpha",
+    "nodata",
+    "icc",
+    "geo",
+    "names",
+    "tints",
+    "tone",
+    "premultiplied",
+    "min_is_white",
+)
 LABELS = "labels"  # the group of label images
 
 

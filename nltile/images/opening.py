@@ -10,7 +10,7 @@ import numpy as np
 from nltile.errors import InputError, cause
 from nltile.images.formats import TIFF, format_named, format_of
 from nltile.images.found import Found, axes_from_names, require_single
-from nltile.images.image import Image, name_axes
+from nltile.images.image import Image, Wishes, name_axes
 from nltile.images.inventory import Inventory
 from nltile.images.locations import is_url, unknown_format
 from nltile.images.retries import retrying
@@ -27,8 +27,7 @@ class Source:
     series: int | None = None  # the main one, if none is named
     level: int = 0
     likely_axes: str | None = None  # for a file that names none
-    to_tiff: bool = False  # inks and premultiplied colours stay as they are, since the output can hold them
-    alpha_is_band: bool = False
+    wishes: Wishes = Wishes()
     label: str | None = None  # the name of a label image beside it, which is then opened in its place
     format: str | None = None  # as the driver found it, so that no worker reads it in another way
     inventory: Inventory | None = None  # for a running job
@@ -64,7 +63,7 @@ class Source:
 
     def _image(self, name: str, found: Found) -> Image:
         order = name_axes(name, found.array, found.order or self.likely_axes, self.axes, self.channel_axis)
-        return Image(name, found, order, to_tiff=self.to_tiff, alpha_is_band=self.alpha_is_band)
+        return Image(name, found, order, self.wishes)
 
     def _find(self) -> Found:
         kind = format_named(self.format) if self.format else format_of(self.location)

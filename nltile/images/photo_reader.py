@@ -2,6 +2,7 @@
 
 import base64
 import io
+import struct
 import threading
 from dataclasses import replace
 from typing import Any
@@ -93,6 +94,6 @@ def _orientation(info: dict[Any, Any]) -> int:
         as_text = "".join(info.get("Raw profile type exif", "").split("\n")[3:])
         exif.load(info.get("exif") or bytes.fromhex(as_text))
         stated = exif.get(ORIENTATION_TAG)
-    except (SyntaxError, ValueError):  # viewers ignore damaged Exif too
+    except (SyntaxError, ValueError, struct.error):  # viewers ignore damaged Exif too
         stated = None
     return stated or orientation_in_xmp(info.get("xmp") or info.get("XML:com.adobe.xmp"))

@@ -140,7 +140,7 @@ def _runs(location: str) -> tuple[str, dict[str, list[str]]]:
         raise unknown_format(location)
     if not runs or (len(runs) > 1 and len(max(runs.values(), key=len)) == 1):
         raise InputError(
-            f"{location} is a folder, but holds neither a Zarr image nor numbered slices; "
+            f"{location} is a folder, but not a Zarr image, and holds no numbered slices; "
             "for many separate files, see 'nltile run'."
         )
     return folder, runs

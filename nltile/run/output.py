@@ -93,6 +93,8 @@ class Output:
         ledger = runner.ledger(stage)
         if ledger.recorded.all() and not find_damage(self._file(workspace.out), ledger, ledger.recorded):
             return
+        for earlier in levels.values():
+            runner.ensure(earlier)
         runner.ensure(stage)
         move(staged.path, workspace.out)
 

@@ -6,7 +6,7 @@ from typing import Any
 from nltile.errors import InputError
 from nltile.images.found import VALID, label_input
 from nltile.images.header import Header
-from nltile.images.image import Image
+from nltile.images.image import Image, Wishes
 from nltile.images.inventory import Inventory
 from nltile.images.lazy_arrays import locations_behind
 from nltile.images.opening import Source
@@ -45,10 +45,7 @@ class Request:
             if images:  # a mask or PSF that does not name its axes has the input's, if it has as many
                 source = Source(location or "", likely_axes=images["input"].order)
             else:
-                to_tiff = str(job.out).lower().endswith((".tif", ".tiff"))
-                source = replace(
-                    input_source(location or "", job), likely_axes=kind.likely_axes, to_tiff=to_tiff
-                )
+                source = replace(input_source(location or "", job, job.out), likely_axes=kind.likely_axes)
             images[name] = source.wrap(f"The {name}", arrays[name]) if location is None else source.open()
             if location is not None:
                 sources[name] = replace(source, format=images[name].found.format)
@@ -88,9 +85,10 @@ class Request:
         return staged + copies * self.header.nbytes * 4 // 3
 
 
-def input_source(location: str, reading: Reading) -> Source:
-    choices = reading.axes, reading.channel_axis, reading.series, reading.level
-    return Source(location, *choices, alpha_is_band=reading.alpha == "band")
+def input_source(location: str, reading: Reading, out: object = None) -> Source:
+    ending = str(out).lower().rpartition(".")[2]
+    wishes = Wishes(ending in ("tif", "tiff"), ending == "png", reading.alpha == "band")
+    return Source(location, reading.axes, reading.channel_axis, reading.series, reading.level, wishes=wishes)
 
 
 def _add_labels(job: Job, images: dict[str, Image], sources: dict[str, Source]) -> list[str]:

@@ -12,7 +12,7 @@ from nltile.errors import InputError
 from nltile.images.found import in_words, pick
 
 OVERVIEW_NAMES = re.compile(r"\b(label|macro|overview|thumbnail|preview)\b", re.IGNORECASE)
-OVERVIEW_SHARE = 1 / 4  # of the largest image's area; pages of a document differ by less
+OVERVIEW_SHARE = 1 / 8  # of the largest image's pixels; the pages of a document differ by less
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,10 @@ def mask_of(file: Any, stack: Stack) -> Stack | None:
 
 def _main(everything: Sequence[Any]) -> int:
     """The first, unless that is only a small picture of the largest."""
-    areas = [math.prod(series.keyframe.shaped[2:4]) * (not series.keyframe.is_mask) for series in everything]
+    areas = [
+        0 if series.keyframe.is_mask else series.size // series.keyframe.samplesperpixel
+        for series in everything
+    ]
     first, largest = everything[0], areas.index(max(areas))
     is_marked = first.keyframe.is_reduced or first.kind == "scn" or OVERVIEW_NAMES.search(first.name or "")
     # In an OME-TIFF, a small first image is as likely one field among others.
