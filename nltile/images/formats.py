@@ -42,7 +42,7 @@ class Format:
 ZARR = Format("zarr", "zarr_reader", at_urls=True, endings=(".zarr",))
 SLICES = Format("slices", "slices", at_urls=True)
 # Some slides and raw files are TIFFs too; the TIFF reader hands those over.
-SLIDE = Format("slide", "vendors.slide", rb".{128}DICM(?!II|MM)", "mrxs|vms|vmu|svslide")
+SLIDE = Format("slide", "vendors.slide", rb".{128}DICM", "mrxs|vms|vmu|svslide")
 RAW = Format("raw", "vendors.raw", rb"FUJIFILMCCD-RAW|IIRO|IIRS|MMOR|IIU\0|\0MRM|.{4}ftypcrx |.{6}HEAPCCDR")
 JPEG = Format("jpeg", "photo_reader", rb"\xff\xd8\xff", at_urls=True)
 FORMATS = [  # the first that matches counts
@@ -53,6 +53,7 @@ FORMATS = [  # the first that matches counts
     Format("tiff", "tiff.reader", rb"II[*+]\0|MM\0[*+]", "", True, (".tif", ".tiff"), "tiff.writer"),
     Format("png", "png_reader", rb"\x89PNG\r\n\x1a\n", "", True, (".png",), "png_writer"),
     JPEG,
+    Format("nd2", "vendors.nd2", rb"\xda\xce\xbe\x0a", "nd2"),  # an old one begins like JPEG 2000
     Format("jpeg2000", "jpeg2000", rb"\0\0\0\x0cjP  |\xffO\xffQ", at_urls=True),
     Format("bmp", "photo_reader", rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0", at_urls=True),
     Format("webp", "photo_reader", rb"RIFF.{4}WEBP", at_urls=True),
@@ -63,7 +64,6 @@ FORMATS = [  # the first that matches counts
         "ome-xml", "tiff.companion", rb"(\xef\xbb\xbf)?\s*<.*<?(\w+:)?OME\s", "companion.ome", at_urls=True
     ),
     Format("czi", "vendors.czi", rb"ZISRAWFILE"),
-    Format("nd2", "vendors.nd2", rb"\xda\xce\xbe\x0a"),
     Format("lif", "vendors.lif", rb"\x70\0\0\0.{4}\x2a"),
     Format("hdf5", "vendors.hdf5", rb"(.{512})?\x89HDF\r\n\x1a\n"),
     Format("fits", "vendors.fits", rb"SIMPLE  =", r"(fits?|fts)\.gz"),
