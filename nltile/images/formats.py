@@ -47,7 +47,7 @@ class Format:
 ZARR = Format("zarr", "zarr_reader", at_urls=True, endings=(".zarr",), writer="writer")
 SLICES = Format("slices", "slices", at_urls=True)
 # Some slides and raw files are TIFFs too; the TIFF reader hands those over.
-SLIDE = Format("slide", "vendors.slide", rb".{128}DICM(?!II|MM)", "mrxs|vms|vmu|svslide")
+SLIDE = Format("slide", "vendors.slide", rb"(?!II|MM).{128}DICM", "mrxs|vms|vmu|svslide")
 RAW = Format("raw", "vendors.raw", rb"FUJIFILMCCD-RAW|IIRO|IIRS|MMOR|IIU\0|\0MRM|.{4}ftypcrx |.{6}HEAPCCDR")
 TIFF = Format("tiff", "tiff.reader", rb"II[*+]\0|MM\0[*+]", "", True, (".tif", ".tiff"), "tiff.writer")
 FORMATS = [  # the first that matches counts
@@ -58,6 +58,7 @@ FORMATS = [  # the first that matches counts
     TIFF,
     Format("png", "png_reader", rb"\x89PNG\r\n\x1a\n", "", True, (".png",), "png_writer"),
     Format("jpeg", "photo_reader", rb"\xff\xd8\xff", at_urls=True),
+    Format("nd2", "vendors.nd2", rb"\xda\xce\xbe\x0a", "nd2"),  # an old one begins like JPEG 2000
     Format("jpeg2000", "jpeg2000", rb"\0\0\0\x0cjP  |\xffO\xffQ", at_urls=True),
     Format("bmp", "photo_reader", rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0", at_urls=True),
     Format("webp", "photo_reader", rb"RIFF.{4}WEBP", at_urls=True),
@@ -66,7 +67,6 @@ FORMATS = [  # the first that matches counts
     Format("zip", "zarr_reader", rb"PK\x03\x04"),
     Format("ome-companion", "tiff.reader", named="ome|ome.xml", at_urls=True),
     Format("czi", "vendors.czi", rb"ZISRAWFILE"),
-    Format("nd2", "vendors.nd2", rb"\xda\xce\xbe\x0a"),
     Format("lif", "vendors.lif", rb"\x70\0\0\0.{4}\x2a"),
     Format("hdf5", "vendors.hdf5", rb"(.{512})?\x89HDF\r\n\x1a\n"),
     Format("fits", "vendors.fits", rb"SIMPLE  =", r"(fits?|fts)\.gz"),
