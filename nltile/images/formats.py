@@ -65,10 +65,10 @@ FORMATS = [  # the first that matches counts
     Format("czi", "vendors.czi", rb"ZISRAWFILE"),
     Format("nd2", "vendors.nd2", rb"\xda\xce\xbe\x0a"),
     Format("lif", "vendors.lif", rb"\x70\0\0\0.{4}\x2a"),
-    Format("hdf5", "vendors.hdf5", rb"(.{512})?\x89HDF\r\n\x1a\n"),
-    Format("fits", "vendors.fits", rb"SIMPLE  =", r"(fits?|fts)\.gz"),
-    Format("nifti", "vendors.nifti", rb".{344}n[+i]1\0|.{4}n[+i]2\0", r"nii\.gz"),
-    Format("mrc", "vendors.mrc", rb".{208}MAP[ \0]", r"(mrcs?|map|rec|st|ali)(\.gz|\.bz2)?"),
+    Format("hdf5", "vendors.hdf5", rb"(.{512})?\x89HDF\r\n\x1a\n", "h5|hdf5|nxs"),
+    Format("fits", "vendors.fits", rb"SIMPLE  =", r"(fits?|fts)\.(gz|bz2)"),
+    Format("nifti", "vendors.nifti", rb".{344}n[+i]1\0|.{4}n[+i]2\0", r"(nii|hdr|img)\.gz|img"),
+    Format("mrc", "vendors.mrc", rb".{208}MAP[ \0]", r"(mrcs?|map|ccp4|rec|st|ali)(\.gz|\.bz2)?"),
 ]
 
 
