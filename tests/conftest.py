@@ -1,5 +1,7 @@
 import os
+import pkgutil
 import shutil
+import sys
 import urllib.request
 
 import pytest
@@ -8,7 +10,7 @@ from distributed import Client, LocalCluster
 from hypothesis import settings
 from playwright.sync_api import sync_playwright
 
-from nltile.images import retries
+from nltile.images import retries, vendors
 from nltile.images.s3 import S3
 from nltile.models.groups import Groups
 from tests.servers import S3Server, WebServer
@@ -21,6 +23,18 @@ def pytest_itemcollected(item):
     is_another_models_pin = item.name.startswith("test_psnr_is_as_pinned") and "groups" not in item.name
     if is_another_models_pin or {"client", "browser", "s3_server", "web"} & set(item.fixturenames):
         item.add_marker("slow")
+
+
+@pytest.fixture
+def in_tmp(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def without_the_extra(monkeypatch):
+    """As if none of the vendors' libraries were installed."""
+    for module in list(pkgutil.walk_packages(vendors.__path__, f"{vendors.__name__}.")):
+        monkeypatch.setitem(sys.modules, module.name, None)
 
 
 @pytest.fixture

@@ -15,7 +15,9 @@ import zarr
 from PIL import Image
 from skimage import data
 
+from nltile.api import call
 from nltile.cli.main import run
+from nltile.job.tasks import ConvertJob
 from nltile.state.ledger import Ledger
 
 
@@ -138,3 +140,7 @@ def meddling(stage, action, after=1):
 
     with mock.patch.object(Ledger, "add", adding), mock.patch("nltile.launch.workers.cores", lambda: 1):
         yield
+
+
+def convert(source, out, **options):
+    return call(ConvertJob(source, out=out, **options))

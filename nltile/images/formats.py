@@ -68,7 +68,7 @@ FORMATS = [  # the first that matches counts
     Format("ome-companion", "tiff.reader", named="ome|ome.xml", at_urls=True),
     Format("czi", "vendors.czi", rb"ZISRAWFILE"),
     Format("lif", "vendors.lif", rb"\x70\0\0\0.{4}\x2a"),
-    Format("hdf5", "vendors.hdf5", rb"(.{512})?\x89HDF\r\n\x1a\n", "h5|hdf5|nxs"),
+    Format("hdf5", "vendors.hdf5.reader", rb"(.{512})?\x89HDF\r\n\x1a\n", "h5|hdf5|nxs"),
     Format("fits", "vendors.fits", rb"SIMPLE  =", r"(fits?|fts)\.(gz|bz2)"),
     Format("nifti", "vendors.nifti", rb".{344}n[+i]1\0|.{4}n[+i]2\0", r"(nii|hdr|img)\.gz|img"),
     Format("mrc", "vendors.mrc", rb".{208}MAP[ \0]", r"(mrcs?|map|ccp4|rec|st|ali)(\.gz|\.bz2)?"),

@@ -1,6 +1,7 @@
 """What stored values stand for: value × scale_factor + add_offset, in units. CF and GDAL both say it."""
 
 import base64
+import html
 import math
 import struct
 from collections.abc import Mapping
@@ -46,7 +47,7 @@ def from_gdal(xml: str, bands: int) -> dict[str, Any]:
     try:
         items = list(ElementTree.fromstring(xml))
         stated = {
-            name: [item.text or "" for item in items if item.get("role") == role]
+            name: [html.unescape(item.text or "") for item in items if item.get("role") == role]
             for name, role in ROLES.items()
         }
         shared = {name: texts[0] for name, texts in stated.items() if texts == texts[:1] * bands and texts}
@@ -61,5 +62,5 @@ def as_gdal(packing: Mapping[str, Any], bands: int) -> str:
         for name, role in ROLES.items():
             if name in packing:
                 item = ElementTree.SubElement(root, "Item", name=role.upper(), sample=str(band), role=role)
-                item.text = str(packing[name])
+                item.text = html.escape(str(packing[name]))  # GDAL unescapes it twice
     return ElementTree.tostring(root, encoding="unicode") * bool(len(root))

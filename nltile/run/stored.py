@@ -135,11 +135,8 @@ def _manifest(
 
 
 def _needs(request: Request, plan: Plan, workspace: Workspace, manifest: Manifest) -> Needs:
-    direct = [
-        source.location
-        for name, source in request.sources.items()
-        if request.images[name].found.random_access
-    ]
+    images = (request.images[name] for name in request.sources)
+    direct = [image.found.files[0] for image in images if image.found.random_access]
     folders = [str(folder) for folder in (workspace.folder, manifest.job.work_dir) if folder]
     return Needs(plan, str(workspace.out), direct, folders)
 

@@ -2,6 +2,8 @@
 
 import itertools
 import struct
+import subprocess
+import sys
 import zlib
 from pathlib import Path
 
@@ -10,22 +12,16 @@ import numpy as np
 import pytest
 import tifffile
 import zarr
-from PIL import Image, ImageOps
+from PIL import Image, ImageOps, PngImagePlugin
 
 import nltile
-from nltile.api import call
 from nltile.images import png_reader
 from nltile.images.opening import Source
-from nltile.job.tasks import ConvertJob
 from nltile.tiling.box import Box
-from tests.helpers import as_bytes, assert_refused, cli, colour, grey, level, on, psnr, save_zarr
+from tests.helpers import as_bytes, assert_refused, cli, colour, convert, grey, level, on, psnr, save_zarr
 
 RGB, GREY = as_bytes(colour(70, 90)), as_bytes(grey(70, 90))
 STACK = np.random.default_rng(0).integers(0, 4000, (2, 3, 4, 30, 40), np.uint16)
-
-
-def convert(source, out, **options):
-    return call(ConvertJob(source, out=out, **options))
 
 
 def shown(path, **options):
@@ -209,3 +205,69 @@ def test_libpng_has_nothing_to_complain_of(tmp_path, caplog, capfd):
     Image.fromarray(GREY).save(tmp_path / "in.png")
     shown(tmp_path / "in.png")
     assert not caplog.text and not capfd.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("name", "mode"),
+    [("a.bmp", "RGB"), ("a.bmp", "P"), ("a.bmp", "1"), ("a.webp", "RGBA"), ("a.ppm", "RGB"), ("a.pbm", "1")],
+)
+def test_plain_formats(name, mode, tmp_path):
+    Image.fromarray(np.dstack([RGB, GREY | 1])).convert("RGB" if mode == "P" else mode).convert(mode).save(
+        tmp_path / name, lossless=True
+    )
+    assert np.array_equal(
+        shown(tmp_path / name), pillow(tmp_path / name, {"P": "RGB", "1": "L"}.get(mode, mode))
+    )
+
+
+@pytest.mark.parametrize("kind", [2, 3, 5, 6])
+@pytest.mark.parametrize("highest", [4095, 65535])
+def test_deep_pnm_keeps_its_values(kind, highest, tmp_path):
+    data = (RGB if kind % 3 == 0 else GREY[..., None]) * np.uint16(highest // 255)
+    body = data.astype(">u2").tobytes() if kind > 3 else " ".join(map(str, data.flat)).encode()
+    (tmp_path / "a.pnm").write_bytes(b"P%d\n# dcraw\n90 70\n%d\n%s" % (kind, highest, body))
+    np.testing.assert_array_equal(shown(tmp_path / "a.pnm"), data, strict=True)
+
+
+def test_further_frames_are_mentioned(tmp_path):
+    for name in ("a.webp", "a.png"):
+        frames = {"save_all": True, "append_images": [Image.fromarray(RGB[::-1])], "lossless": True}
+        Image.fromarray(RGB).save(tmp_path / name, **frames)
+        assert " 2 " in cli("convert", tmp_path / name, tmp_path / f"{name}.zarr").err.splitlines()[0]
+    assert np.array_equal(shown(tmp_path / "a.webp", series=1)[..., :3], RGB[::-1])
+
+
+@pytest.mark.parametrize("name", ["a.jpg", "a.webp", "a.png", "a.tif"])
+@pytest.mark.parametrize("xmp", [b'<a tiff:Orientation="6"/>', b"<tiff:Orientation>6</tiff:Orientation>"])
+def test_orientation_in_xmp(name, xmp, tmp_path):
+    text = PngImagePlugin.PngInfo()
+    text.add_itxt("XML:com.adobe.xmp", xmp.decode())
+    Image.fromarray(RGB).save(tmp_path / name, xmp=xmp, pnginfo=text, tiffinfo={700: xmp}, quality=95)
+    assert psnr(shown(tmp_path / name), np.rot90(RGB, -1)) > 30
+
+
+def test_gamma_and_primaries_are_kept(tmp_path):
+    chunks = PngImagePlugin.PngInfo()
+    chunks.add(b"gAMA", (100_000).to_bytes(4))
+    chunks.add(b"cHRM", struct.pack(">8I", *range(10_000, 90_000, 10_000)))
+    Image.fromarray(RGB).save(tmp_path / "a.png", pnginfo=chunks)
+    middle = convert(tmp_path / "a.png", tmp_path / "b.zarr")
+    assert Image.open(convert(middle, tmp_path / "c.png")).info == Image.open(tmp_path / "a.png").info
+    assert "d.tif cannot hold its gamma" in cli("convert", middle, tmp_path / "d.tif").err
+
+
+@pytest.mark.parametrize("start", [b"ZISRAWFILE", b"\x89HDF\r\n\x1a\n", b"SIMPLE  =", b"FUJIFILMCCD-RAW"])
+def test_without_the_extra_the_message_gives_the_command(start, tmp_path, without_the_extra):
+    (tmp_path / "scan").write_bytes(start + bytes(2000))
+    assert_refused(cli("info", tmp_path / "scan"), 'pip install "nltile[formats]"')
+
+
+@pytest.mark.slow
+def test_a_png_job_loads_no_other_formats_library(tmp_path):
+    Image.fromarray(GREY).save(tmp_path / "a.png")
+    code = (
+        "import sys; from nltile.cli.main import run; run(['convert', 'a.png', 'b.png']); print(*sys.modules)"
+    )
+    loaded = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True).split()
+    assert "nltile.images.png_writer" in loaded
+    assert not {"tifffile", "rasterio", "h5py", "nltile.images.vendors"} & set(loaded)

@@ -10,18 +10,12 @@ import zarr
 from PIL import Image, ImageCms
 
 import nltile
-from nltile.api import call
 from nltile.images.opening import Source
-from nltile.job.tasks import ConvertJob
-from tests.helpers import as_bytes, cli, colour, grey, level, noisy, psnr
+from tests.helpers import as_bytes, cli, colour, convert, grey, level, noisy, psnr
 from tests.images.test_formats import shown
 
 RGB, GREY = as_bytes(colour(70, 90)), as_bytes(grey(70, 90))
 STACK = np.random.default_rng(0).integers(0, 4000, (2, 3, 4, 30, 40), np.uint16)
-
-
-def convert(source, out, **options):
-    return call(ConvertJob(source, out=out, **options))
 
 
 def test_aperio_pixel_size(tmp_path):

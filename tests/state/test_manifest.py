@@ -1,10 +1,11 @@
-"""Job folders of format 2 still open. In them, /scans stands for the folder that holds them."""
+"""Job folders of formats 2 and 3 still open. In them, /scans stands for the folder that holds them."""
 
 import json
 import shutil
 from pathlib import Path
 
 import pytest
+import tifffile
 
 import nltile
 from tests.helpers import assert_refused, cli, files, level, on, psnr
@@ -12,7 +13,8 @@ from tests.helpers import assert_refused, cli, files, level, on, psnr
 
 @pytest.fixture(autouse=True)
 def here(tmp_path, monkeypatch):
-    shutil.copytree(Path(__file__).with_name("format-2"), tmp_path, dirs_exist_ok=True)
+    for folder in ("format-2", "format-3"):  # which share an input
+        shutil.copytree(Path(__file__).with_name(folder), tmp_path, dirs_exist_ok=True)
     for path in tmp_path.glob("*.nltile/manifest.json"):
         path.write_text(path.read_text().replace("/scans", str(tmp_path)))
     monkeypatch.chdir(tmp_path)
@@ -33,6 +35,14 @@ def test_a_region_that_was_made_in_one_stage(client):
     assert "other rounds" in cli("resume", "region.zarr", *on(client)).err
     assert cli("verify", "region.zarr").code == 0
     assert psnr(level("region.zarr"), nltile.denoise("in.png", model="nltv")[5:45, 10:60]) > 55
+
+
+def test_tiffs_of_format_3():
+    """Their jobs name series 0, and know no labels."""
+    assert cli("verify", "finished.tif").code == 0
+    assert "already finished" in cli("convert", "in.png", "finished.tif", "--tile", 32).out
+    assert "Resuming" in cli("denoise", "in.png", "half.tif", "--tile", 32, "--sigma", 10).err
+    assert psnr(tifffile.imread("half.tif"), nltile.denoise("in.png", sigma=10)) > 55
 
 
 def test_a_newer_format_is_refused():

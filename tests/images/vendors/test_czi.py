@@ -1,17 +1,15 @@
 """The files come from pylibCZIrw's own writer."""
 
-import gc
 import struct
 from unittest import mock
 
 import numpy as np
-import psutil
 import pytest
 from pylibCZIrw import czi
 
 from nltile.images.vendors import czi as reader
 from tests.helpers import assert_refused, cli, level
-from tests.images.vendors.test_slide import assembled, opened, picture
+from tests.images.reading import assembled, assert_closed_with_its_image, opened, picture
 
 STACK = np.random.default_rng(0).integers(0, 4000, (2, 3, 4, 30, 40), np.uint16)
 GREY = STACK[0, 0, 0]
@@ -26,17 +24,6 @@ def write(path, blocks, compression=None, **metadata):
                 file.write(pixels, corner)
         file.write_metadata(**metadata)
     return path
-
-
-def assert_closed_with_its_image(path):
-    def is_open():
-        return str(path) in [file.path for file in psutil.Process().open_files()]
-
-    image = opened(path)
-    assert picture(image).any() and is_open()
-    del image
-    gc.collect()
-    assert not is_open()
 
 
 @pytest.mark.parametrize("compression", [None, "zstd1:"])

@@ -8,7 +8,12 @@ from astropy.io import fits
 
 from nltile.images import limits
 from nltile.images.vendors import fits as reader
-from tests.images.vendors.test_mrc import PIXELS, assert_reads, open_files, refusal
+from tests.images.reading import (
+    PIXELS,
+    assert_reads,
+    open_files,
+    refusal,
+)
 
 pytestmark = pytest.mark.filterwarnings("error")
 PLANE = PIXELS[0, 0].astype("i2")

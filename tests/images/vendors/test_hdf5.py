@@ -9,8 +9,13 @@ import pytest
 from nltile.errors import InputError
 from nltile.images import limits
 from nltile.images.opening import Source
-from nltile.images.vendors import hdf5
-from tests.images.vendors.test_mrc import PIXELS, assert_reads, open_files, refusal
+from nltile.images.vendors.hdf5 import storage
+from tests.images.reading import (
+    PIXELS,
+    assert_reads,
+    open_files,
+    refusal,
+)
 
 pytestmark = pytest.mark.filterwarnings("error")
 STACK = PIXELS.astype("u2")
@@ -116,7 +121,7 @@ def virtual(path):
 
 @pytest.mark.parametrize("most_open", [1, 64])
 def test_a_virtual_dataset_needs_all_its_sources(most_open, path, monkeypatch):
-    monkeypatch.setattr(hdf5, "MOST_OPEN_FILES", most_open)
+    monkeypatch.setattr(storage, "MOST_OPEN_FILES", most_open)
     parts = [path.with_name(f"part{number}.h5") for number in range(3)]
     image = assert_reads(virtual(path), VOLUME, "zyx", axes="zyx")
     assert image.found.files == tuple(map(str, [path, *parts]))
@@ -160,7 +165,7 @@ def test_external_links_and_raw_files(path, monkeypatch):
 
 def test_large_chunks_are_staged_or_refused(path, monkeypatch):
     saved(path, PLANE, chunks=(10, 41), compression="gzip")
-    monkeypatch.setattr(hdf5, "WIDEST_CHUNK", 40)
+    monkeypatch.setattr(storage, "WIDEST_CHUNK", 40)
     assert not assert_reads(path, PLANE, "yx").found.random_access
     monkeypatch.setattr(limits, "memory", lambda: 1000)
     assert "one chunk" in refusal(path)

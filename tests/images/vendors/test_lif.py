@@ -7,8 +7,12 @@ import numpy as np
 import pytest
 
 from tests.helpers import assert_refused, cli, level
-from tests.images.vendors.test_czi import assert_closed_with_its_image
-from tests.images.vendors.test_slide import assembled, opened, picture
+from tests.images.reading import (
+    assembled,
+    assert_closed_with_its_image,
+    opened,
+    picture,
+)
 
 STACK = np.random.default_rng(0).integers(0, 4000, (2, 3, 4, 30, 40), np.uint16)
 RGB = np.random.default_rng(1).integers(0, 256, (30, 41, 3), np.uint8)

@@ -1,48 +1,15 @@
 """MRC files that mrcfile wrote, some with the headers that other programs write."""
 
-import gc
 import struct
-from concurrent.futures import ThreadPoolExecutor
 
 import mrcfile
 import numpy as np
-import psutil
 import pytest
 
-from nltile.errors import InputError
 from nltile.images import limits
-from nltile.images.opening import Source
-from nltile.tiling.box import Box
+from tests.images.reading import PIXELS, assert_reads, open_files, patch, refusal
 
 pytestmark = pytest.mark.filterwarnings("error")
-PIXELS = np.random.default_rng(0).integers(0, 120, (2, 3, 30, 41))
-
-
-def assert_reads(path, expected, axes, /, **options):
-    """In overlapping boxes, out of order and from several threads. `expected` has the axes of the header."""
-    image = Source(str(path), **options).open()
-    header = image.header
-    assert (header.axes, header.shape, header.dtype) == (axes, expected.shape, expected.dtype.name)
-    height, width = header.box.plane_shape
-    corners = (9, 7, height, width), (0, 0, height, width), (2, 1, 11, 8), (5, 3, 20, 4), (6, 0, 7, width)
-    boxes = [Box.plane(*box).at(plane) for plane in range(header.planes) for box in corners]
-    boxes.append(Box.plane(3, 4, 17, 19).at(0, header.depth))
-    with ThreadPoolExecutor(4) as pool:
-        for box, pixels in zip(boxes, pool.map(image.read, boxes), strict=True):
-            np.testing.assert_array_equal(header.as_stored(pixels), expected[header.index(box, axes)])
-    return image
-
-
-def refusal(path, **options):
-    with pytest.raises(InputError) as raised:
-        Source(str(path), **options).open()
-    assert path.name in str(raised.value) and "\n" not in str(raised.value)
-    return str(raised.value)
-
-
-def open_files(folder):
-    gc.collect()
-    return [file.path for file in psutil.Process().open_files() if file.path.startswith(str(folder))]
 
 
 def saved(path, data, compression=None, **fields):
@@ -51,12 +18,6 @@ def saved(path, data, compression=None, **fields):
         for name, value in fields.items():
             file.header[name] = value
     return path
-
-
-def patch(path, at, data):
-    with path.open("r+b") as file:
-        file.seek(at)
-        file.write(data)
 
 
 @pytest.mark.parametrize("dtype", ["i1", "<i2", ">i2", "<u2", ">u2", "<f2", "<f4", ">f4"])

@@ -13,8 +13,12 @@ from nltile.errors import InputError
 from nltile.images.vendors import nd2 as reader
 from nltile.tiling.box import Box
 from tests.helpers import assert_refused, cli
-from tests.images.vendors.test_czi import assert_closed_with_its_image
-from tests.images.vendors.test_slide import assembled, opened, picture
+from tests.images.reading import (
+    assembled,
+    assert_closed_with_its_image,
+    opened,
+    picture,
+)
 
 # By time, position, z, y, x and channel.
 FRAMES = np.random.default_rng(0).integers(1, 4000, (2, 3, 4, 30, 41, 2), np.uint16)

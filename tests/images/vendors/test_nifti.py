@@ -12,7 +12,13 @@ from numpy.lib.recfunctions import unstructured_to_structured
 from nltile.images.opening import Source
 from nltile.images.sampling import sample_boxes
 from nltile.run import input_copies
-from tests.images.vendors.test_mrc import PIXELS, assert_reads, open_files, patch, refusal
+from tests.images.reading import (
+    PIXELS,
+    assert_reads,
+    open_files,
+    patch,
+    refusal,
+)
 
 pytestmark = pytest.mark.filterwarnings("error")
 SERIES = PIXELS.astype("i2")

@@ -3,7 +3,6 @@
 import base64
 import itertools
 import struct
-from concurrent.futures import ThreadPoolExecutor
 
 import imagecodecs
 import numpy as np
@@ -12,34 +11,17 @@ import tifffile
 from PIL import Image
 
 from nltile.errors import InputError
-from nltile.images.opening import Source
 from nltile.images.vendors import slide
 from nltile.tiling.box import Box
 from tests.helpers import assert_refused, cli, level
+from tests.images.reading import (
+    opened,
+    picture,
+)
 
 PIXELS = np.random.default_rng(0).integers(0, 256, (96, 128, 3), np.uint8)
 SIDE = 32  # of a stored tile
 WHOLE_SLIDE = "1.2.840.10008.5.1.4.1.1.77.1.6"
-
-
-def opened(path, **options):
-    return Source(str(path), **options).open()
-
-
-def assembled(image, side=23):
-    """As (t, channel, z, y, x), from tiles that several threads read."""
-    header = image.header
-    out = np.empty((header.channels, *header.box.shape), header.dtype)
-    grid = header.grid(side)
-    boxes = [grid[index].core for index in range(len(grid))]
-    with ThreadPoolExecutor(4) as pool:
-        for box, pixels in zip(boxes, pool.map(image.read, boxes), strict=True):
-            out[box.within(header.box)] = pixels
-    return out.reshape(header.channels, -1, header.depth, *header.box.plane_shape).swapaxes(0, 1)
-
-
-def picture(image, side=23):
-    return assembled(image, side)[0, :, 0].transpose(1, 2, 0)
 
 
 def tiles(pixels):
