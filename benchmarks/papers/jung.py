@@ -8,6 +8,7 @@ import numpy as np
 import nltile
 from benchmarks.common import add_noise, load
 from benchmarks.papers.experiment import Experiment, blurred, classics, report
+from nltile.operators.psf import named
 
 IMPULSES = [
     ("Lena", "gaussian:2", "salt", 0.3, (28.47, 28.44, 28.85, 28.78, 28.73, 29.46)),
@@ -69,7 +70,7 @@ def main(data: Path) -> None:
         Experiment(
             "Boat, upscaled 4 times",
             boat,
-            partial(nltile.upscale, small, 4, psf="gaussian:2", sigma=0),
+            partial(nltile.upscale, small, 4, psf=named("gaussian:2"), sigma=0),
             (None, None, 23.46, None, None, 24.33),
             False,
         ),

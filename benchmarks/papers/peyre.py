@@ -10,6 +10,7 @@ import numpy as np
 import nltile
 from benchmarks.common import add_noise
 from benchmarks.papers.experiment import Experiment, blurred, classics, report
+from nltile.operators.psf import named
 
 SIDE, SIGMA = 128, 5.1
 
@@ -29,7 +30,7 @@ def main(data: Path) -> None:
             Experiment(
                 f"{name}, upscaled 8 times",
                 truth,
-                partial(nltile.upscale, small, 8, psf="gaussian:2", sigma=SIGMA),
+                partial(nltile.upscale, small, 8, psf=named("gaussian:2"), sigma=SIGMA),
             ),
             Experiment(
                 f"{name}, sensed at 1/8",

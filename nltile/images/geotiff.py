@@ -32,7 +32,7 @@ def resampled(tags: dict[str, Any], zoom: float) -> dict[str, Any]:
     return out
 
 
-def cropped(tags: dict[str, Any], top: int, left: int) -> dict[str, Any]:
+def cropped(tags: dict[str, Any], top: float, left: float) -> dict[str, Any]:
     out = dict(tags)
     if TIEPOINTS in tags:
         out[TIEPOINTS] = [value - (left, top, 0, 0, 0, 0)[n % 6] for n, value in enumerate(tags[TIEPOINTS])]

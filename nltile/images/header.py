@@ -108,13 +108,17 @@ class Header:
             origin[axis] = origin.get(axis, 0.0) + (step / zoom - step) / 2
         return replace(self, sizes=sizes, scale=scale, origin=origin, geo=geotiff.resampled(self.geo, zoom))
 
-    def cropped(self, box: Box) -> Header:
-        corner = {"y": box.top, "x": box.left}
+    def moved(self, down: float, across: float) -> Header:
+        """The same grid, this many pixels further on in the scene."""
+        corner = {"y": down, "x": across}
         origin = self.origin | {
             axis: self.origin.get(axis, 0.0) + at * self.scale.get(axis, 1.0) for axis, at in corner.items()
         }
+        return replace(self, origin=origin, geo=geotiff.cropped(self.geo, down, across))
+
+    def cropped(self, box: Box) -> Header:
         sizes = self.sizes | dict(zip("yx", box.plane_shape, strict=True))
-        return replace(self, sizes=sizes, origin=origin, geo=geotiff.cropped(self.geo, box.top, box.left))
+        return replace(self.moved(box.top, box.left), sizes=sizes)
 
     def tidied(self, *, transposed: bool) -> Header:
         """Without what a file says of axes and channels that it lacks; y and x are swapped if asked."""

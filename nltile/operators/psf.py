@@ -18,6 +18,7 @@ def is_named(text: str) -> bool:
 
 
 def named(text: str, factor: int = 1) -> np.ndarray:
+    """Drawn about the middle of a block of factor × factor, which for an even factor is between pixels."""
     name, _, rest = text.strip().lower().partition(":")
     makers: dict[str, Callable] = {"gaussian": _gaussian, "box": _box, "disk": _disk, "motion": _motion}
     try:
@@ -25,7 +26,7 @@ def named(text: str, factor: int = 1) -> np.ndarray:
             return bicubic(factor)
         numbers = [float(part) for part in rest.split(",")]
         if 0 < numbers[0] * {"gaussian": 8, "disk": 2}.get(name, 1) <= WIDEST and np.isfinite(numbers).all():
-            return makers[name](*numbers)
+            return makers[name](factor, *numbers)
     except (ValueError, TypeError, KeyError):
         pass
     raise InputError(f"The PSF {text!r} must be like {FORMS}, with a size above 0 and within {WIDEST} px.")
@@ -50,30 +51,40 @@ def bicubic(factor: int) -> np.ndarray:
     return np.outer(taps, taps) / taps.sum() ** 2
 
 
-def _gaussian(width: float) -> np.ndarray:
-    radius = int(4 * width + 0.5)
-    taps = np.exp(-0.5 * (np.arange(-radius, radius + 1) / width) ** 2)
+def _offsets(radius: float, factor: int) -> np.ndarray:
+    """From the middle of a block to the pixels within the radius, and at least to the nearest."""
+    size = 2 * int(radius) + 1 if factor % 2 else 2 * max(int(radius + 0.5), 1)
+    return np.arange(size) - (size - 1) / 2
+
+
+def _gaussian(factor: int, width: float) -> np.ndarray:
+    squares = (_offsets(int(4 * width + 0.5), factor) / width) ** 2
+    taps = np.exp(-0.5 * (squares - squares.min()))  # or a narrow one would vanish between the pixels
     return np.outer(taps, taps)
 
 
-def _box(side: float) -> np.ndarray:
+def _box(factor: int, side: float) -> np.ndarray:
     if not side.is_integer():
         raise ValueError
-    return np.ones((int(side), int(side)))
+    if factor == 1:  # a plain blur is the mean of whole pixels, as in SciPy, even if that is off centre
+        return np.ones((int(side), int(side)))
+    taps = np.minimum((side + 1) / 2 - np.abs(_offsets(side / 2, factor)), 1)
+    return np.outer(taps, taps)
 
 
-def _disk(radius: float) -> np.ndarray:
+def _disk(factor: int, radius: float) -> np.ndarray:
     """The share of each pixel that the disk covers."""
-    size = 2 * math.ceil(radius - 0.5) + 1
+    size = 2 * math.ceil(radius - factor % 2 / 2) + factor % 2
     t = (np.arange(size * SUBPIXELS) + 0.5) / SUBPIXELS - size / 2
     inside = t[:, None] ** 2 + t**2 <= max(radius, 1 / SUBPIXELS) ** 2
     return inside.reshape(size, SUBPIXELS, size, SUBPIXELS).mean(axis=(1, 3))
 
 
-def _motion(length: float, degrees: float = 0) -> np.ndarray:
+def _motion(factor: int, length: float, degrees: float = 0) -> np.ndarray:
     """A line one pixel wide, anticlockwise from the x axis."""
-    radius = math.ceil(length / 2)
+    length = max(length, 1)  # or a short one would vanish between the pixels
+    offsets = _offsets(math.ceil(length / 2), factor)
     angle = math.radians(degrees)
-    y, x = np.mgrid[-radius : radius + 1, -radius : radius + 1]
+    y, x = np.meshgrid(offsets, offsets, indexing="ij")
     along, across = x * math.cos(angle) - y * math.sin(angle), x * math.sin(angle) + y * math.cos(angle)
     return np.maximum(1 - np.hypot(np.maximum(np.abs(along) - (length - 1) / 2, 0), across), 0)

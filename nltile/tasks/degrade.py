@@ -19,7 +19,7 @@ from nltile.operators.radon import Radon
 from nltile.solve.planar import Planar
 from nltile.solve.survey import Survey
 from nltile.tasks.angles import degrees
-from nltile.tasks.psf import task_psf
+from nltile.tasks.psf import displacement, task_psf
 from nltile.tasks.task import Task
 from nltile.tasks.tomography import LARGEST_SLICE
 from nltile.tiling.box import Box
@@ -136,7 +136,9 @@ class Degrade(Task):
             raise InputError(f"{self.image.name} is smaller than one block of {factor} × {factor} pixels.")
         psf = job.psf or ("bicubic" if factor > 1 else None)
         self.psf = task_psf(self, psf, source, factor) if psf else None
-        header = source.resampled(1 / factor) if factor > 1 else source
+        header = source
+        if self.psf is not None and factor > 1:
+            header = source.moved(*displacement(self.psf, factor).tolist()).resampled(1 / factor)
         sizes = header.sizes | {axis: source.sizes[axis] // factor for axis in "yx"}
         header = replace(header, sizes=sizes, dtype=job.dtype or header.dtype)
         if job.pattern and source.colours != 3:

@@ -31,6 +31,18 @@ def family_psf(kernel: np.ndarray, family: Family) -> np.ndarray:
     return kernel[family.channels] if len(kernel) > 1 else kernel
 
 
+def displacement(kernel: np.ndarray, factor: int) -> np.ndarray:
+    """From the middle of a block to the middle of the light that its coarse pixel gathers, in fine pixels.
+
+    It is along y and x, and the mean over the channels. A kernel keeps its centre at shape // 2 whatever
+    this is, so the header must allow for it.
+    """
+    weights = kernel.sum(axis=0)
+    offsets = np.indices(weights.shape) - np.reshape(weights.shape, (2, 1, 1)) // 2
+    centroid = (offsets * weights).sum(axis=(1, 2)) / weights.sum()
+    return np.round((factor - 1) // 2 - centroid - (factor - 1) / 2, 6)  # exactly zero if it is symmetric
+
+
 def spread(kernel: np.ndarray) -> float:
     """The RMS distance of a PSF's light from its centre, along its longer axis."""
     weights = np.abs(kernel).sum(axis=0)

@@ -14,7 +14,7 @@ from nltile.operators.subsample import Subsample
 from nltile.solve.denoising import Denoising
 from nltile.solve.problem import Observation, Problem, with_noise
 from nltile.solve.survey import Survey
-from nltile.tasks.psf import family_psf, spread, task_psf
+from nltile.tasks.psf import displacement, family_psf, spread, task_psf
 from nltile.tasks.task import Task
 from nltile.tiling.box import Box
 
@@ -69,8 +69,10 @@ class Upscale(Task):
     job: UpscaleJob
 
     def check(self) -> None:
-        self.header = self.header.resampled(self.job.factor)
-        self.psf = task_psf(self, self.job.psf, self.header, self.job.factor)
+        factor = self.job.factor
+        fine = self.header.resampled(factor)
+        self.psf = task_psf(self, self.job.psf, fine, factor)
+        self.header = fine.moved(*(-displacement(self.psf, factor)).tolist())
 
     def recipe(self, survey: Survey) -> Recipe:
         header = self.image.header
