@@ -37,6 +37,9 @@ class Header:
     tone: dict[str, str] = field(default_factory=dict)  # PNG's chunks on gamma and primaries, in hexadecimal
     packing: dict[str, Any] = field(default_factory=dict)  # CF's scale_factor, add_offset, units and names
     label: dict[str, Any] | None = None  # OME's "image-label", if the values are ids that must not be mixed
+    # A colour filter's cell, from the first pixel on: the rows of its "pattern", such as ["RG", "GB"], and
+    # the rows of its "black" levels.
+    mosaic: dict[str, Any] = field(default_factory=dict)
 
     @property
     def axes(self) -> str:
@@ -106,7 +109,8 @@ class Header:
             sizes[axis] = math.ceil(round(sizes[axis] * zoom, 6))
             scale[axis] = step / zoom
             origin[axis] = origin.get(axis, 0.0) + (step / zoom - step) / 2
-        return replace(self, sizes=sizes, scale=scale, origin=origin, geo=geotiff.resampled(self.geo, zoom))
+        geo = geotiff.resampled(self.geo, zoom)
+        return replace(self, sizes=sizes, scale=scale, origin=origin, geo=geo, mosaic={})
 
     def moved(self, down: float, across: float) -> Header:
         """The same grid, this many pixels further on in the scene."""
@@ -118,7 +122,11 @@ class Header:
 
     def cropped(self, box: Box) -> Header:
         sizes = self.sizes | dict(zip("yx", box.plane_shape, strict=True))
-        return replace(self.moved(box.top, box.left), sizes=sizes)
+        mosaic = {
+            name: _rolled([_rolled(row, box.left) for row in rows], box.top)
+            for name, rows in self.mosaic.items()
+        }
+        return replace(self.moved(box.top, box.left), sizes=sizes, mosaic=mosaic)
 
     def tidied(self, *, transposed: bool) -> Header:
         """Without what a file says of axes and channels that it lacks; y and x are swapped if asked."""
@@ -143,6 +151,10 @@ class Header:
 
     def __str__(self) -> str:
         return f"{' × '.join(f'{size:,}' for size in self.shape)} ({self.axes}) {self.dtype}"
+
+
+def _rolled(cycle: Any, first: int) -> Any:
+    return cycle[first % len(cycle) :] + cycle[: first % len(cycle)]
 
 
 def quantised(values: np.ndarray, dtype: str) -> np.ndarray:

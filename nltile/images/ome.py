@@ -14,7 +14,7 @@ AXIS_TYPES = {"t": "time", "c": "channel", "z": "space", "y": "space", "x": "spa
 RGB = ["FF0000", "00FF00", "0000FF"]
 OTHER_TINTS = ["00FF00", "FF00FF", "00FFFF", "FFFF00", "FF0000", "0000FF"]
 # Kept in our attribute, where OME has no place.
-OWN_FIELDS = ("rgb", "alpha", "nodata", "icc", "geo", "names", "tints")
+OWN_FIELDS = ("rgb", "alpha", "nodata", "icc", "geo", "names", "tints", "mosaic")
 
 
 def multiscales(attributes: dict[str, Any]) -> list[dict[str, Any]]:
@@ -49,6 +49,8 @@ def read_metadata(
     own = attributes.get("nltile", {}).get("image", {})
     details |= {name: own[name] for name in OWN_FIELDS if name in own}
     zoom = _placement(image, image["datasets"][0], len(order))[0][-1] / scale[-1]
+    if zoom != 1:  # a smaller level mixes the colours of a mosaic
+        details.pop("mosaic", None)
     return order, details | {"geo": geotiff.resampled(details.get("geo", {}), zoom)}
 
 

@@ -75,11 +75,19 @@ class UpscaleJob(ImageJob):
 
 
 class DemosaicJob(ImageJob):
-    """Make a colour image from a Bayer mosaic."""
+    """Make a colour image from a Bayer mosaic.
+
+    A camera's raw file gives linear camera RGB, less its black level and without white balance.
+    """
 
     task = "demosaic"
     example = "raw.tif colour.zarr --pattern RGGB"
-    pattern: str = option("The colours of the first two rows of two pixels.", kw_only=False, choices=PATTERNS)
+    pattern: str | None = option(
+        "The colours of the first two rows of two pixels; by default those that the file states.",
+        kw_only=False,
+        default=None,
+        choices=PATTERNS,
+    )
 
 
 class DecomposeJob(ImageJob):

@@ -1,31 +1,40 @@
 """A colour filter array: each pixel sees one of red, green and blue."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from nltile.operators.protocol import Solver, orthonormal_solver
+from nltile.operators.protocol import Solver, dual_solver
 from nltile.tiling.box import Box
 
 
 class Bayer:
-    def __init__(self, domain: Box, pattern: str) -> None:
+    """The image is balanced, and the data see each colour times its gain.
+
+    So the noise stays as the sensor made it, and the data step trusts a weak colour less.
+    """
+
+    def __init__(self, domain: Box, pattern: str, gains: Sequence[float] = (1, 1, 1)) -> None:
         self.domain = domain
-        cell = np.array(["RGB".index(letter) for letter in pattern]).reshape(2, 2)
-        rows, columns = np.arange(domain.top, domain.bottom), np.arange(domain.left, domain.right)
-        colours = cell[np.ix_(rows % 2, columns % 2)]
+        colours = over(domain, colours_of(pattern))
         self.seen = (colours == np.arange(3)[:, None, None]).astype(np.float32)
+        self.gain = np.array(gains, np.float32)[colours]
 
     def forward(self, image: np.ndarray) -> np.ndarray:
-        return (image * self.seen).sum(axis=0, keepdims=True)
+        return (image * self.seen).sum(axis=0, keepdims=True) * self.gain
 
     def adjoint(self, data: np.ndarray) -> np.ndarray:
-        return data * self.seen
+        return data * self.gain * self.seen
 
     def solver(self, known: np.ndarray) -> Solver:
-        return orthonormal_solver(self, known)
+        power = np.square(self.gain)  # A Aᵀ is diagonal
+        return dual_solver(
+            self.adjoint, lambda residual, ridge: residual * known / (power + np.float32(ridge))
+        )
 
     def first_guess(self, data: np.ndarray) -> np.ndarray:
         """Hamilton and Adams: green along the smoother direction; red and blue as differences from it."""
-        mosaic = data[0]
+        mosaic = data[0] / self.gain
         estimates = []
         roughness = []
         for axis in (0, 1):
@@ -39,6 +48,17 @@ class Bayer:
         green = np.where(self.seen[1], mosaic, between)
         red, blue = (green + _tent((mosaic - green) * self.seen[channel]) for channel in (0, 2))
         return np.stack([red, green, blue])
+
+
+def colours_of(pattern: str) -> list[int]:
+    """The channel that each position of the cell sees, row by row."""
+    return ["RGB".index(letter) for letter in pattern]
+
+
+def over(box: Box, cell: Sequence[float] | np.ndarray) -> np.ndarray:
+    """A value for each position of the cell, repeated over a box."""
+    rows, columns = np.arange(box.top, box.bottom), np.arange(box.left, box.right)
+    return np.reshape(cell, (2, 2))[np.ix_(rows % 2, columns % 2)]
 
 
 def _neighbours(plane: np.ndarray, axis: int, radius: int) -> list[np.ndarray]:

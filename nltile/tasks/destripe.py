@@ -38,7 +38,7 @@ class Destripe(Task):
 
     def doubts(self) -> list[str]:
         stripes = _stripes(self._learnt)
-        return [] if stripes else [self._in_words(self._learnt)]
+        return self.mosaic_doubts() + ([] if stripes else [self._in_words(self._learnt)])
 
     def findings(self, survey: Survey) -> str:
         return f"Found {self.noise_in_words(survey)}" * bool(_stripes(survey.learnt))

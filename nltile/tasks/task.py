@@ -57,6 +57,14 @@ class Task(ABC):
 
     def doubts(self) -> list[str]:
         """What to warn of before the work starts."""
+        return self.mosaic_doubts() * self.job.restores + self._noise_model_doubts()
+
+    def mosaic_doubts(self) -> list[str]:
+        if not self.image.header.mosaic:
+            return []
+        return ["it is a colour mosaic, whose pattern would be taken for detail; demosaic it first"]
+
+    def _noise_model_doubts(self) -> list[str]:
         if not self.job.noise_model:
             return []
         model = NoiseModel.from_json(self.job.noise_model)

@@ -27,7 +27,7 @@ PROBLEMS = {
     "mask": (Mask(TINY, random(1, 5, 6) > -0.3), 1),
     "blur": (Blur(TINY, KERNELS["even"]), 1),
     "subsample": (Subsample(Box.plane(0, 0, 3, 3), KERNELS["asymmetric"], 2), 1),
-    "bayer": (Bayer(TINY, "GBRG"), 3),
+    "bayer": (Bayer(TINY, "GBRG", (0.6, 1.2, 0.8)), 3),
 }
 
 

@@ -34,6 +34,7 @@ def random(*shape):
 def operators(box):
     yield Mask(box, random(3, *box.plane_shape) > -0.3)
     yield from (Bayer(box, pattern) for pattern in PATTERNS)
+    yield Bayer(box, "GRBG", (0.5, 1.2, 0.25))
     for kernel in KERNELS.values():
         yield Blur(box, kernel)
         yield from (Subsample(box, kernel, factor) for factor in (2, 3))
