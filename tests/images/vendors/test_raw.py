@@ -206,9 +206,7 @@ def test_a_given_pattern_wins():
 
 
 @pytest.mark.usefixtures("dng_is_raw")
-@pytest.mark.parametrize(
-    "pattern", [X_TRANS, ["CY", "GM"], ["RG", "BG"], ["RGGB", "GBRG", "RGGB", "GBRG"]], ids="".join
-)
+@pytest.mark.parametrize("pattern", [X_TRANS, ["CY", "GM"], ["RG", "BG"], ["RGGB", "RGGB"]], ids="".join)
 def test_other_filters_are_read_but_not_demosaiced(pattern):
     path = dng(VALUES, pattern)
     assert np.array_equal(pixels(opened(path))[0], VALUES)
