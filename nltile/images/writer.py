@@ -66,6 +66,7 @@ def traits(header: Header) -> list[str]:
         "scale and offset of values": header.packing.keys() & {"scale_factor", "add_offset"},
         "spacing of planes": header.units.keys() & {"z", "t"} and header.planes > 1,
         "gamma": not header.icc and _has_own_tone(header.tone),
+        "mosaic pattern and black level": header.mosaic,
         "min-is-white tag": header.min_is_white,
     }
     return [name for name, value in has.items() if value]

@@ -30,8 +30,9 @@ def test_every_tile_lands_in_its_place(dtype):
     )
     convert(data, "a.zarr", axes="tczyx")
     with tifffile.TiffFile(convert(data, "a.tif", axes="tczyx")) as file:
-        assert len(file.series[0].levels) == 4
-        for number, stored in enumerate(file.series[0].levels):
+        levels = [stored for series in file.series for stored in series.levels]
+        assert len(levels) == 4
+        for number, stored in enumerate(levels):
             np.testing.assert_array_equal(stored.asarray(), level("a.zarr", number), strict=True)
 
 
