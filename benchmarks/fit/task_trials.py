@@ -48,11 +48,10 @@ def upscale(clean: np.ndarray, factor: int, sigma: float) -> Trial:
     return Trial(clean, partial(nltile.upscale, add_noise(small, sigma), factor, sigma=sigma))
 
 
-def demosaic(clean: np.ndarray, sigma: float) -> Trial:
-    mosaic = clean[..., 1].copy()
-    mosaic[::2, ::2] = clean[::2, ::2, 0]
-    mosaic[1::2, 1::2] = clean[1::2, 1::2, 2]
-    return Trial(clean, partial(nltile.demosaic, add_noise(mosaic, sigma), "RGGB", sigma=sigma))
+def demosaic(clean: np.ndarray, sigma: float, gains: tuple[float, ...] = (1, 1, 1)) -> Trial:
+    y, x = np.indices(clean.shape[:2])
+    mosaic = add_noise((clean * gains)[y, x, y % 2 + x % 2], sigma)
+    return Trial(clean, lambda **options: nltile.demosaic(mosaic, "RGGB", sigma=sigma, **options) / gains)
 
 
 def tomography(clean: np.ndarray, count: int, sigma: float) -> Trial:

@@ -20,6 +20,7 @@ from benchmarks.fit import task_trials as trials
 from benchmarks.fit.search import Number, constant, fit, member
 from benchmarks.fit.task_trials import Trial
 from nltile.noise import levels as noise_levels
+from nltile.operators import balance
 from nltile.solve import problem
 from nltile.tasks import deblur, decompose, demosaic, denoise, impulses, inpaint, recover, tomography, upscale
 
@@ -93,6 +94,16 @@ def fit_demosaic() -> None:
     fit_pace("demosaic", demosaic, cases[:4])
 
 
+def fit_balance() -> None:
+    settings = [(0, (1, 1, 1)), (0, (0.5, 1, 0.65)), (3, (0.8, 1, 0.25)), (0, (1, 0.2, 0.05))]
+    block = replace(
+        constant(balance, "BLOCK"), put=lambda value: setattr(balance, "BLOCK", max(round(value), 1))
+    )
+    fit_on(
+        "balance", [block, constant(balance, "LEAST", most=1)], posed(trials.demosaic, settings, 96, 4, "RGB")
+    )
+
+
 def fit_tomography() -> None:
     cases = posed(trials.tomography, [(16, 0), (48, 0), (24, 30), (48, 100)], 48, 2)
     fit_difficulty("tomography", tomography, constants(tomography, "MISMATCH"), cases)
@@ -158,6 +169,7 @@ GROUPS = {
     "inpaint": fit_inpaint,
     "upscale": fit_upscale,
     "demosaic": fit_demosaic,
+    "balance": fit_balance,
     "tomography": fit_tomography,
     "recover": fit_recover,
     "decompose": fit_decompose,

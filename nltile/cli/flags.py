@@ -125,6 +125,15 @@ def _value(given: Any) -> Any:
 class GroupedCommand(TyperCommand):
     """Typer groups flags only when Rich draws the help, which also puts every error in a box."""
 
+    allow_extra_args = True  # so that they get a sentence of ours
+
+    def invoke(self, ctx: Any) -> Any:
+        if ctx.args:
+            raise InputError(
+                f"There are too many arguments, such as {ctx.args[0]}; put a pattern of slices in quotes."
+            )
+        return super().invoke(ctx)
+
     def format_options(self, ctx: Any, formatter: Any) -> None:
         groups: dict[str, list[tuple[str, str]]] = {"Arguments": [], "Options": []}
         groups |= {heading.value: [] for heading in Heading}

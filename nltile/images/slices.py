@@ -132,6 +132,8 @@ def _runs(location: str) -> tuple[str, dict[str, list[str]]]:
         for name, run in runs.items()
         if any(_is_image(f"{folder}/{file}") for file in run[:SNIFFED])
     }
+    if pattern and not {"*", "?"} & set(pattern) and sum(map(len, runs.values())) < 2:
+        raise InputError(f"{location} does not exist.")  # slide[2].tif is no way to name slide2.tif
     if pattern and not runs:
         raise InputError(f"No image matches {location}.")
     if pattern and len(max(runs.values(), key=len)) == 1:

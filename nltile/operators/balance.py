@@ -8,6 +8,7 @@ import numpy as np
 
 from nltile.operators.bayer import colours_of
 
+# Fitted by benchmarks/fit/tasks.py, group "balance".
 BLOCK = 4  # cells: enough that all positions see the same detail, so few that hot pixels spoil little
 LEAST = 1 / 16  # of the largest gain; a bound, since an empty colour's cannot be divided by
 

@@ -86,6 +86,8 @@ def test_what_is_no_stack_is_refused_before_any_work():
     assert_refused(cli("convert", "scan", "out.zarr"), "no numbered slices")
     assert_refused(cli("convert", "scan/*.tif", "out.zarr"), "No image matches")
     write([f"{n}.tif" for n in range(5)], [*STACK[:3], STACK[3, :20], STACK[4]])
+    assert_refused(cli("convert", "scan/[2].tif", "out.zarr"), "does not exist")
+    assert "in quotes" in cli("convert", *Path("scan").glob("*.tif"), "out.zarr").err
     assert_refused(cli("convert", "scan", "out.zarr"), "3.tif", "20 × 41")
     Path("scan/3.tif").write_bytes(Path("scan/2.tif").read_bytes()[:700])
     assert_refused(cli("convert", "scan", "out.zarr"), "3.tif", "truncated")

@@ -22,12 +22,12 @@ def found_by_the_best(location: str, level: int, as_tiff: Callable[[], Found]) -
     except MissingExtra:
         if loss is None:
             raise
-        warning = f"{loss}; for that, install the extra with: {INSTALL}" * bool(loss)
+        return as_tiff().amended({}, *[f"{loss} without the extra 'formats': {INSTALL}"] * bool(loss))
     except Exception as error:  # every library has its own
-        if loss is None:
+        found = as_tiff()
+        if loss is None and found.lossy:  # it is the preview; a film scanner's NEF is a plain TIFF
             raise
-        warning = f"it is read as a plain TIFF ({cause(error)}), so {loss}" * bool(loss)
-    return as_tiff().amended({}, *[warning] * bool(warning))
+        return found.amended({}, *[f"{loss}, since it is read as a plain TIFF ({cause(error)})"] * bool(loss))
 
 
 def _specialist(location: str) -> tuple[Format | None, str | None]:

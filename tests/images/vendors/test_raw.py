@@ -11,7 +11,7 @@ from PIL import Image, ImageOps
 
 import nltile
 from nltile.errors import InputError
-from nltile.images import formats, limits, opening
+from nltile.images import limits
 from nltile.images.opening import Source
 from nltile.images.vendors import raw
 from nltile.tiling.box import Box
@@ -28,13 +28,6 @@ DNG = [(50706, "B", 4, (1, 4, 0, 0)), (50708, "s", 0, "Drawn Camera"), *MAKER]
 @pytest.fixture
 def in_a_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-
-
-@pytest.fixture
-def dng_is_raw(monkeypatch):
-    """For jobs, which find the format by themselves."""
-    usual = opening.format_of
-    monkeypatch.setattr(opening, "format_of", lambda at: formats.RAW if at.endswith(".dng") else usual(at))
 
 
 def filter_tags(pattern, black=None):
@@ -185,7 +178,6 @@ def photograph(orientation=1):
     return upright, dng(values.astype(np.uint16), black=BLACK, orientation=orientation)
 
 
-@pytest.mark.usefixtures("dng_is_raw")
 def test_demosaic_needs_nothing_but_the_file():
     scene, path = photograph(orientation=6)
     ran = cli("demosaic", path, "direct.zarr", "--sigma", 0)
@@ -197,7 +189,6 @@ def test_demosaic_needs_nothing_but_the_file():
     assert psnr(level("later.zarr") / 16, scene[:, 3:, 5:] / 16) > 42
 
 
-@pytest.mark.usefixtures("dng_is_raw")
 def test_a_given_pattern_wins():
     path = dng(np.tile(np.uint16([[900, 700], [700, 600]]), (16, 16)), black=[[500, 500], [500, 500]])
     assert nltile.demosaic(path)[9, 9].tolist() == [400, 200, 100]
@@ -205,7 +196,6 @@ def test_a_given_pattern_wins():
         assert nltile.demosaic(path, "BGGR")[9, 9].tolist() == [100, 200, 400]
 
 
-@pytest.mark.usefixtures("dng_is_raw")
 @pytest.mark.parametrize("pattern", [X_TRANS, ["CY", "GM"], ["RG", "BG"], ["RGGB", "RGGB"]], ids="".join)
 def test_other_filters_are_read_but_not_demosaiced(pattern):
     path = dng(VALUES, pattern)
@@ -214,7 +204,6 @@ def test_other_filters_are_read_but_not_demosaiced(pattern):
     assert_refused(cli("demosaic", path, "out.zarr", "--pattern", "RGGB"), "not a Bayer")
 
 
-@pytest.mark.usefixtures("dng_is_raw")
 def test_other_tasks_point_out_a_mosaic():
     _, path = photograph()
     for task in ("denoise", "destripe"):
@@ -223,7 +212,6 @@ def test_other_tasks_point_out_a_mosaic():
     assert "demosaic it first" not in cli("demosaic", path, "a.zarr", "--dry-run").err
 
 
-@pytest.mark.usefixtures("dng_is_raw")
 def test_another_grid_is_no_mosaic():
     assert cli("convert", dng(np.tile(VALUES, (1, 40))), "a.zarr").code == 0
     source = Source("a.zarr")
