@@ -73,7 +73,7 @@ def memory(names: list[str]) -> None:
 
 
 def export() -> None:
-    """The export lasts from the last record of the pyramid to its own. Each figure is the shortest of several."""
+    """The export lasts from the pyramid's last record to its own. Each figure is the shortest of several."""
     best = {workers: np.full(2, np.inf) for workers in (1, 2)}
     with tempfile.TemporaryDirectory() as folder:
         source = write_mosaic(data_folder(), Path(folder, "mosaic.zarr"), SIDES[1], "RGB", sigma=2)
