@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -66,5 +67,6 @@ class Source:
         kind = format_named(self.format) if self.format else format_of(self.location)
         if kind is None:
             raise unknown_format(self.location)
-        found = with_sidecars(self.location, kind.find(self.location, self.series, self.level))
+        find = partial(kind.find, self.location, self.series)
+        found = with_sidecars(self.location, find(self.level), partial(find, 0) if self.level else None)
         return found if self.label is None else found.labels[self.label]()
