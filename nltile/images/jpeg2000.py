@@ -134,7 +134,7 @@ def _placement(
         tags, _, warnings = gdal.jp2_placement(SIGNATURE + b"".join(boxes.geo) + _box(b"jp2c", bytes(pixel)))
     except MissingExtra:
         return {}, (f"its georeferencing is lost without the extra 'formats'; install it with: {INSTALL}",)
-    except OSError as error:
+    except Exception as error:  # GDAL has its own
         return {}, (f"its georeferencing is lost: {cause(error)}",)
     return {"geo": geotiff.resampled(tags, shape[1] / stream.x.size, shape[0] / stream.y.size)}, warnings
 

@@ -27,11 +27,11 @@ from nltile.images.planes import Planes
 from nltile.images.storage import open_bytes, read_bytes
 from nltile.tiling.box import Box
 
-# The usual ending of a world file, for an image whose own ending suggests another.
+# The usual endings of a world file, for an image whose own ending suggests another.
 WORLD = {
     "tiff": "tfw",
     "png": "pgw",
-    "jpeg": "jgw",
+    "jpeg": "jgw jpw",
     "jpeg2000": "j2w",
     "bmp": "bpw",
     "webp": "wpw",
@@ -63,7 +63,7 @@ def _beside(location: str, kind: str) -> dict[str, list[str]]:
     stem, dot_ending = os.path.splitext(location)  # noqa: PTH122 (Path would alter a URL)
     ending = dot_ending[1:].lower()
     derived = [f"{ending[0]}{ending[-1]}w", f"{ending}w"] if len(ending) > 1 else []
-    world = [f".{each}" for each in dict.fromkeys([*derived, WORLD[kind], "wld"])]
+    world = [f".{each}" for each in dict.fromkeys([*derived, *WORLD[kind].split(), "wld"])]
     if is_url(location):
         likeliest = [*world[:-1][: MOST_REQUESTS - 1], world[-1]]
         return {"world": [stem + (each.upper() if dot_ending.isupper() else each) for each in likeliest]}
@@ -126,8 +126,8 @@ class Reading:
             for path in paths.get(name, [])[:1]:
                 with self.excusing(path):
                     step(name, _content(path, MOST_BYTES))
-        # For these two, GDAL puts the world file first of all.
-        overrules = self.image.format in ("bmp", "pnm") and geotiff.has_transform(before)
+        # For these, GDAL puts the world file first of all.
+        overrules = self.image.format in ("png", "bmp", "pnm") and geotiff.has_transform(before)
         if overrules or self.image.format == "tiff" or self.tags != before:
             world(overrules=overrules)
         for path in paths.get(".prj", [])[:1]:
@@ -177,8 +177,8 @@ class Reading:
         self._take(placement)
         if root.findtext("SRS") and not (geotiff.has_system(self.tags) or placement.warnings):
             self.warnings.append("the coordinate system in its .aux.xml is not one that GDAL knows")
-        if root.findtext("GeoTransform") and not geotiff.is_placed(self.tags):
-            self.warnings.append("the transform in its .aux.xml places it nowhere")
+        if (transform := root.findtext("GeoTransform")) and transform.count(",") != 5:
+            self.warnings.append("the transform in its .aux.xml is ignored, since it is not six numbers")
         if any(value is not None for value in placement.nodata):
             self._take_nodata(placement.nodata)
 

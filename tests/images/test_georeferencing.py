@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import rasterio
+import rasterio.shutil
 import tifffile
 from PIL import Image
 from rasterio.control import GroundControlPoint
@@ -153,6 +154,7 @@ def test_statistics_are_dropped_and_other_metadata_kept():
         ("a.b.png", "a.b.pgw"),
         ("a.jpeg", "a.jgw"),
         ("a.jpg", "a.WLD"),
+        ("a.jpg", "a.jpw"),
         ("a.jp2", "a.j2w"),
     ],
 )
@@ -183,7 +185,13 @@ def test_the_order_of_priority_is_gdals(own, beside):
 @pytest.mark.parametrize("beside", ["", "<GeoTransform>7, 1, 0, 9, 0, -1</GeoTransform>"])
 @pytest.mark.parametrize(
     ("name", "kind"),
-    [("a.png", "png"), ("a.jpg", "jpeg"), ("a.jp2", "jpeg2000"), ("a.bmp", "bmp"), ("a.pgm", "pnm")],
+    [
+        ("a.png", "png"),
+        ("a.jpg", "jpeg"),
+        ("a.jp2", "jpeg2000"),
+        ("a.bmp", "bmp"),
+        ("a.pgm", "pnm"),
+    ],
 )
 def test_the_order_in_other_formats(name, kind, beside):
     world("a.wld", TURNED)
@@ -213,7 +221,7 @@ def test_a_world_file_and_a_mask_are_turned_with_the_image():
     world("a.pgw")
     tifffile.imwrite("a.png.msk", GREY > 99)
     with rasterio.open(converted("a.png")) as file:
-        assert file.shape == (64, 48) and file.read(1)[file.index(*xy(GROUND, 10, 50))] == GREY[10, 50]
+        assert file.shape == (64, 48) and file.read(1)[50, 37] == GREY[10, 50]
         assert file.xy(50, 37) == xy(GROUND, 10, 50)
     mask = Source("a.png", label=VALID).open()
     assert np.array_equal(mask.plane(mask.header.box)[0], np.rot90(GREY > 99, -1) * 255)
@@ -227,6 +235,14 @@ def test_what_gdal_writes_beside_a_png(placement, tmp_path):
     crs, (_, crs_of_points) = seen("out.tif", "crs", "gcps")
     assert (crs or crs_of_points) == PLACEMENTS[placement].get("crs") and not warnings_of("a.png")
     assert {path: path.read_bytes() for path in tmp_path.glob("a.*")} == before
+
+
+@pytest.mark.parametrize("placement", ["points", "polynomials"])
+def test_a_jpeg_2000s_own_boxes(placement):
+    rasterio.shutil.copy(write(**PLACEMENTS[placement]), "b.jp2", "JP2OpenJPEG")
+    Path("b.jp2.aux.xml").unlink(missing_ok=True)
+    tags = Source("b.jp2").open().header.geo
+    assert np.array_equal(ground(with_tags(tags), SPOTS), ground("a.tif", SPOTS)) and not warnings_of("b.jp2")
 
 
 def test_nodata_beside_it():
@@ -286,6 +302,7 @@ def test_without_the_extra_a_warning_says_what_is_ignored(no_extra):
         ("a.pgw", "nan\n" * 6),
         ("a.png.aux.xml", "<PAMDataset><SRS>"),
         ("a.png.aux.xml", "<PAMDataset><SRS>nowhere</SRS></PAMDataset>"),
+        ("a.png.aux.xml", "<PAMDataset><GeoTransform>1, 2</GeoTransform></PAMDataset>"),
         ("a.RPB", ""),
         ("a.prj", "PROJCS[?"),
         ("a.png.msk", "II*\0"),

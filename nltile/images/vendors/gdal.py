@@ -5,6 +5,7 @@ list its folder, nor follow a name in a sidecar to another file or host.
 """
 
 import io
+import os
 import re
 import threading
 import uuid
@@ -35,6 +36,7 @@ SETTINGS = {
     "GTIFF_POINT_GEO_IGNORE": "NO",
 }
 OPENING = threading.Lock()
+CALLER = threading.local()
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -61,8 +63,10 @@ def _apart(call: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
                     )
                     raise OSError(reason) from error
 
-        with ThreadPoolExecutor(1) as pool:
-            return pool.submit(run).result()
+        # Always the same one for a caller, since each new thread may keep a heap of its own.
+        if getattr(CALLER, "process", None) != os.getpid():  # a fork inherits no threads
+            CALLER.process, CALLER.pool = os.getpid(), ThreadPoolExecutor(1, "gdal")
+        return CALLER.pool.submit(run).result()
 
     return in_thread
 
@@ -111,7 +115,8 @@ def _placement(files: dict[str, bytes], driver: str) -> Placement:
         rasterio.shutil.copy(file, copy.name, driver="GTiff")
         with tifffile.TiffFile(io.BytesIO(copy.read())) as tiff:
             tags = geotiff.geo_tags(tiff.pages[0])
-        lost = (file.crs or file.gcps[1]) and not geotiff.has_system(tags)
+        crs = file.crs or file.gcps[1]
+        lost = crs and (crs.is_geographic or crs.is_projected) and not geotiff.has_system(tags)
         said = ("its coordinate system is lost, since GeoTIFF's tags cannot hold it",) if lost else ()
         return Placement(tags, tuple(file.nodatavals), said)
 
