@@ -59,7 +59,7 @@ FORMATS = [  # the first that matches counts
     Format("png", "png_reader", rb"\x89PNG\r\n\x1a\n", "", True, (".png",), "png_writer"),
     Format("jpeg", "photo_reader", rb"\xff\xd8\xff", at_urls=True),
     Format("nd2", "vendors.nd2", rb"\xda\xce\xbe\x0a", "nd2"),  # an old one begins like JPEG 2000
-    Format("jpeg2000", "jpeg2000", rb"\0\0\0\x0cjP  |\xffO\xffQ", at_urls=True),
+    Format("jpeg2000", "jpeg2000.reader", rb"\0\0\0\x0cjP  |\xffO\xffQ", at_urls=True),
     Format("bmp", "photo_reader", rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0", at_urls=True),
     Format("webp", "photo_reader", rb"RIFF.{4}WEBP", at_urls=True),
     Format("pnm", "pnm_reader", rb"P[1-6]\s+[\d#]", at_urls=True),

@@ -1,6 +1,7 @@
 """Open a path, a URL or an array. Files are recognised by their content."""
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -69,10 +70,10 @@ class Source:
         kind = format_named(self.format) if self.format else format_of(self.location)
         if kind is None:
             raise unknown_format(self.location)
-        find = partial(kind.find, self.location, self.series, self.level)
+        find: Callable[[int], Found] = partial(kind.find, self.location, self.series)
         if kind is TIFF and not self.format and self.series is None and not is_url(self.location):
             from nltile.images.tiff.handover import found_by_the_best
 
-            find = partial(found_by_the_best, self.location, self.level, find)
-        found = with_sidecars(self.location, find())
+            find = partial(found_by_the_best, self.location)
+        found = with_sidecars(self.location, find(self.level), partial(find, 0) if self.level else None)
         return found if self.label is None else found.labels[self.label]()

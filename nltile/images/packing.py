@@ -14,7 +14,6 @@ NUMBERS = {"scale_factor": "scale", "add_offset": "offset"}  # CF's names, and G
 ROLES = NUMBERS | {"units": "unittype"}
 ATTRIBUTES = (*ROLES, "long_name", "standard_name")
 FILL = "_FillValue"
-GDAL_TAG = "42112"
 
 
 def from_attributes(attributes: Mapping[str, Any]) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
+from nltile.images.geotiff import is_placed
 from nltile.images.header import Header
 from nltile.images.zarr_writer import Pyramid, ZarrLevel
 from nltile.tiling.grid import Grid, Tile
@@ -56,7 +57,7 @@ class Writer:
 def traits(header: Header) -> list[str]:
     """What an image has that some format cannot hold, in a user's words."""
     has = {
-        "georeferencing": header.geo,
+        "georeferencing": is_placed(header.geo),
         "position": not header.geo
         and any(
             abs(at) > header.scale.get(axis, 1) for axis, at in header.origin.items() if axis in header.units

@@ -1,10 +1,10 @@
 """Slides and raw files that are TIFFs, but that a library of the extra knows better."""
 
 import re
-from collections.abc import Callable
+from functools import partial
 
 from nltile.errors import MissingExtra, cause
-from nltile.images.formats import INSTALL, RAW, SLIDE, Format
+from nltile.images.formats import INSTALL, RAW, SLIDE, TIFF, Format
 from nltile.images.found import Found
 from nltile.images.storage import open_bytes
 from nltile.images.tiff.files import complaints, open_tiff
@@ -13,7 +13,8 @@ from nltile.images.tiff.files import complaints, open_tiff
 RAW_NAMES = re.compile(r"\.(nef|nrw|cr2|arw|sr2|srf|pef|srw|erf|kdc|dcr|mos|3fr|iiq|mef)$", re.IGNORECASE)
 
 
-def found_by_the_best(location: str, level: int, as_tiff: Callable[[], Found]) -> Found:
+def found_by_the_best(location: str, level: int) -> Found:
+    as_tiff = partial(TIFF.find, location, None, level)
     kind, loss = _specialist(location)
     if kind is None:
         return as_tiff()

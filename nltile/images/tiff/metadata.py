@@ -20,7 +20,7 @@ INCHES = {2: 1, 3: 2.54}  # dots per resolution unit to dots per inch
 def read_details(choice: Choice, level: Stack) -> dict[str, Any]:
     """The largest level holds the metadata."""
     page = choice.levels[0].key
-    geo = {code: _plain(page.tags[int(code)].value) for code in geotiff.TYPES if int(code) in page.tags}
+    geo = geotiff.geo_tags(page)
     details = dots_per_inch(*(dots * INCHES.get(page.resolutionunit, 0) for dots in page.resolution))
     with suppress(ElementTree.ParseError):  # the pixels are still good
         details |= _flavours_details(choice, page)
@@ -28,12 +28,12 @@ def read_details(choice: Choice, level: Stack) -> dict[str, Any]:
         details["icc"] = base64.b64encode(page.iccprofile).decode()
     if (nodata := nodata_of(page)) is not None:
         details["nodata"] = repr(nodata)
-    details["packing"] = packing.from_gdal(geo.get(packing.GDAL_TAG, ""), page.samplesperpixel)
+    details["packing"] = packing.from_gdal(geo.get(geotiff.METADATA, ""), page.samplesperpixel)
     zoom = level.key.imagewidth / page.imagewidth
     details["scale"] = {
         axis: step / zoom if axis in "yx" else step for axis, step in details["scale"].items()
     }
-    return details | {"geo": geotiff.resampled(geo, zoom)}
+    return details | {"geo": geotiff.resampled(geo, zoom, level.key.imagelength / page.imagelength)}
 
 
 def _flavours_details(choice: Choice, page: Any) -> dict[str, Any]:
@@ -91,9 +91,3 @@ def _qptiff_details(stack: Stack) -> dict[str, Any]:
     colours = [re.findall(r"\d+", channel.findtext("Color", "")) for channel in channels]
     tints = [bytes(map(int, colour)).hex().upper() for colour in colours if len(colour) == 3]
     return {"names": names if any(names) else [], "tints": tints}
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, bytes):
-        return value.decode(errors="replace")
-    return value if isinstance(value, str) else np.ravel(value).tolist()

@@ -178,7 +178,7 @@ def _resolution(header: Header) -> dict[str, Any]:
 
 
 def _geo_tags(header: Header, bands: int) -> list[tuple[Any, ...]]:
-    geo = {packing.GDAL_TAG: packing.as_gdal(header.packing, bands)} | header.geo
+    geo = {geotiff.METADATA: packing.as_gdal(header.packing, bands)} | header.geo
     tags = [(int(code), geotiff.TYPES[code], value) for code, value in geo.items() if value]
     tags += [(geotiff.NODATA, "s", header.nodata.removesuffix(".0"))] if header.nodata else []
     return [
