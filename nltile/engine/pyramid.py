@@ -8,7 +8,8 @@ import numpy as np
 from nltile.engine.executors import Result
 from nltile.engine.stages import Reading, Stage
 from nltile.engine.stores import Shards
-from nltile.images.header import Header, quantised
+from nltile.images.dtypes import quantised
+from nltile.images.header import Header
 from nltile.images.zarr_writer import Pyramid, ZarrLevel
 
 

@@ -6,8 +6,9 @@ from typing import Protocol
 
 import numpy as np
 
+from nltile.images.dtypes import quantised
 from nltile.images.folder import StoredFolder, damage
-from nltile.images.header import Header, quantised
+from nltile.images.header import Header
 from nltile.images.image import channels_first
 from nltile.images.zarr_writer import ZarrLevel
 from nltile.tiling.box import Box

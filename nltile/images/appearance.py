@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from nltile.images.header import quantised
+from nltile.images.dtypes import quantised, white_of
 from nltile.tiling.box import Box
 
 # For each Orientation of TIFF and Exif: whether stored rows and columns are reversed, then transposed.
@@ -99,10 +99,6 @@ def from_lab(signed: bool, pixels: np.ndarray) -> np.ndarray:
 def from_premultiplied(pixels: np.ndarray) -> np.ndarray:
     opacity = pixels[-1] / white_of(pixels.dtype)
     return _with_colours(pixels[:-1] / np.where(opacity > 0, opacity, 1), pixels[-1:])
-
-
-def white_of(dtype: np.dtype) -> float:
-    return float(np.iinfo(dtype).max) if dtype.kind in "ui" else 1.0
 
 
 def _with_colours(colours: np.ndarray, rest: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from nltile.images import geotiff
+from nltile.images.dtypes import quantised
 from nltile.tiling.box import Box
 from nltile.tiling.grid import Grid
 
@@ -155,15 +156,3 @@ class Header:
 
 def _rolled(cycle: Any, first: int) -> Any:
     return cycle[first % len(cycle) :] + cycle[: first % len(cycle)]
-
-
-def quantised(values: np.ndarray, dtype: str) -> np.ndarray:
-    """Rounded and clipped to a dtype; a plain cast would truncate and wrap."""
-    kind = np.dtype(dtype)
-    if values.dtype == kind or kind.kind == "f":
-        return values.astype(kind, copy=False)
-    limits = np.iinfo(kind)
-    exact = values if kind.itemsize <= 2 else values.astype(np.float64)
-    highest = limits.max if kind.itemsize < 8 else np.nextafter(float(limits.max), 0)
-    rounded = np.rint(exact, dtype=np.promote_types(exact.dtype, np.float32))
-    return np.clip(rounded, limits.min, highest, out=rounded).astype(kind)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from nltile.images.appearance import white_of
+from nltile.images.dtypes import white_of
 from nltile.images.formats import FORMATS
 from nltile.images.found import VALID
 from nltile.images.image import Image

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nltile.images.header import Header, quantised
+from nltile.images.dtypes import quantised
+from nltile.images.header import Header
 from nltile.noise import missing
 
 FURTHEST = 1e7  # float32 cannot resolve one unit beyond this, so such a pixel counts as missing

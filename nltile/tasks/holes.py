@@ -8,7 +8,7 @@ from scipy.ndimage import distance_transform_edt
 
 from nltile.engine.recipe import Reader
 from nltile.errors import InputError
-from nltile.images.appearance import white_of
+from nltile.images.dtypes import white_of
 from nltile.images.found import VALID, label_input
 from nltile.images.header import Header
 from nltile.images.image import Image

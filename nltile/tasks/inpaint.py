@@ -8,7 +8,7 @@ import numpy as np
 from nltile.engine.recipe import Reader, Recipe, Reduction
 from nltile.errors import InputError
 from nltile.graph.rim import filled_from_rim
-from nltile.images.appearance import white_of
+from nltile.images.dtypes import white_of
 from nltile.images.found import label_input
 from nltile.images.sampling import sample_boxes
 from nltile.job.tasks import InpaintJob

@@ -58,11 +58,6 @@ def in_a_folder(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.fixture
-def no_extra(monkeypatch):
-    monkeypatch.setitem(sys.modules, "nltile.images.vendors.gdal", None)
-
-
 def write(name="a.tif", kind="Area", driver="GTiff", **options):
     with rasterio.open(name, "w", driver, 64, 48, 1, dtype="uint8", **options) as file:
         file.update_tags(AREA_OR_POINT=kind)
@@ -158,7 +153,7 @@ def test_statistics_are_dropped_and_other_metadata_kept():
         ("a.jp2", "a.j2w"),
     ],
 )
-def test_world_files(name, beside, no_extra):
+def test_world_files(name, beside, without_the_extra):
     world(beside, TURNED)
     assert seen(converted(plain(name)), "transform") == seen(name, "transform") == [TURNED]
     assert Source(name).open().found.files == (name,)
@@ -272,7 +267,7 @@ def test_a_projection_file():
     assert seen(converted(write(crs="EPSG:32617", transform=GROUND)), "crs") == ["EPSG:32617"]
 
 
-def test_gdals_mask(no_extra):
+def test_gdals_mask(without_the_extra):
     with rasterio.Env(GDAL_TIFF_INTERNAL_MASK=False), rasterio.open(write(), "r+") as file:
         file.write_mask(GREY > 99)
     mask = Source("a.tif").open().found.labels[VALID]()
@@ -281,7 +276,7 @@ def test_gdals_mask(no_extra):
     assert mask.details == {"label": {}}
 
 
-def test_without_the_extra_a_warning_says_what_is_ignored(no_extra):
+def test_without_the_extra_a_warning_says_what_is_ignored(without_the_extra):
     aux(
         plain("a.png"),
         '<PAMRasterBand band="1"><Metadata><MDI key="STATISTICS_MEAN">3</MDI></Metadata></PAMRasterBand>',
