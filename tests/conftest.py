@@ -12,6 +12,7 @@ from playwright.sync_api import sync_playwright
 
 from nltile.images import retries, vendors
 from nltile.images.s3 import S3
+from nltile.launch.workers import Launched, ThisProcess
 from nltile.models.groups import Groups
 from tests.servers import S3Server, WebServer
 
@@ -28,6 +29,12 @@ def pytest_itemcollected(item):
 @pytest.fixture
 def in_tmp(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def in_threads(monkeypatch):
+    """A command without --scheduler starts no cluster of its own, which would take seconds."""
+    monkeypatch.setattr(Launched, "start", ThisProcess.start)
 
 
 @pytest.fixture

@@ -54,8 +54,8 @@ Definition Table
 
 
 @pytest.fixture(autouse=True)
-def in_a_folder(monkeypatch, tmp_path):
-    monkeypatch.chdir(tmp_path)
+def here(in_tmp, in_threads):
+    pass
 
 
 def write(name="a.tif", kind="Area", driver="GTiff", **options):

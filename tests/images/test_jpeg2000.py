@@ -18,6 +18,7 @@ from PIL import Image, ImageCms
 
 from nltile.errors import InputError
 from nltile.images import limits
+from nltile.images.image import Wishes
 from nltile.images.jpeg2000 import reader, regions
 from nltile.images.jpeg2000.boxes import SIGNATURE
 from nltile.images.opening import Source
@@ -190,7 +191,7 @@ def test_a_fourth_band_is_alpha_or_ink_only_if_the_file_says_so():
     bands = wide(np.concatenate([RGB, 255 - RGB[:1]]))
     header, _ = both_ways(boxed(bands, space(16)))
     assert header.rgb and not header.alpha
-    header, pixels = both_ways(boxed(bands, space(12)), to_tiff=True)
+    header, pixels = both_ways(boxed(bands, space(12)), wishes=Wishes(keep_inks=True))
     assert header.cmyk and not header.alpha and np.array_equal(pixels, bands)
     assert "number 14" in Source(boxed(RGB, space(14))).open().found.warnings[0]
 

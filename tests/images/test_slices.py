@@ -17,7 +17,7 @@ STACK = np.random.default_rng(0).integers(0, 256, (12, 30, 41), np.uint8)
 
 
 @pytest.fixture(autouse=True)
-def folder(in_tmp):
+def folder(in_tmp, in_threads):
     Path("scan").mkdir()
     return Path("scan").absolute()
 

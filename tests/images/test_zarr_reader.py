@@ -15,7 +15,7 @@ import nltile
 from tests.helpers import as_bytes, assert_refused, cli, convert, grey, level, noisy, on
 from tests.images.reading import assert_reads
 
-pytestmark = pytest.mark.usefixtures("in_tmp")
+pytestmark = pytest.mark.usefixtures("in_tmp", "in_threads")
 IMAGE = as_bytes(grey(40, 300))
 
 

@@ -13,7 +13,7 @@ import zarr
 import nltile
 from tests.helpers import as_bytes, assert_refused, cli, convert, files, grey, level, on
 
-pytestmark = pytest.mark.usefixtures("in_tmp")
+pytestmark = pytest.mark.usefixtures("in_tmp", "in_threads")
 IMAGE = as_bytes(grey(30, 301))
 IDS = np.random.default_rng(0).choice(np.uint32([0, 100, 2**31 + 1]), IMAGE.shape)
 COLOURS = {"colors": [{"label-value": 100, "rgba": [255, 0, 0, 255]}]}

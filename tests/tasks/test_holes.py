@@ -10,7 +10,7 @@ from nltile.job.tasks import InpaintJob
 from nltile.run.request import Request
 from tests.helpers import as_bytes, assert_refused, cli, colour, psnr
 
-pytestmark = pytest.mark.usefixtures("in_tmp")
+pytestmark = pytest.mark.usefixtures("in_tmp", "in_threads")
 CLEAN = as_bytes(colour(64, 80) * 0.7 + 40)
 HOLE = np.pad(np.ones((8, 16), bool), [(16, 40), (32, 32)])
 SCRATCHED = np.where(HOLE[..., None], np.uint8(230), CLEAN)

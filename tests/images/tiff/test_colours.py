@@ -15,7 +15,7 @@ import nltile
 from tests.helpers import as_bytes, cli, colour, convert, level, noisy, psnr
 from tests.images.reading import opened, picture
 
-pytestmark = pytest.mark.usefixtures("in_tmp")
+pytestmark = pytest.mark.usefixtures("in_tmp", "in_threads")
 RGB = as_bytes(colour(64, 64))
 YCBCR = np.asarray(Image.fromarray(RGB).convert("YCbCr"))
 

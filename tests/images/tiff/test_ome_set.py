@@ -9,7 +9,7 @@ import tifffile
 from tests.helpers import assert_refused, cli, level, on
 from tests.images.reading import assert_reads, open_files, opened
 
-pytestmark = pytest.mark.usefixtures("in_tmp")
+pytestmark = pytest.mark.usefixtures("in_tmp", "in_threads")
 FIELDS = np.random.default_rng(0).integers(0, 4000, (2, 2, 3, 40, 48), np.uint16)  # of (c, z, y, x)
 SCHEMA = "http://www.openmicroscopy.org/Schemas/OME/2016-06"
 ROOT = f'<?xml version="1.0"?><OME xmlns="{SCHEMA}" UUID="urn:uuid:{{}}">{{}}</OME>'

@@ -10,7 +10,7 @@ import nltile
 from tests.helpers import assert_refused, cli
 from tests.images.reading import assert_reads, opened
 
-pytestmark = pytest.mark.usefixtures("in_tmp")
+pytestmark = pytest.mark.usefixtures("in_tmp", "in_threads")
 STACK = np.random.default_rng(0).integers(0, 256, (6, 40, 48), np.uint8)
 RGB = np.random.default_rng(1).integers(0, 256, (64, 96, 3), np.uint8)
 

@@ -14,7 +14,7 @@ from nltile.images.tiff import batches
 from nltile.images.tiff.batches import TiffBatches
 from tests.helpers import as_bytes, cli, colour, convert, level, noisy, on, records
 
-pytestmark = pytest.mark.usefixtures("in_tmp")
+pytestmark = pytest.mark.usefixtures("in_tmp", "in_threads")
 GROUND = {"crs": 32633, "transform": rasterio.Affine(2, 0, 5e5, 0, -2, 4e6)}
 
 
