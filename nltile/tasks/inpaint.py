@@ -26,6 +26,7 @@ from nltile.tiling.box import Box
 # Fitted by benchmarks/fit/tasks.py, group "inpaint".
 NOISELESS = Difficulty(start=50, end=4, steps=32, weight=0.7, memory=0.6, gaps=True)
 RIM_H = 5.0  # how far apart patches may be that fill a hole from its rim
+INVERTED = 0.95  # a mask that marks a larger share was probably meant the other way round
 MOST_COUNTED = 1 << 24  # pixels; the holes of a larger image are sampled
 
 
@@ -76,6 +77,11 @@ class Inpaint(Task):
 
     def check(self) -> None:
         self.holes = holes_of(self.images, self.job.grow, self.reader)
+        if self.holes.tolerance is not None and self.header.box.volume <= MOST_COUNTED and not self.share:
+            raise InputError(
+                "The mask is an unchanged copy of the image, so it hides every pixel or none; "
+                "paint the holes in a colour unlike the damage."
+            )
 
     def keeps_label(self, name: str) -> bool:
         return label_input(name) != self.holes.source
@@ -96,13 +102,9 @@ class Inpaint(Task):
         doubts = super().doubts()
         if self.holes.source is None and not self.share:
             doubts.append("there is no mask, and a sample of the image has no NaN or nodata to fill")
-        elif self.holes.tolerance is not None and not self.share:
+        elif self.holes.source == "mask" and self.share > INVERTED:
             doubts.append(
-                "the mask is a copy of it, with no change to be seen; paint the holes in another colour"
-            )
-        elif self.share > 1 / 2 and self.holes.source == "mask":
-            doubts.append(
-                f"{self.share:.0%} of it will be filled; a mask must be zero where the image is good"
+                f"{self.share:.1%} of it will be filled; a mask must be zero where the image is good"
             )
         return doubts
 

@@ -107,6 +107,7 @@ def test_a_driver_killed_in_every_stage(scan, undisturbed, tmp_path, client):
         "round-2": 35,
         "blend": 35,
         "level-1": 12,
+        "compress-0": 1,
         "export": 1,
     }.items():
         command = [
@@ -285,13 +286,11 @@ def test_workers_on_another_file_system(hidden, words, scan, tmp_path, client: C
     assert not list(tmp_path.glob("out*"))
 
 
-def test_the_export_needs_no_worker(scan, undisturbed, tmp_path):
+def test_joining_a_tiff_needs_no_worker(scan, undisturbed, tmp_path):
     """So it cannot outlast a worker's lifetime."""
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "processes": False, "protocol": "tcp"}
     with LocalCluster(n_workers=1, **options) as cluster, Client(cluster, set_as_default=False) as client:
-        with meddling(
-            "level-2", lambda: cluster.scale(0) or wait_until(lambda: not client.nthreads()), after=4
-        ):
+        with meddling("compress-2", lambda: cluster.scale(0) or wait_until(lambda: not client.nthreads())):
             ran = cli("denoise", scan, tmp_path / "out.tif", *FLAGS, *on(client), "--wait", 1)
         assert not client.nthreads()
     assert ran.code == 0 and (tmp_path / "out.tif").read_bytes() == undisturbed["tif"].read_bytes()

@@ -37,7 +37,7 @@ def test_a_region_that_was_made_in_one_stage(client):
     assert psnr(level("region.zarr"), nltile.denoise("in.png", model="nltv")[5:45, 10:60]) > 55
 
 
-def test_tiffs_of_format_3():
+def test_tiffs_of_format_3(in_threads):
     """Their jobs name series 0, and know no labels."""
     assert cli("verify", "finished.tif").code == 0
     assert "already finished" in cli("convert", "in.png", "finished.tif", "--tile", 32).out

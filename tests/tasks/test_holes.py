@@ -69,8 +69,8 @@ def test_what_would_destroy_the_image_is_said():
     Image.fromarray(SCRATCHED // 2).save("picture.png")
     assert_refused(cli("inpaint", "in.png", "out.png", "--mask", "picture.png"), "picture of the same scene")
     Image.fromarray(~HOLE).save("inverted.png")
-    assert "98% of it" in cli("inpaint", "in.png", "out.png", "--mask", "inverted.png", "--dry-run").err
-    assert "no change to be seen" in cli("inpaint", "in.png", "out.png", "--mask", "in.png", "--dry-run").err
+    assert "97.5% of it" in cli("inpaint", "in.png", "out.png", "--mask", "inverted.png", "--dry-run").err
+    assert_refused(cli("inpaint", "in.png", "out.png", "--mask", "in.png"), "unchanged copy")
 
 
 @pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")

@@ -212,7 +212,7 @@ def test_other_tasks_point_out_a_mosaic():
     assert "demosaic it first" not in cli("demosaic", path, "a.zarr", "--dry-run").err
 
 
-def test_another_grid_is_no_mosaic():
+def test_another_grid_is_no_mosaic(in_threads):
     assert cli("convert", dng(np.tile(VALUES, (1, 40))), "a.zarr").code == 0
     source = Source("a.zarr")
     assert source.open().header.mosaic and not source.open().header.resampled(2).mosaic
