@@ -22,7 +22,7 @@ from benchmarks.watching import watch, write_mosaic
 SIDES = (10_240, 32_768)
 BAND = 1024  # rows
 SLICE = 2048  # pixels along a side
-EXPORT_REPEATS = 3
+EXPORT_REPEATS = 2
 
 
 def bands(mosaic: zarr.Array) -> Iterator[tuple[slice, np.ndarray]]:

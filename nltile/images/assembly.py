@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import NamedTuple
 
+from nltile.images.storage import write_in_pieces
+
 
 class Part(NamedTuple):
     size: int
@@ -24,7 +26,7 @@ def assemble(path: Path, parts: Iterable[Part], check: Callable[[], None]) -> in
             if len(data) < part.size or zlib.crc32(data) != part.checksum:
                 data = part.fetch()
                 file.seek(start)
-                file.write(data)
+                write_in_pieces(file, data)
             whole = zlib.crc32(data, whole)
         file.truncate()
     return whole

@@ -10,13 +10,14 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from operator import attrgetter
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
 from nltile.images.locations import is_s3, is_url
 from nltile.images.remote import open_remote, store_of
 from nltile.images.retries import retrying
 
 CALLS_AT_ONCE = 16
+WRITTEN_AT_ONCE = 1 << 16  # bytes
 
 log = logging.getLogger(__name__)
 
@@ -94,6 +95,13 @@ def walk(folder: Path, *, follow_links: bool = True) -> Iterator[Entry]:
             yield Entry(entry.name, facts.st_size, facts.st_ctime_ns)
 
 
+def write_in_pieces(file: IO[bytes], data: bytes | memoryview) -> None:
+    """Linux caches a large write in large pages, which a virtual machine can be ten times slower to give."""
+    view = memoryview(data).cast("B") if len(data) else b""
+    for start in range(0, len(view), WRITTEN_AT_ONCE):
+        file.write(view[start : start + WRITTEN_AT_ONCE])
+
+
 def write_whole(
     path: Path, data: bytes | memoryview, *, durable: bool = False, staging: Path | None = None
 ) -> None:
@@ -109,7 +117,7 @@ def write_whole(
             folder.mkdir(parents=True, exist_ok=True)
         try:
             with partial.open("wb") as file:
-                file.write(data)
+                write_in_pieces(file, data)
                 if durable:
                     file.flush()
                     os.fsync(file.fileno())
