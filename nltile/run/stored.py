@@ -59,12 +59,10 @@ def run_stored(
         stack.enter_context(workspace.claimed(progress.cancelled))
         old = resuming.on_record(workspace, overwrite)
         request.watch()
+        # A label decides no result, so editing one must not cost the finished tiles.
         inputs = {
-            name: fingerprint(image, old.inputs.get(name) if old else None)
-            for name, image in request.images.items()
-            if name == "input"
-            or not image.found.files
-            or image.found.files != request.images["input"].found.files
+            name: fingerprint(request.images[name], old.inputs.get(name) if old else None)
+            for name in request.job.inputs
         }
         kept = old if old and resuming.continues(workspace, old, request.job, inputs, repair) else None
         if not kept:

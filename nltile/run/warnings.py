@@ -15,11 +15,12 @@ from nltile.run import labels
 from nltile.run.request import Request
 
 MOST_NAMED = 6  # of a file's other images
+MOST_DECODED = 1 << 26  # bytes; sampling a larger PNG would decode all of it once more
 
 
 def warn(request: Request, progress: Progress) -> None:
     for name, image in request.images.items():
-        is_chosen = name == "input" and request.job.series is not None
+        is_chosen = request.job.series is not None if name == "input" else name not in request.job.inputs
         for text in [*_others(image) * (not is_chosen), *image.found.warnings, *_absences(image)]:
             progress.warn(f"{image.name}: {text}.")
     for text in [*_misuse(request), *request.task.doubts(), *_losses(request)]:
@@ -51,7 +52,8 @@ def _misuse(request: Request) -> Iterator[str]:
         return
     if image.header.label is not None and request.job.out:
         yield "it is a label image, whose ids restoring will mix"
-    if image.header.alpha and _is_mostly_translucent(image):
+    is_quick = image.found.random_access or image.header.nbytes <= MOST_DECODED
+    if image.header.alpha and is_quick and _is_mostly_translucent(image):
         yield "its last channel is tagged as alpha, so it is not restored; if it is a band, pass --alpha band"
 
 
