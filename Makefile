@@ -7,9 +7,9 @@ BIN := $(VENV)/bin
 demo: $(VENV)/.demo
 	$(BIN)/nltile demo
 
-# Much of the time is spent waiting for clusters, so three files run at once.
+# Much of the time is spent waiting for clusters, so two files run at once.
 test: $(VENV)/.dev
-	$(BIN)/pytest --numprocesses 3 --dist loadfile $(TESTS)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile $(TESTS)
 
 quick:
 	$(MAKE) test TESTS="-m 'not slow and not lengthy'"

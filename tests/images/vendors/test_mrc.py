@@ -9,7 +9,8 @@ import pytest
 from nltile.images import limits
 from tests.images.reading import PIXELS, assert_reads, open_files, patch, refusal
 
-pytestmark = pytest.mark.filterwarnings("error")
+# mrcfile itself sets a dtype in the way that NumPy 2.5 deprecates.
+pytestmark = pytest.mark.filterwarnings("error", "ignore:Setting the dtype:DeprecationWarning")
 
 
 def saved(path, data, compression=None, **fields):
