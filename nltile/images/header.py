@@ -56,6 +56,11 @@ class Header:
         return Box.of(self.shape).at(0, self.planes)
 
     @property
+    def stack_axis(self) -> str:
+        """Along which planes may be restored together: z, or t in a series of single planes."""
+        return "t" if self.sizes.get("z", 1) == 1 and self.sizes.get("t", 1) > 1 else "z"
+
+    @property
     def depth(self) -> int:
         return self.sizes.get("z", 1)
 

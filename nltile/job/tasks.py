@@ -1,5 +1,6 @@
 """Each task's own options. They stand apart from `nltile.tasks`, which needs Numba and SciPy to load."""
 
+import math
 from dataclasses import field
 from typing import TYPE_CHECKING, Any
 
@@ -34,7 +35,35 @@ class PlainJob(ImageJob):
     sigma: float | None = field(default=0.0, init=False)
 
 
-class DenoiseJob(ImageJob):
+def _spacing(value: Any) -> list[float]:
+    """Along z, y and x, or along y and x."""
+    try:
+        steps = [float(step) for step in (value.split(",") if isinstance(value, str) else value)]
+    except (TypeError, ValueError):
+        steps = []
+    if len(steps) not in (2, 3) or not all(0 < step < math.inf for step in steps):
+        raise InputError(f"spacing must be sizes above 0 along z, y and x, like 0.3,0.1,0.1, not {value!r}.")
+    return steps
+
+
+class StackJob(ImageJob):
+    """For a task that can restore a stack as a volume."""
+
+    planes: str = option(
+        "Restore a stack's planes together, as a volume, or apart; auto decides from the data.",
+        default="auto",
+        choices=("auto", "together", "apart"),
+    )
+    spacing: Any = option(
+        "The voxel size in µm along z, y and x, where the file has none or a wrong one.",
+        default=None,
+        check=_spacing,
+        metavar="Z,Y,X",
+        type_name="sequence or str",
+    )
+
+
+class DenoiseJob(StackJob):
     """Remove noise."""
 
     task = "denoise"
@@ -42,7 +71,7 @@ class DenoiseJob(ImageJob):
     noise: str = Job.noise
 
 
-class DeblurJob(ImageJob):
+class DeblurJob(StackJob):
     """Undo a known blur."""
 
     task = "deblur"
@@ -51,7 +80,7 @@ class DeblurJob(ImageJob):
     noise: str = Job.noise
 
 
-class InpaintJob(Noiseless, ImageJob):
+class InpaintJob(Noiseless, StackJob):
     """Fill missing pixels. Known ones stay as they are, unless a noise is given."""
 
     task = "inpaint"

@@ -1,5 +1,7 @@
 """Copies of images in the form that kernels read, and the small filters that prepare their guides."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from nltile.kernels.compiling import kernel
@@ -8,18 +10,28 @@ from nltile.kernels.simd import LANES, buffer, fma, load, maximum, row_stride, s
 Margins = tuple[int, int, int, int]  # top, left, bottom, right
 
 
-def laid_out(image: np.ndarray, margins: Margins = (0, 0, 0, 0), stride: int | None = None) -> np.ndarray:
-    """A (channel, y, x) image with mirrored margins, in aligned rows that end in zeros."""
-    channels, height, width = image.shape
+def laid_out(
+    image: np.ndarray,
+    margins: Margins = (0, 0, 0, 0),
+    stride: int | None = None,
+    planes: tuple[int, int] = (0, 0),
+) -> np.ndarray:
+    """A (..., y, x) image with mirrored margins, in aligned rows that end in zeros.
+
+    A (channel, z, y, x) one also gets `planes` in front and behind.
+    """
+    if any(planes):
+        image = image[:, _mirrored(image.shape[1], *planes)]
+    *others, height, width = image.shape
     top, left, bottom, right = margins
-    out = buffer(channels, top + height + bottom, stride or row_stride(left + width + right))
+    out = buffer(*others, top + height + bottom, stride or row_stride(left + width + right))
     rows, columns = _mirrored(height, top, bottom), _mirrored(width, left, right)
-    inner = out[:, top : top + height]
+    inner = out[..., top : top + height, :]
     inner[..., left : left + width] = image
     inner[..., :left] = image[..., columns[:left]]
     inner[..., left + width : len(columns)] = image[..., columns[left + width :]]
-    out[:, :top] = inner[:, rows[:top]]
-    out[:, top + height :] = inner[:, rows[top + height :]]
+    out[..., :top, :] = inner[..., rows[:top], :]
+    out[..., top + height :, :] = inner[..., rows[top + height :], :]
     return out
 
 
@@ -35,22 +47,42 @@ def bell(radius: int, width: float) -> tuple[float, ...]:
 
 
 def smoothed(image: np.ndarray, taps: tuple[float, ...]) -> np.ndarray:
-    """A (channel, y, x) image filtered along y and x, with mirrored borders."""
-    radius = len(taps) // 2
-    padded = laid_out(image, (radius,) * 4)
-    out = buffer(*image.shape[:2], padded.shape[2])
-    _filter_rows(padded, np.array(taps, np.float32), buffer(padded.shape[2] + len(taps)), out)
-    return out[..., : image.shape[2]]
+    """A (..., y, x) image filtered along y and x, with mirrored borders."""
+    padded = laid_out(image, (len(taps) // 2,) * 4)
+    out = buffer(*image.shape[:-1], padded.shape[-1])
+    line = buffer(padded.shape[-1] + len(taps))
+    _filter_rows(_as_planes(padded), np.array(taps, np.float32), line, _as_planes(out))
+    return out[..., : image.shape[-1]]
 
 
-def filtered(plane: np.ndarray, taps: np.ndarray) -> np.ndarray:
-    """A (y, x) plane correlated with a square kernel, mirrored at borders. Unlike an FFT, exact in tiles."""
+def along_z(image: np.ndarray, taps: Sequence[float] | np.ndarray) -> np.ndarray:
+    """A (..., z, y, x) image correlated with the taps along z, with mirrored faces."""
+    if len(taps) == 1 and taps[0] == 1:
+        return image
+    depth, radius = image.shape[-3], len(taps) // 2
+    sources = _mirrored(depth, radius, radius)
+    out = np.zeros(image.shape, np.float32)
+    for z in range(depth):  # a plane at a time stays in the cache
+        for tap, source in zip(taps, sources[z:], strict=False):
+            out[..., z, :, :] += np.float32(tap) * image[..., source, :, :]
+    return out
+
+
+def filtered(image: np.ndarray, taps: np.ndarray) -> np.ndarray:
+    """Each plane correlated with a square kernel, mirrored at borders. Unlike an FFT, exact in tiles."""
     if taps.size == 1:
-        return plane if taps.item() == 1 else plane * np.float32(taps.item())
-    padded = laid_out(plane[None], (len(taps) // 2,) * 4)[0]
-    out = buffer(len(plane), padded.shape[1])
-    _correlate(padded, taps.astype(np.float32), out)
-    return out[:, : plane.shape[1]]
+        return image if taps.item() == 1 else image * np.float32(taps.item())
+    out = np.empty(image.shape, np.float32)
+    for plane in np.ndindex(image.shape[:-2]):
+        padded = laid_out(image[plane], (len(taps) // 2,) * 4)
+        result = buffer(image.shape[-2], padded.shape[1])
+        _correlate(padded, taps.astype(np.float32), result)
+        out[plane] = result[:, : image.shape[-1]]
+    return out
+
+
+def _as_planes(image: np.ndarray) -> np.ndarray:
+    return image.reshape(-1, *image.shape[-2:])
 
 
 def mixed(matrix: np.ndarray, image: np.ndarray) -> np.ndarray:

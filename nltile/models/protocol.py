@@ -1,16 +1,29 @@
-"""What a model offers, and what it is given. Pixels are float32 (channel, y, x)."""
+"""What a model offers, and what it is given.
+
+Pixels are float32 (channel, y, x). A model whose `form` is not `APART` gets (channel, z, y, x).
+"""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from enum import StrEnum
 from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 
 from nltile.errors import InputError
+from nltile.tiling.box import Halo
 from nltile.tiling.frame import Frame
 
 Tuning = dict[str, float]  # the parameters that all tiles of a round share
 Sums = tuple[float, ...]  # a tile's statistics, to be added up over the image
+
+
+class Form(StrEnum):
+    """How a model treats the planes of a stack."""
+
+    APART = "apart"
+    SLICES = "slices"  # flat patches, matched across planes too; nothing is smoothed from plane to plane
+    CUBES = "cubes"  # patches and search along z, y and x
 
 
 @dataclass(frozen=True)
@@ -47,7 +60,11 @@ class Data(Protocol):
 class Model(ABC):
     """A frozen dataclass whose fields are the parameters that users may set."""
 
+    form: Form = field(default=Form.APART, kw_only=True)
+
     presets: ClassVar[dict[str, dict[str, Any]]] = {}
+    # The other forms that it has. Each has parameters for "balanced", and what other presets change of them.
+    stack_presets: ClassVar[dict[Form, dict[str, dict[str, Any]]]] = {}
     map_name: ClassVar[str | None] = None  # of what `map` returns, if the model has a second unknown
     rounds = 1  # of denoising
 
@@ -59,6 +76,11 @@ class Model(ABC):
     @abstractmethod
     def halo(self) -> int:
         """How far from a kept pixel the model must read."""
+
+    @property
+    def halos(self) -> Halo:
+        """The same along each axis. A model with other forms adds z."""
+        return Halo.flat(self.halo)
 
     @abstractmethod
     def bytes_per_pixel(self, channels: int) -> int: ...

@@ -12,7 +12,7 @@ from nltile.models.nlmeans import NLMeans
 from nltile.models.nltv import NLTV
 from nltile.models.nltv_aniso import AnisotropicNLTV
 from nltile.models.patches import PatchL1, PatchL2
-from nltile.models.protocol import Model
+from nltile.models.protocol import Form, Model
 from nltile.models.rnltv import RNLTV
 from nltile.models.tv import TV
 
@@ -31,19 +31,22 @@ MODELS: dict[str, type[Model]] = {
     "ms-h1": MSH1,
     "ms-tv": MSTV,
 }
+NOT_SET = ("learnt", "form")  # fields that the survey decides
 
 
-def build_model(name: str, preset: str, parameters: Mapping[str, float]) -> Model:
+def build_model(name: str, preset: str, parameters: Mapping[str, float], form: Form = Form.APART) -> Model:
     """The model with its preset's parameters, and the user's on top."""
     if name not in MODELS:
         raise InputError(f"There is no model {name!r}; choose from {', '.join(MODELS)}.")
     kind = MODELS[name]
-    types: dict[str, Any] = {field.name: field.type for field in fields(kind) if field.name != "learnt"}
+    types: dict[str, Any] = {field.name: field.type for field in fields(kind) if field.name not in NOT_SET}
     chosen = dict(kind.presets.get(preset, {}))
+    if form is not Form.APART:
+        chosen |= kind.stack_presets[form]["balanced"] | kind.stack_presets[form].get(preset, {})
     for key, value in parameters.items():
         if key not in types:
             raise InputError(f"The model {name} has no parameter {key!r}; it has {', '.join(types)}.")
         if types[key](value) != value:
             raise InputError(f"The parameter {key} must be a whole number, not {value}.")
         chosen[key] = types[key](value)
-    return kind(**chosen)
+    return kind(**chosen, form=form)

@@ -9,7 +9,7 @@ import numpy as np
 
 from nltile.errors import InputError
 from nltile.job.common import Job
-from nltile.models.protocol import Model
+from nltile.models.protocol import Form, Model
 from nltile.noise.channels import Family, find_families
 from nltile.noise.fitting import fit_noise
 from nltile.noise.model import NoiseModel
@@ -32,6 +32,7 @@ class Survey:
     families: list[Family]  # of all channels
     learnt: dict[str, float] = field(default_factory=dict)  # by the task
     lesson: list[float] = field(default_factory=list)  # what the model learnt
+    form: Form = Form.APART  # a survey from before format 5 has none
 
     @staticmethod
     def of(windows: list[np.ndarray], job: Job, model: Model | None = None) -> Survey:
@@ -60,6 +61,7 @@ class Survey:
     def from_json(stored: dict[str, Any]) -> Survey:
         families = [Family(**family) for family in stored["families"]]
         typed: dict[str, Any] = {"noise": NoiseModel.from_json(stored["noise"]), "families": families}
+        typed["form"] = Form(stored.get("form", Form.APART))
         return Survey(**stored | typed)
 
     @property

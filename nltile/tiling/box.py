@@ -9,7 +9,10 @@ import math
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+if TYPE_CHECKING:
+    import numpy as np
 
 Triple = tuple[int, int, int]
 
@@ -117,6 +120,14 @@ class Box:
     def in_plane(self, outer: Box) -> tuple[Any, ...]:
         """The same for a (..., y, x) array."""
         return ..., *self.within(outer)[2:]
+
+    def inside(self, outer: Box, image: np.ndarray) -> tuple[Any, ...]:
+        """Whichever of the two suits an image that is (channel, y, x) or (channel, z, y, x)."""
+        return self.within(outer) if image.ndim == 4 else self.in_plane(outer)
+
+    def cut(self, image: np.ndarray, outer: Box) -> np.ndarray:
+        """This box's part of such an image."""
+        return image[self.inside(outer, image)]
 
     def __and__(self, other: Box) -> Box:
         return Box(_each(max, self.start, other.start), _each(min, self.stop, other.stop))
