@@ -1,5 +1,7 @@
 """Find the patches most like a reference patch."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from nltile.kernels.compiling import inner
@@ -14,6 +16,7 @@ from nltile.kernels.simd import (
     lane_max,
     lane_min,
     load,
+    load_halves,
     maximum,
     minimum,
     splat,
@@ -27,6 +30,43 @@ TAG_MASK = 4095  # a key's low bits number its candidate, so a search has at mos
 SMALLEST = 1e-12  # keeps keys out of the denormals, which are slow
 
 
+class Search(NamedTuple):
+    """How a window lies in a guide. A vector scores 16 candidates of a row, or 8 in each of two planes."""
+
+    stride: int
+    plane: int  # the distance from one plane to the next
+    depth: int  # of a patch
+    blocks: np.ndarray  # offset of each block of ROWS vectors from the window's corner
+    numbers: np.ndarray  # of each block's first candidate
+    row: int  # candidates from one vector of a block to the next
+    candidates: np.ndarray  # offset of each candidate from the window's corner
+    own: np.ndarray  # by z, y and x in the window, that candidate's number
+
+
+def search_in(window: tuple[int, int, int], depth: int, shape: tuple[int, ...], *, paired: bool) -> Search:
+    """For a guide of this shape. A `paired` window has an even number of planes, and 8 columns."""
+    stride, plane = shape[-1], shape[-2] * shape[-1]
+    slices, rows, columns = window
+    own = np.arange(slices * rows * columns).reshape(window)
+    if paired:
+        own = own.reshape(-1, rows, 2, columns).swapaxes(1, 2).reshape(window)
+    z, y, x = np.indices(window)
+    offsets = z * plane + y * stride + x
+    candidates = np.empty(own.size, np.int64)
+    candidates[own] = offsets
+    firsts = np.s_[:: 1 + paired, ::ROWS, ::LANES]
+    return Search(
+        stride,
+        plane,
+        depth,
+        offsets[firsts].flatten(),
+        own[firsts].flatten(),
+        columns * (1 + paired),
+        candidates,
+        own,
+    )
+
+
 @inner
 def _add_square(total: Vector, a: Vector, b: Vector) -> Vector:
     difference = a - b
@@ -34,54 +74,66 @@ def _add_square(total: Vector, a: Vector, b: Vector) -> Vector:
 
 
 @inner
-def _score_half(guide: np.ndarray, stride: int, patch: int, reference: int, corner: int) -> tuple:
+def _row(guide: np.ndarray, at: int, plane: int, paired: bool) -> Vector:
+    return load_halves(guide, at, at + plane) if paired else load(guide, at)
+
+
+@inner
+def _score_half(
+    guide: np.ndarray, search: Search, patch: int, paired: bool, reference: int, corner: int
+) -> tuple:
+    stride, plane = search.stride, search.plane
     s0 = s1 = s2 = s3 = splat(SMALLEST)
-    for x in range(patch):
-        for y in range(patch):
-            at = corner + y * stride + x
-            pixel = splat_at(guide, reference + y * stride + x)
-            s0, s1 = _add_square(s0, load(guide, at), pixel), _add_square(s1, load(guide, at + stride), pixel)
-            at += 2 * stride
-            s2, s3 = _add_square(s2, load(guide, at), pixel), _add_square(s3, load(guide, at + stride), pixel)
+    for z in range(search.depth):
+        for x in range(patch):
+            for y in range(patch):
+                offset = z * plane + y * stride + x
+                pixel, at = splat_at(guide, reference + offset), corner + offset
+                s0 = _add_square(s0, _row(guide, at, plane, paired), pixel)
+                s1 = _add_square(s1, _row(guide, at + stride, plane, paired), pixel)
+                s2 = _add_square(s2, _row(guide, at + 2 * stride, plane, paired), pixel)
+                s3 = _add_square(s3, _row(guide, at + 3 * stride, plane, paired), pixel)
     return s0, s1, s2, s3
 
 
 @inner
-def _score_block(guide: np.ndarray, stride: int, patch: int, reference: int, corner: int) -> tuple:
-    """Squared distances from the reference to 8 rows of 16 candidates."""
+def _score_block(
+    guide: np.ndarray, search: Search, patch: int, paired: bool, reference: int, corner: int
+) -> tuple:
+    """Squared distances from the reference to 8 vectors of candidates, one below the other."""
+    stride, plane = search.stride, search.plane
     if not WIDE:
-        upper = _score_half(guide, stride, patch, reference, corner)
-        return upper + _score_half(guide, stride, patch, reference, corner + 4 * stride)
+        upper = _score_half(guide, search, patch, paired, reference, corner)
+        return upper + _score_half(guide, search, patch, paired, reference, corner + 4 * stride)
     s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = splat(SMALLEST)
-    for x in range(patch):
-        at = corner + x
-        r0, r1, r2 = load(guide, at), load(guide, at + stride), load(guide, at + 2 * stride)
-        r3, r4 = load(guide, at + 3 * stride), load(guide, at + 4 * stride)
-        r5, r6 = load(guide, at + 5 * stride), load(guide, at + 6 * stride)
-        for y in range(patch):
-            r7 = load(guide, at + (y + 7) * stride)
-            pixel = splat_at(guide, reference + y * stride + x)
-            s0, s1 = _add_square(s0, r0, pixel), _add_square(s1, r1, pixel)
-            s2, s3 = _add_square(s2, r2, pixel), _add_square(s3, r3, pixel)
-            s4, s5 = _add_square(s4, r4, pixel), _add_square(s5, r5, pixel)
-            s6, s7 = _add_square(s6, r6, pixel), _add_square(s7, r7, pixel)
-            r0, r1, r2, r3, r4, r5, r6 = r1, r2, r3, r4, r5, r6, r7
+    for z in range(search.depth):
+        for x in range(patch):
+            at = corner + z * plane + x
+            r0, r1 = _row(guide, at, plane, paired), _row(guide, at + stride, plane, paired)
+            r2, r3 = _row(guide, at + 2 * stride, plane, paired), _row(guide, at + 3 * stride, plane, paired)
+            r4, r5 = _row(guide, at + 4 * stride, plane, paired), _row(guide, at + 5 * stride, plane, paired)
+            r6 = _row(guide, at + 6 * stride, plane, paired)
+            for y in range(patch):
+                r7 = _row(guide, at + (y + 7) * stride, plane, paired)
+                pixel = splat_at(guide, reference + z * plane + y * stride + x)
+                s0, s1 = _add_square(s0, r0, pixel), _add_square(s1, r1, pixel)
+                s2, s3 = _add_square(s2, r2, pixel), _add_square(s3, r3, pixel)
+                s4, s5 = _add_square(s4, r4, pixel), _add_square(s5, r5, pixel)
+                s6, s7 = _add_square(s6, r6, pixel), _add_square(s7, r7, pixel)
+                r0, r1, r2, r3, r4, r5, r6 = r1, r2, r3, r4, r5, r6, r7
     return s0, s1, s2, s3, s4, s5, s6, s7
 
 
 @inner
 def score_window(
-    guide: np.ndarray, stride: int, patch: int, reference: int, corner: int, keys: np.ndarray
+    guide: np.ndarray, search: Search, patch: int, paired: bool, reference: int, corner: int, keys: np.ndarray
 ) -> None:
     """Fill `keys` with the tagged distances to the candidates whose first is at `corner`."""
-    rows, columns = keys.shape
-    for row in range(0, rows, ROWS):
-        for column in range(0, columns, LANES):
-            scores = _score_block(guide, stride, patch, reference, corner + row * stride + column)
-            number = row * columns + column
-            for score in scores:
-                store(keys, number, tag(score, TAG_MASK, number, 1))
-                number += columns
+    for n in range(len(search.blocks)):
+        number = search.numbers[n]
+        for score in _score_block(guide, search, patch, paired, reference, corner + search.blocks[n]):
+            store(keys, number, tag(score, TAG_MASK, number, 1))
+            number += search.row
 
 
 @inner
@@ -121,7 +173,7 @@ def _threshold(keys: np.ndarray, count: int) -> Vector:
 
 @inner
 def select_nearest(keys: np.ndarray, numbers: np.ndarray) -> None:
-    """Fill `numbers` with the candidates that have the smallest keys, in raster order."""
+    """Fill `numbers` with the candidates that have the smallest keys, in the order of their numbers."""
     limit = _threshold(keys, numbers.size)
     found = 0
     for at in range(0, keys.size, 4 * LANES):

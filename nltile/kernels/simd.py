@@ -21,7 +21,7 @@ Vector: TypeAlias = Any  # exists only inside compiled code
 
 _FLOAT, _INT = ir.FloatType(), ir.IntType(32)
 _FLOATS, _INTS = ir.VectorType(_FLOAT, LANES), ir.VectorType(_INT, LANES)
-_HALF = ir.VectorType(_FLOAT, LANES // 2)
+_HALF, _QUARTER = ir.VectorType(_FLOAT, LANES // 2), ir.VectorType(_FLOAT, LANES // 4)
 
 
 def _has_wide_registers() -> bool:
@@ -153,13 +153,26 @@ def load_halves(builder: Any, data: Any, low: Any, high: Any) -> Any:
     return _shuffle(builder, halves[0], halves[1], range(LANES))
 
 
-@_instruction(types.void, _ARRAY, _index, _index, _vector)
-def add_halves(builder: Any, data: Any, low: Any, high: Any, value: Any) -> None:
-    """Add eight lanes to each of two places."""
-    for at, lanes in ((low, range(8)), (high, range(8, 16))):
-        place = _pointer(builder, data, at, _HALF)
-        added = builder.fadd(builder.load(place, align=4), _shuffle(builder, value, value, lanes))
-        builder.store(added, place, align=4)
+@_instruction(_vector, _ARRAY, _index, _index, _index, _index)
+def load_quarters(builder: Any, data: Any, *places: Any) -> Any:
+    """Four lanes from each of four places."""
+    quarters = [builder.load(_pointer(builder, data, at, _QUARTER), align=4) for at in places]
+    halves = [_shuffle(builder, quarters[n], quarters[n + 1], range(LANES // 2)) for n in (0, 2)]
+    return _shuffle(builder, halves[0], halves[1], range(LANES))
+
+
+def _add_runs(builder: Any, data: Any, *places_and_value: Any) -> None:
+    """Add an equal share of the lanes to each of the places."""
+    *places, value = places_and_value
+    length = LANES // len(places)
+    for n, at in enumerate(places):
+        place = _pointer(builder, data, at, ir.VectorType(_FLOAT, length))
+        run = _shuffle(builder, value, value, range(n * length, (n + 1) * length))
+        builder.store(builder.fadd(builder.load(place, align=4), run), place, align=4)
+
+
+add_halves = _instruction(types.void, _ARRAY, *[_index] * 2, _vector)(_add_runs)
+add_quarters = _instruction(types.void, _ARRAY, *[_index] * 4, _vector)(_add_runs)
 
 
 @_instruction(_vector, _ARRAY, _index, _ARRAY, _index)

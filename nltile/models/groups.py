@@ -4,31 +4,20 @@ This is the papers' alternation, weights from the estimate and the estimate from
 weights between whole patches. The regression follows Herbreteau and Kervrann's NL-Ridge and LIChI.
 """
 
-from dataclasses import dataclass, replace
-from typing import Any, ClassVar, NamedTuple
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 
-from nltile.kernels.groups import filter_groups, normalise, prepare
-from nltile.kernels.planes import interpolate, laid_out, smoothed
-from nltile.kernels.simd import LANES, buffer, whole_vectors
+from nltile.kernels.matching import TAG_MASK
+from nltile.kernels.planes import along_z, smoothed
+from nltile.kernels.simd import whole_vectors
 from nltile.models import polishing
-from nltile.models.protocol import Data, Model, Sums, Tuning, require
+from nltile.models.passes import PAIRED, Pass, Passes, Shape
+from nltile.models.protocol import Data, Form, Model, Sums, Tuning, require
 from nltile.models.splitting import anneal
-from nltile.tiling.box import Box
+from nltile.tiling.box import Halo
 from nltile.tiling.frame import Frame
-
-
-class Pass(NamedTuple):
-    """The first three are shares of the input's noise, put back into the estimate to make each image."""
-
-    guide: float  # in which patches are matched
-    pilot: float  # on which the weights are regressed
-    source: float  # to which the weights are applied
-    ridge: float  # per pixel of a patch, in noise variances
-    gain: float  # over-relaxation; a pilot that still holds noise would otherwise leave too much
-    most: int = 128  # patches in a group; regressed on a noisy pilot, a large group would fit the noise
-
 
 # Fitted by benchmarks/fit/groups.py, down to GAP_GAIN. A share of 0 or 1 and a size are chosen, not fitted.
 FIRST = Pass(0, 1, 1, 0.925, 2.05, 32)
@@ -54,15 +43,15 @@ INVERSE = Pass(1.35, 0.25, 1, 1, 1)
 GAP_GUIDE = 0.25
 GAP_GAIN = 1.18
 
-# Each pass moves its grid of references, in eighths of a step, so that no grid shows in the result.
-GRID_SHIFTS = [(0, 0), (4, 4), (2, 6), (6, 2), (0, 4), (4, 0), (2, 2), (6, 6)]
-STRIP = 256  # columns filtered together, to stay in the cache
+# With cubes, whose candidates overlap more. Fitted by benchmarks/fit/stacks.py.
+CUBE_SCHEDULES = {n: list(s) for n, s in SCHEDULES.items()}
 
 
 @dataclass(frozen=True)
 class Groups(Model):
     patch: int = 8
-    search: int = 24  # rows of candidates; the columns are this rounded up to a multiple of 16
+    search: int = 24  # rows of candidates; the columns are this rounded up to a multiple of 16, or 8 in cubes
+    slices: int = 1  # planes of candidates, in a stack that is restored together
     group: int = 32
     step: int = 7  # between reference patches
     passes: int = 3
@@ -72,31 +61,46 @@ class Groups(Model):
         "fast": {"passes": 2, "step": 8, "search": 16, "polish": 0},
         "best": {"passes": 6, "step": 6, "search": 48, "group": 64, "polish": 0.25},
     }
+    stack_presets: ClassVar[dict[Form, dict[str, dict[str, Any]]]] = {
+        Form.SLICES: {"balanced": {"search": 8, "slices": 7, "polish": 0}},
+        Form.CUBES: {"balanced": {"patch": 4, "search": 8, "slices": 8, "step": 4, "polish": 0}},
+    }
 
     def __post_init__(self) -> None:
         require("patch", self.patch, 3, 16)
         require("search", self.search, 8, 64, step=8)
+        require("slices", self.slices, 1, (TAG_MASK + 1) // (self.search * whole_vectors(self.search)))
         require("group", self.group, 16, 128, step=16)
         require("step", self.step, 1, 16)
         require("passes", self.passes, 1, len(SCHEDULES))
         require("polish", self.polish, 0, 1)
 
     @property
-    def window(self) -> tuple[int, int]:
-        return self.search, whole_vectors(self.search)
-
-    @property
-    def reach(self) -> tuple[int, int]:
-        """Along y and x. Two pixels affect each other in one pass only if one search window covers both."""
-        return self.window[0] + self.patch - 2, self.window[1] + self.patch - 2
+    def shape(self) -> Shape:
+        slices = 1 if self.form is Form.APART else self.slices
+        cubes = self.form is Form.CUBES
+        # Halos are dear in a volume, so the smallest window is no wider than it is high.
+        columns = (
+            PAIRED if cubes and self.search == PAIRED and slices % 2 == 0 else whole_vectors(self.search)
+        )
+        patch = self.patch if cubes else 1, self.patch, self.patch
+        return Shape(patch, (slices, self.search, columns), self.step, self.group)
 
     @property
     def halo(self) -> int:
-        return self.passes * max(self.reach) + 1 + self._polish_reach
+        return max(self.halos)
 
     @property
-    def _polish_reach(self) -> int:
-        return polishing.SIDE - 1 if self.polish else 0
+    def halos(self) -> Halo:
+        z, y, x = self._needed(self.passes)
+        if self.form is Form.APART:
+            return Halo.flat(max(y, x) + 1)
+        return Halo(max(z + (self.form is Form.CUBES), 1), y + 1, x + 1)
+
+    def _needed(self, passes: int) -> Halo:
+        """How far from a kept pixel an estimate must be right, with this many passes to come."""
+        polish = Halo.flat(polishing.SIDE - 1 if self.polish else 0)
+        return Halo(*(passes * reach for reach in self.shape.reach)).plus(polish)
 
     def bytes_per_pixel(self, channels: int) -> int:
         return 4 + 24 * channels
@@ -104,86 +108,33 @@ class Groups(Model):
     def denoise(
         self, noisy: np.ndarray, estimate: np.ndarray | None, frame: Frame, tuning: Tuning
     ) -> tuple[np.ndarray, Sums]:
-        tile = _Tile(self, frame.read)
+        tile = Passes(self.shape, frame.read, PATCH_TAPER)
         source = tile.lay_out(noisy)
-        current = tile.lay_out(smoothed(noisy, (1 / 3,) * 3))  # the smallest box
-        for number, step in enumerate(SCHEDULES[self.passes]):
+        current = tile.lay_out(self._first_estimate(noisy))
+        schedule = (CUBE_SCHEDULES if self.form is Form.CUBES else SCHEDULES)[self.passes]
+        for number, step in enumerate(schedule):
             # In colour, half the group costs 0.01 dB and saves a fifth.
             if step.pilot == 1 and len(noisy) > 1:
                 step = step._replace(most=16)
             # Each pass computes only what the passes after it will read.
-            down, across = ((self.passes - 1 - number) * reach + self._polish_reach for reach in self.reach)
-            wanted = frame.keep.moved(-down, -across) | frame.keep.moved(down, across)
+            wanted = frame.keep.grown(self._needed(self.passes - 1 - number))
             current = tile.filter(current, source, wanted, number, step)
         if self.polish:
-            tile.polish(current, source, frame.keep)
-        return current[frame.keep.in_plane(frame.read)], ()
+            tile.polish(current, source, frame.keep, self.polish)
+        return tile.part(current, frame.keep, noisy.ndim), ()
+
+    def _first_estimate(self, noisy: np.ndarray) -> np.ndarray:
+        box = (1 / 3,) * 3  # the smallest
+        return smoothed(along_z(noisy, box) if self.form is Form.CUBES else noisy, box)
 
     def invert(self, data: Data, estimate: np.ndarray | None, frame: Frame, number: int) -> np.ndarray:
         # With this many passes, the others make up for what one with a sparser grid misses.
-        tile = _Tile(replace(self, step=min(self.step + 1, self.patch)), frame.read)
+        tile = Passes(self.shape._replace(step=self.step + 1), frame.read, PATCH_TAPER)
         step = INVERSE._replace(guide=GAP_GUIDE, gain=GAP_GAIN) if data.difficulty.gaps else INVERSE
 
         def prior(source: np.ndarray, last: np.ndarray, level: float, count: int) -> np.ndarray:
             scaled = step._replace(ridge=step.ridge * level**2)
             result = tile.filter(tile.lay_out(last), tile.lay_out(source), frame.read, count, scaled)
-            return result[frame.read.in_plane(frame.read)]
+            return tile.part(result, frame.read, source.ndim)
 
         return anneal(data, prior, self.passes / Groups.passes)
-
-
-def _between(start: np.ndarray, end: np.ndarray, share: float) -> np.ndarray:
-    if share in (0, 1):
-        return end if share else start
-    out = buffer(*start.shape)
-    interpolate(start, end, share, out)
-    return out
-
-
-class _Tile:
-    """Passes over one tile. References, windows and the order of sums follow whole-image coordinates."""
-
-    def __init__(self, model: Groups, box: Box) -> None:
-        self.model = model
-        self.origin = (box.top, box.left)
-        # An image smaller than one search window is mirrored up to it.
-        self.size = [max(n, w + model.patch - 1) for n, w in zip(box.plane_shape, model.window, strict=True)]
-        self.margins = (0, 0, self.size[0] - box.plane_shape[0], self.size[1] - box.plane_shape[1])
-        self.taper: np.ndarray = np.kaiser(model.patch, PATCH_TAPER).astype(np.float32)
-
-    def lay_out(self, image: np.ndarray) -> np.ndarray:
-        return laid_out(image, self.margins)
-
-    def filter(self, last: np.ndarray, noisy: np.ndarray, wanted: Box, number: int, step: Pass) -> np.ndarray:
-        guide = _between(last[:1], noisy[:1], step.guide)[0]
-        images = guide, _between(last, noisy, step.pilot), _between(last, noisy, step.source)
-        taper = tuple(self.taper)
-        ridge = step.ridge * self.model.patch**2
-        stride = noisy.shape[2]
-        layout, work = prepare(self.taper, min(self.model.group, step.most), self.model.window, stride)
-        shifts = np.add(GRID_SHIFTS[number % len(GRID_SHIFTS)], number // len(GRID_SHIFTS))
-        rows = self._references(0, wanted.top, wanted.bottom, shifts[0]) - self.origin[0]
-        columns = self._references(1, wanted.left, wanted.right, shifts[1])
-        sums, trust = buffer(*noisy.shape), buffer(*noisy.shape)
-        strips = np.split(columns - self.origin[1], np.flatnonzero(np.diff(columns[:, 0] // STRIP)) + 1)
-        for strip in strips:
-            filter_groups(*images, rows, strip, taper, ridge, step.gain, layout, work, sums, trust)
-        normalise(sums, trust, taper, buffer(LANES + stride))
-        return sums
-
-    def polish(self, estimate: np.ndarray, noisy: np.ndarray, wanted: Box) -> None:
-        if min(self.size) >= polishing.SIDE:
-            rows = polishing.corners(self.origin[0], self.size[0], wanted.top, wanted.bottom)
-            columns = polishing.corners(self.origin[1], self.size[1], wanted.left, wanted.right)
-            polishing.polish(estimate, noisy, rows, columns, self.model.polish)
-
-    def _references(self, axis: int, start: int, stop: int, shift: int) -> np.ndarray:
-        """The references whose search windows touch start:stop, each beside its window's first candidate."""
-        patch, window = self.model.patch, self.model.window[axis]
-        step = min(self.model.step, patch)
-        first, last = self.origin[axis], self.origin[axis] + self.size[axis] - patch
-        span = window + patch - 1
-        lattice = np.arange((start - span) // step - 1, (stop + span) // step + 2) * step + shift * step // 8
-        references = np.unique(np.clip(lattice, first, last))
-        corners = np.clip(references - window // 2, first, last + 1 - window)
-        return np.stack([references, corners], axis=1)[(corners < stop) & (corners + span > start)]

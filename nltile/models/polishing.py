@@ -34,8 +34,8 @@ def polish(
     cosines = as_columns(dct(SIDE)), as_columns(dct(SIDE).T)
     work = buffer(3, SIDE, SIDE)
     for own, given in zip(estimate, noisy, strict=True):
-        sums, trust = buffer(1, *own.shape), buffer(1, *own.shape)
+        sums, trust = buffer(1, 1, *own.shape), buffer(1, 1, *own.shape)
         wiener_changes(own, given, places, cosines, TAPER, (NOISE, STRONG, FADING), work, sums, trust)
-        normalise(sums, trust, tuple(TAPER), buffer(LANES + stride))
+        normalise(sums, trust, np.ones(1, np.float32), tuple(TAPER), buffer(LANES + stride))
         sums *= np.float32(share)
-        own += sums[0]
+        own += sums[0, 0]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from nltile.noise.places import SIDE
 from nltile.noise.spectrum import Colour, Spectrum
 
 FORMAT = 2
+STACK_FORMAT = 3  # the same, with `along_z`; only a model that has that needs it
 SPECTRA = {1: ("correlations", Correlation), 2: ("spectra", Spectrum)}  # their key and kind in each format
 LEAST_RATIO = 0.25  # scaling channels to equal noise stops here, or a clean one would swamp the rest
 QUIETEST = 0.1  # a component's σ over its family's, for the same reason
@@ -30,16 +31,19 @@ class NoiseModel:
     families: list[Family]  # of the channels that have noise
     spectra: list[Colour]  # of the families' components, in order
     format: int = FORMAT  # a model keeps the one that it was stored in, and with it its results
+    along_z: list[float] = field(default_factory=list)  # the correlation with the planes 1, 2, … further on
 
     @staticmethod
     def from_json(stored: Any) -> NoiseModel:
         try:
-            if stored["format"] > FORMAT:
+            if stored["format"] > STACK_FORMAT:
                 raise InputError("The noise model was written by a newer nltile; upgrade to use it.")
-            key, kind = SPECTRA[stored["format"]]
+            format = min(stored["format"], FORMAT)
+            key, kind = SPECTRA[format]
             curves = [Curve(**curve) for curve in stored["curves"]]
             families = [Family(**family) for family in stored["families"]]
-            model = NoiseModel(curves, families, [kind(**part) for part in stored[key]], stored["format"])
+            along_z = list(map(float, stored.get("along_z", [])))
+            model = NoiseModel(curves, families, [kind(**part) for part in stored[key]], format, along_z)
             if model._is_sound():
                 return model
         except InputError:
@@ -54,6 +58,9 @@ class NoiseModel:
         if self.format == 1:
             for curve in stored["curves"]:
                 del curve["bend"]
+        if self.along_z:
+            return stored | {"format": STACK_FORMAT}
+        del stored["along_z"]
         return {"format": self.format} | stored
 
     def normalised(self) -> NoiseModel:
@@ -73,7 +80,7 @@ class NoiseModel:
         return NoiseModel(curves, self.families, [Spectrum()] * len(self.spectra))
 
     def _is_sound(self) -> bool:
-        fields = [field for part in (*self.curves, *self.spectra) for field in vars(part).items()]
+        fields = [entry for part in (*self.curves, *self.spectra) for entry in vars(part).items()]
         values = [value if name in ("bend", "cells") else float(value) for name, value in fields]
         members = [channel for family in self.families for channel in family.channels]
         noisy = [channel for channel, curve in enumerate(self.curves) if curve.sigma > 0]
@@ -84,6 +91,7 @@ class NoiseModel:
         return bool(
             all(np.isfinite(value).all() for value in (*values, *(part.basis for part in self.families)))
             and all(np.shape(family.basis) == (len(family.channels),) * 2 for family in self.families)
+            and all(0 <= share <= 1 for share in self.along_z)
             and sorted(members) == noisy
             and len(noisy) == len(self.spectra)
             and all(part.sigma > 0 for part in self.spectra)
@@ -129,6 +137,7 @@ class NoiseModel:
             )
         shared = max((max(part.neighbours) for part in self.spectra if not part.white), default=0)
         parts.append(f"correlated at up to {shared:.2f} between neighbours" if shared else "white")
+        parts += [f"correlated at {share:.2f} between planes" for share in self.along_z[:1]]
         return "; ".join(parts)
 
 

@@ -7,23 +7,24 @@ import numpy as np
 
 from nltile.engine.recipe import ESTIMATE, Reader, Reduction
 from nltile.images.header import Header
-from nltile.kernels.planes import bell, filtered, mixed, smoothed
-from nltile.models.protocol import Model, Sums
-from nltile.noise import missing
+from nltile.kernels.planes import along_z, bell, filtered, mixed, smoothed
+from nltile.models.protocol import Form, Model, Sums
+from nltile.noise import across_planes, missing
 from nltile.noise.channels import Family, spans
 from nltile.noise.model import NoiseModel
-from nltile.solve.planar import Planar, residuals, tuned
+from nltile.solve.planar import Stackable, residuals, tuned
 from nltile.solve.units import Units, completed
 from nltile.tiling.box import Box, Halo
 from nltile.tiling.frame import Frame
 
 # Whatever the curve gets wrong, means over this width are the input's. That lets 2% of the noise back.
 MEAN_TAPS = bell(28, 12)
+CUBE_MEAN_TAPS = bell(9, 4)  # the same share, along three axes
 STRIP_PIXELS = 1 << 16
 
 
 @dataclass(frozen=True)
-class Denoising(Planar):
+class Denoising(Stackable):
     header: Header
     model: Model
     noise: NoiseModel
@@ -47,16 +48,22 @@ class Denoising(Planar):
 
     @property
     def margin(self) -> Halo:
-        means = len(MEAN_TAPS) // 2 * any(curve.gain for curve in self.noise.curves)
-        return Halo.flat(self._filter_radius + means)
+        means = Halo(*(len(taps) // 2 for taps in self._mean_taps))
+        return self._filter_halo.plus(means if any(curve.gain for curve in self.noise.curves) else Halo())
 
     @property
     def halo(self) -> Halo:
-        return Halo.flat(self.model.halo + self._filter_radius + missing.REACH * self.header.may_lack_pixels)
+        filling = Halo.flat(missing.REACH * self.header.may_lack_pixels)
+        return self.model.halos.plus(self._filter_halo).plus(filling)
 
     @property
-    def _filter_radius(self) -> int:
-        return max((len(whiten) // 2 for whiten, _ in self._filters), default=0)
+    def _mean_taps(self) -> tuple[tuple[float, ...], ...]:
+        return (CUBE_MEAN_TAPS,) * 3 if self.model.form is Form.CUBES else ((1,), MEAN_TAPS, MEAN_TAPS)
+
+    @property
+    def _filter_halo(self) -> Halo:
+        radius = max((len(whiten) // 2 for whiten, _ in self._filters), default=0)
+        return Halo(len(self._z_filters[0]) // 2, radius, radius)
 
     @property
     def piece_channels(self) -> int:
@@ -75,7 +82,7 @@ class Denoising(Planar):
         """Pieces hold what the model removes, so an imperfect inverse filter blurs that, not the image."""
         pixels = read("input", frame.read)
         tuning = tuned(self.model.tune, read, number)
-        piece = np.empty((self.piece_channels, *frame.keep.plane_shape), np.float32)
+        piece = np.empty((self.piece_channels, *frame.keep.cut(pixels, frame.read).shape[1:]), np.float32)
         sums = []
         for family, part in spans(self.families):
             if all(_is_blank(pixels[channel]) for channel in family.channels):
@@ -84,7 +91,7 @@ class Denoising(Planar):
             noisy = self.whitened(pixels, family, part)
             estimate = noisy - read(ESTIMATE, frame.read)[part] if number else None
             result, family_sums = self.model.denoise(noisy, estimate, frame, tuning)
-            np.subtract(noisy[frame.keep.in_plane(frame.read)], result, out=piece[part])
+            np.subtract(frame.keep.cut(noisy, frame.read), result, out=piece[part])
             sums.append(family_sums)
         return piece, tuple(map(sum, zip(*sums, strict=True)))
 
@@ -100,7 +107,7 @@ class Denoising(Planar):
                 for rows in _strips(values):
                     result[rows] = curve.restore(curve.stabilise(values[rows]) - noise[rows])
                 if curve.gain:
-                    result += _local_mean(values - result, known)
+                    result += _local_mean(values - result, known, *self._mean_taps[:2])
                 self.units.put(pixels, channel, result, known)
         return pixels
 
@@ -122,7 +129,12 @@ class Denoising(Planar):
     def _filter(self, components: np.ndarray, part: slice, *, undo: bool) -> np.ndarray:
         pairs = self._filters[part]
         planes = [filtered(plane, pair[undo]) for plane, pair in zip(components, pairs, strict=True)]
-        return planes[0][None] if len(planes) == 1 else np.stack(planes)
+        return along_z(planes[0][None] if len(planes) == 1 else np.stack(planes), self._z_filters[undo])
+
+    @cached_property
+    def _z_filters(self) -> tuple[np.ndarray, np.ndarray]:
+        """Only cubes may mix planes."""
+        return across_planes.filters(self.noise.along_z if self.model.form is Form.CUBES else [])
 
     @cached_property
     def _filters(self) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -130,20 +142,26 @@ class Denoising(Planar):
         return [(whiten / self.strength, colour * self.strength) for whiten, colour in pairs]
 
 
-def _strips(plane: np.ndarray) -> list[slice]:
-    """Rows few enough for NumPy's temporary arrays to stay in the cache."""
-    count = max(STRIP_PIXELS // plane.shape[1], 1)
-    return [slice(top, top + count) for top in range(0, len(plane), count)]
+def _strips(values: np.ndarray) -> list[tuple[int | slice, ...]]:
+    """Rows of a plane, few enough for NumPy's temporary arrays to stay in the cache."""
+    *planes, height, width = values.shape
+    count = max(STRIP_PIXELS // width, 1)
+    return [(*z, slice(top, top + count)) for z in np.ndindex(*planes) for top in range(0, height, count)]
 
 
-def _local_mean(values: np.ndarray, known: np.ndarray) -> np.ndarray:
+def _local_mean(
+    values: np.ndarray, known: np.ndarray, deep: tuple[float, ...], taps: tuple[float, ...]
+) -> np.ndarray:
+    def mean(image: np.ndarray) -> np.ndarray:
+        return along_z(smoothed(image, taps), deep)
+
     if known.all():  # the weight is then the same everywhere
-        return smoothed(values[None], MEAN_TAPS)[0] / smoothed(np.ones((1, 1, 1), np.float32), MEAN_TAPS)[0]
-    total, weight = smoothed(np.stack([np.where(known, values, 0), known], dtype=np.float32), MEAN_TAPS)
+        return mean(values) / mean(np.ones((1,) * values.ndim, np.float32))
+    total, weight = mean(np.stack([np.where(known, values, 0), known], dtype=np.float32))
     return total / np.maximum(weight, 1e-6)
 
 
-def _is_blank(plane: np.ndarray) -> bool:
+def _is_blank(values: np.ndarray) -> bool:
     """Constant, or all missing. A sparse look first settles it for nearly every other tile."""
-    parts = plane[::32, ::32], plane
-    return all(np.array_equal(p, np.broadcast_to(plane[0, 0], p.shape), equal_nan=True) for p in parts)
+    parts = values[..., ::32, ::32], values
+    return all(np.array_equal(p, np.broadcast_to(values.flat[0], p.shape), equal_nan=True) for p in parts)

@@ -7,11 +7,11 @@ import numpy as np
 
 from nltile.engine.recipe import ESTIMATE, Reader, Reduction
 from nltile.kernels.planes import mixed
-from nltile.models.protocol import Difficulty, Model, Sums, Tuning
+from nltile.models.protocol import Difficulty, Form, Model, Sums, Tuning
 from nltile.noise.channels import Family, spans
 from nltile.noise.equalising import Equaliser
 from nltile.operators.fidelity import Fidelity
-from nltile.solve.planar import Planar, residuals, tuned
+from nltile.solve.planar import Stackable, residuals, tuned
 from nltile.solve.problem import Observation, Problem
 from nltile.tiling.box import Box, Halo
 from nltile.tiling.frame import Frame
@@ -46,7 +46,7 @@ class TileData:
 
 
 @dataclass(frozen=True)
-class Inversion(Planar):
+class Inversion(Stackable):
     problem: Problem
     model: Model
     fidelity: str
@@ -63,7 +63,14 @@ class Inversion(Planar):
     @property
     def halo(self) -> Halo:
         # A later round needs the estimate on all of the operator's domain.
-        return Halo.flat(HALO + self.problem.reach + self.problem.padding * (self.rounds > 1))
+        return self._solved.plus(Halo.flat(self.problem.padding * (self.rounds > 1)))
+
+    @property
+    def _solved(self) -> Halo:
+        """How far around the kept pixels a tile is solved. A volume's models have smaller windows."""
+        if self.model.form is Form.APART:
+            return Halo.flat(HALO).plus(self.problem.reaches)
+        return Halo(*(min(HALO, width) for width in self.model.halos)).plus(self.problem.reaches)
 
     @property
     def unit(self) -> float:
@@ -102,11 +109,12 @@ class Inversion(Planar):
             weight = math.exp(tuned(self.tune, read, number)["log_weight"])
         else:
             weight = self.problem.weight_factor * max(self.strength, 1e-3) ** 2
-        piece = np.empty((self.piece_channels, *frame.keep.plane_shape), np.float32)
+        deep = self.model.form is not Form.APART
+        piece = np.empty((self.piece_channels, *frame.keep.shape[not deep :]), np.float32)
         sums = np.zeros(2)
-        box = frame.keep.grown(HALO + self.problem.reach) & frame.read
+        box = frame.keep.grown(self._solved) & frame.read
         for family, part in spans(self.problem.families):
-            observation = self.problem.observe(read, box, family)
+            observation = (self.problem.observe_volume if deep else self.problem.observe)(read, box, family)
             operator = observation.operator
             if (answer := self.problem.answer(observation, frame.keep)) is not None:
                 piece[part] = answer
@@ -118,7 +126,7 @@ class Inversion(Planar):
                 start = data.for_model(extended(estimate, frame.read, operator.domain))
             solved = self.model.invert(data, start, replace(frame, read=operator.domain), number)
             result = data.from_model(solved)
-            piece[part] = result[frame.keep.in_plane(operator.domain)]
+            piece[part] = frame.keep.cut(result, operator.domain)
             if self.constrained:
                 core = self.problem.share(frame.core, box)
                 known = observation.known[core]

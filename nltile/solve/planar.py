@@ -35,6 +35,16 @@ class Planar(Recipe):
         return self.finish_plane(plane_reader(read, box.front), estimate[:, 0], box.at(0))[:, None]
 
 
+class Stackable(Planar):
+    """With a halo in z, its two methods get volumes as they are: (channel, z, y, x), in true boxes."""
+
+    def restore(self, read: Reader, frame: Frame, number: int) -> tuple[np.ndarray, Sums]:
+        return (self.restore_plane if self.halo.z else super().restore)(read, frame, number)
+
+    def finish(self, read: Reader, estimate: np.ndarray, box: Box) -> np.ndarray:
+        return (self.finish_plane if self.halo.z else super().finish)(read, estimate, box)
+
+
 def residuals(number: int) -> list[Reduction]:
     """The whole image's residual in the round before this one, from which λ and h follow."""
     return [Reduction(f"residual-{number}")] if number else []

@@ -1,7 +1,7 @@
 """A task's side of an inversion: which data a tile has, and through which operator."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -10,16 +10,17 @@ import numpy as np
 
 from nltile.engine.recipe import Reader, Reduction
 from nltile.images.header import Header
-from nltile.models.protocol import Difficulty
+from nltile.models.protocol import Difficulty, Form
 from nltile.noise.channels import Family
 from nltile.noise.equalising import Equaliser
 from nltile.operators.convolution import Convolution
 from nltile.operators.fidelity import Absolute, Fidelity, Squared
 from nltile.operators.mask import Mask
 from nltile.operators.protocol import Operator
+from nltile.solve.stacking import StackedFidelity, StackedOperator, slab_reader
 from nltile.solve.survey import Survey
 from nltile.solve.units import Units, completed
-from nltile.tiling.box import Box
+from nltile.tiling.box import Box, Halo
 
 # Problems work in units in which an image's detail is this large, as it is for a typical 8-bit photograph.
 # So their levels read as grey levels, and follow each image's own contrast.
@@ -44,7 +45,7 @@ def with_noise(noiseless: Difficulty, sigma: float, start_sigmas: float = 0.0) -
 def repeated(read: Reader, box: Box, zoom: int) -> np.ndarray:
     """The input over a box of a grid `zoom` times finer."""
     coarse = box.shrunk(zoom)
-    return read("input", coarse).repeat(zoom, axis=1).repeat(zoom, axis=2)[box.in_plane(coarse.scaled(zoom))]
+    return box.cut(read("input", coarse).repeat(zoom, axis=-2).repeat(zoom, axis=-1), coarse.scaled(zoom))
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,7 @@ class Observation:
     data: np.ndarray  # with stand-ins where unknown
     known: np.ndarray
     guess: Callable[[bool], np.ndarray]  # see Data.guess
+    planes: Sequence["Observation"] = ()  # of a stack whose operator acts within each
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,11 @@ class Problem(ABC):
     def reach(self) -> int:
         """The halo that the operator needs, beyond the model's."""
         return 0
+
+    @property
+    def reaches(self) -> Halo:
+        """The same along each axis."""
+        return Halo.flat(self.reach)
 
     @property
     def padding(self) -> int:
@@ -138,6 +145,18 @@ class Problem(ABC):
         operator = self.operator(box, family, known)
         return Observation(operator, data, known, partial(self.first_guess, operator, data, box))
 
+    def observe_volume(self, read: Reader, box: Box, family: Family) -> Observation:
+        """The same for a model that sees the planes together."""
+        planes = [self.observe(slab_reader(read, box, z), box.at(0), family) for z in box.planes]
+        operators = [plane.operator for plane in planes]
+        return Observation(
+            StackedOperator(operators, operators[0].domain.at(box.front, box.shape[0])),
+            np.stack([plane.data for plane in planes], axis=1),
+            np.stack([plane.known for plane in planes], axis=1),
+            lambda textured: np.stack([plane.guess(textured) for plane in planes], axis=1),
+            planes,
+        )
+
     def first_guess(self, operator: Operator, data: np.ndarray, box: Box, textured: bool) -> np.ndarray:
         return operator.first_guess(data)
 
@@ -151,6 +170,8 @@ class Problem(ABC):
         return Equaliser.around(observation.guess(False), curves, units, self.zoom)
 
     def fidelity(self, observation: Observation, family: Family, kind: str) -> Fidelity:
+        if observation.planes:
+            return StackedFidelity([self.fidelity(plane, family, kind) for plane in observation.planes])
         operator = observation.operator
         if kind == "absolute":
             return Absolute(operator, observation.data, observation.known, self.absolute_scale)
@@ -166,13 +187,15 @@ class Problem(ABC):
 
     def answer(self, observation: Observation, box: Box) -> np.ndarray | None:
         """The result over a box, if the data give it away: a constant tile stays constant."""
-        corner = observation.data[:, :1, :1]
+        corner = observation.data[:, *[slice(1)] * (observation.data.ndim - 1)]
         return corner if (observation.data == corner).all() else None
 
     def share(self, core: Box, box: Box) -> tuple[Any, ...]:
         """The index of a core's own data among those of a box. Each datum belongs to one core."""
         own = Box.plane(*(-(-edge // self.zoom) for edge in (core.top, core.left, core.bottom, core.right)))
-        return own.in_plane(box.shrunk(self.zoom))
+        if self.survey.form is Form.APART:
+            return own.in_plane(box.shrunk(self.zoom))
+        return core.within(box)
 
     def finish(self, read: Reader, values: np.ndarray, box: Box) -> np.ndarray:
         """The output's pixels. Alpha and missing pixels pass through."""

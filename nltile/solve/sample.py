@@ -100,14 +100,14 @@ def _search(image: Image, background: Background, window: Box, wanted: int) -> l
     for box in search_boxes(image):
         if _varies(pixels := image.plane(box)):
             values = measurable(pixels, image.header)
-            found += [cell for cell in _cells(box, window) if background.lacks(values[cell.in_plane(box)])]
+            found += [cell for cell in cells(box, window) if background.lacks(values[cell.in_plane(box)])]
         if len(found) >= 8 * wanted:
             break
     chosen = found[:: -(-len(found) // wanted) or 1]
     return sorted(chosen, key=lambda box: (box.front, image.stored_box(box).top))  # for streamed files
 
 
-def _cells(box: Box, window: Box) -> Iterator[Box]:
+def cells(box: Box, window: Box) -> Iterator[Box]:
     """They cover the box; the last in each direction is pushed back inside."""
     height, width = window.plane_shape
     for top in sorted({min(top, box.bottom - height) for top in range(box.top, box.bottom, height)}):

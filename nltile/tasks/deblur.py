@@ -16,7 +16,7 @@ from nltile.solve.sample import sampled
 from nltile.solve.survey import Survey
 from nltile.tasks.impulses import Impulses, survey_impulses
 from nltile.tasks.psf import family_psf, spread, task_psf
-from nltile.tasks.task import Task
+from nltile.tasks.stacks import StackTask
 from nltile.tiling.box import Box
 from nltile.tiling.mirroring import extended
 
@@ -60,13 +60,13 @@ class Deblurring(Problem):
         return Blur(box, family_psf(self.psf, family), self.survey.learnt["ridge"])
 
 
-class Deblur(Task):
+class Deblur(StackTask):
     job: DeblurJob
 
     def check(self) -> None:
         self.psf = task_psf(self, self.job.psf, self.header)
 
-    def survey(self) -> Survey:
+    def plane_survey(self) -> Survey:
         if self.job.noise == "impulse":
             return survey_impulses(self.image, self.job, self.model, self.psf)
         windows = sampled(self.image)

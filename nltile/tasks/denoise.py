@@ -12,7 +12,7 @@ from nltile.solve.sample import sampled
 from nltile.solve.survey import Survey
 from nltile.stripes.finding import stripes_seen
 from nltile.tasks.impulses import SHARP, Impulses, survey_impulses
-from nltile.tasks.task import Task
+from nltile.tasks.stacks import StackTask
 
 START_SIGMAS = 5.0  # fitted by benchmarks/fit/tasks.py, group "denoise"
 LEAST_SIGMA = 0.1  # levels divide, so they must stay clear of zero
@@ -26,8 +26,8 @@ class Noisy(Problem):
         return with_noise(Difficulty(start=0, end=0, steps=6), max(self.sigma, LEAST_SIGMA), START_SIGMAS)
 
 
-class Denoise(Task):
-    def survey(self) -> Survey:
+class Denoise(StackTask):
+    def plane_survey(self) -> Survey:
         if self.job.noise == "impulse":
             return survey_impulses(self.image, self.job, self.model, SHARP)
         windows = sampled(self.image)
@@ -53,7 +53,7 @@ class Denoise(Task):
             return self.inversion(Impulses(self.header, survey, SHARP))
         if self.job.fidelity not in (None, "squared") and any(survey.sigma):
             return self.inversion(Noisy(self.header, survey))
-        model = self.model.taught(survey.lesson)
+        model = self.model_for(survey)
         if survey.noise.format == 1 and isinstance(model, Groups):  # it keeps the results that it gave
             model = replace(model, polish=(self.job.parameters or {}).get("polish", 0))
         return Denoising(self.header, model, survey.noise, self.job.strength)

@@ -1,6 +1,6 @@
 """Inpainting."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -14,13 +14,15 @@ from nltile.images.sampling import sample_boxes
 from nltile.job.tasks import InpaintJob
 from nltile.models.protocol import Difficulty
 from nltile.noise.channels import Family
+from nltile.operators.filling import bridged
 from nltile.operators.mask import Mask
 from nltile.solve.overview import Overview
 from nltile.solve.problem import Observation, Problem, with_noise
 from nltile.solve.sample import measurable
+from nltile.solve.stacking import slab_reader
 from nltile.solve.survey import Survey
 from nltile.tasks.holes import Holes, holes_of
-from nltile.tasks.task import Task
+from nltile.tasks.stacks import StackTask
 from nltile.tiling.box import Box
 
 # Fitted by benchmarks/fit/tasks.py, group "inpaint".
@@ -57,12 +59,19 @@ class Inpainting(Problem):
         from_rim = partial(filled_from_rim, data, np.any(~known, axis=0), RIM_H)
         return Observation(Mask(box, known), data, known, lambda textured: from_rim() if textured else data)
 
+    def observe_volume(self, read: Reader, box: Box, family: Family) -> Observation:
+        seen = super().observe_volume(read, box, family)
+        return replace(seen, guess=lambda textured: bridged(seen.guess(textured), seen.known))
+
     def answer(self, observation: Observation, box: Box) -> np.ndarray | None:
         if self.sigma == 0 and observation.known.all():
-            return observation.data[box.in_plane(observation.operator.domain)]
+            return box.cut(observation.data, observation.operator.domain)
         return super().answer(observation, box)
 
     def finish(self, read: Reader, values: np.ndarray, box: Box) -> np.ndarray:
+        if values.ndim == 4:
+            planes = zip(box.planes, values.swapaxes(0, 1), strict=True)
+            return np.stack([self.finish(slab_reader(read, box, z), own, box.at(0)) for z, own in planes], 1)
         pixels = read("input", box).copy()
         missing = np.isnan(self.with_holes(read, box))
         for channel, plane in enumerate(values):
@@ -72,7 +81,7 @@ class Inpainting(Problem):
         return pixels
 
 
-class Inpaint(Task):
+class Inpaint(StackTask):
     job: InpaintJob
 
     def check(self) -> None:
@@ -97,6 +106,10 @@ class Inpaint(Task):
         if self.holes.source is None:
             raise InputError(f"Every pixel of {self.image.name} is missing, so there is nothing to go by.")
         raise InputError("The mask hides every pixel; it must be zero where the image is good.")
+
+    def slab_values(self, box: Box) -> np.ndarray:
+        holes = [self.holes(self.reader(z), box.at(0)) for z in box.planes]
+        return np.where(np.stack(holes, axis=1), np.nan, super().slab_values(box))
 
     def doubts(self) -> list[str]:
         doubts = super().doubts()

@@ -118,6 +118,14 @@ class Task(ABC):
             return "impulses" + f", and {survey}" * any(survey.sigma)
         return "taken as none" if self.job.sigma == 0 else str(survey)
 
+    def planes_in_words(self, survey: Survey) -> str:
+        """How a stack's planes are restored, where there is a choice."""
+        return ""
+
+    def model_for(self, survey: Survey) -> Model:
+        job = self.job
+        return build_model(job.model, job.preset, job.parameters or {}, survey.form).taught(survey.lesson)
+
     def inversion(self, problem: Problem) -> Inversion:
         fidelity = self.job.fidelity or ("absolute" if self.job.noise == "impulse" else "squared")
-        return Inversion(problem, self.model.taught(problem.survey.lesson), fidelity, self.job.strength)
+        return Inversion(problem, self.model_for(problem.survey), fidelity, self.job.strength)
