@@ -83,11 +83,17 @@ class Background:
 
     def lacks(self, window: np.ndarray) -> bool:
         """Whether a window holds something else, which is not constant."""
-        channels, rows, columns = len(window), *(size // BLOCK for size in window.shape[1:])
-        lines = window[:, : rows * BLOCK, : columns * BLOCK].reshape(channels, rows, BLOCK, -1).mean(axis=2)
-        means = lines.reshape(channels, rows, columns, BLOCK).mean(axis=3)
+        means = block_means(window)
         usual = np.abs(means - self.level) <= STANDS_OUT * self.deviation
         return bool((~usual & (means == means)).any()) and _varies(window)
+
+
+def block_means(window: np.ndarray) -> np.ndarray:
+    """Of a (channel, y, x) window. One that is narrower than a block has narrower blocks."""
+    down, across = (min(size, BLOCK) for size in window.shape[1:])
+    channels, rows, columns = len(window), window.shape[1] // down, window.shape[2] // across
+    lines = window[:, : rows * down, : columns * across].reshape(channels, rows, down, -1).mean(axis=2)
+    return np.asarray(lines.reshape(channels, rows, columns, across).mean(axis=3))
 
 
 def _varies(pixels: np.ndarray) -> bool:

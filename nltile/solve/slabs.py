@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from nltile.images.image import Image
-from nltile.solve.sample import BLOCK, cells, sample
+from nltile.solve.sample import block_means, cells, sample
 from nltile.tiling.box import Box
 
 DEPTH, SIDE = 12, 64  # a search window fits in this, in any form
@@ -32,8 +32,7 @@ def slabs(image: Image, values: Callable[[Box], np.ndarray]) -> list[np.ndarray]
 
 
 def _contrast(pixels: np.ndarray) -> float:
-    """Of means that hold little noise."""
-    rows, columns = (max(size // BLOCK, 1) for size in pixels.shape[1:])
-    part = pixels[:, : rows * BLOCK, : columns * BLOCK]
-    means = part.reshape(len(pixels), rows, -1, columns, part.shape[2] // columns).mean(axis=(2, 4))
-    return float(sum(np.std(known) for plane in means if len(known := plane[np.isfinite(plane)])))
+    """Of means, which hold little noise."""
+    return float(
+        sum(np.std(known) for plane in block_means(pixels) if len(known := plane[np.isfinite(plane)]))
+    )

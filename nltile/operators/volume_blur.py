@@ -1,0 +1,79 @@
+"""Blur along z, y and x. The data lie inside a larger grid, whose margin holds the light from outside."""
+
+import math
+
+import numpy as np
+from scipy import fft
+
+from nltile.kernels.deconvolution import correlate_flat
+from nltile.kernels.simd import LANES, buffer, whole_vectors
+
+# A wide PSF's two margins may overlap in its faint outer half. They are never narrower than this together.
+LEAST_MARGINS = 16
+MOST_SEPARABLE_TAPS = 65  # along an axis; beyond this the FFT is faster
+
+
+def margins(psf: tuple[int, ...]) -> list[int]:
+    """Along each axis, both together. No datum sees the opposite face."""
+    return [min(size - 1, max(size // 2, LEAST_MARGINS)) for size in psf]
+
+
+class VolumeBlur:
+    """Of (z, y, x) arrays on the grid. A result is overwritten by the next but one."""
+
+    def __init__(self, shape: tuple[int, ...], psf: np.ndarray) -> None:
+        """For data of this shape, and a (z, y, x) kernel of odd sizes."""
+        self.factors = _separated(psf)
+        if self.factors:
+            depth, height, width = np.add(shape, psf.shape) - 1
+            self.grid = (int(depth), int(height), whole_vectors(int(width)))
+            room = whole_vectors(int(np.dot(psf.shape, self._strides)) // 2 + 2 * LANES)
+            size = math.prod(self.grid)
+            self.spares = [buffer(size + 2 * room)[room : room + size].reshape(self.grid) for _ in range(2)]
+        else:
+            depth, height, width = np.add(shape, margins(psf.shape))
+            lanes = LANES * fft.next_fast_len(-(-int(width) // LANES), real=True)
+            self.grid = (fft.next_fast_len(int(depth)), fft.next_fast_len(int(height)), lanes)
+            placed = np.zeros(self.grid, np.float32)
+            places = [(np.arange(n) - n // 2) % m for n, m in zip(psf.shape, self.grid, strict=True)]
+            np.add.at(placed, np.ix_(*places), psf.astype(np.float32))
+            self.spectrum = fft.rfftn(placed)
+        spare = np.subtract(self.grid, shape)
+        self.padding = [(int(n // 2), int(n - n // 2)) for n in spare]
+        self.inside = tuple(slice(n // 2, n // 2 + size) for n, size in zip(spare, shape, strict=True))
+
+    def forward(self, image: np.ndarray) -> np.ndarray:
+        """Right inside the data's box."""
+        return self._filtered(image, adjoint=False)
+
+    def adjoint(self, data: np.ndarray) -> np.ndarray:
+        """Of values that are zero outside the data's box."""
+        return self._filtered(data, adjoint=True)
+
+    @property
+    def _strides(self) -> tuple[int, int, int]:
+        return self.grid[1] * self.grid[2], self.grid[2], 1
+
+    def _filtered(self, values: np.ndarray, *, adjoint: bool) -> np.ndarray:
+        if not self.factors:
+            spectrum = fft.rfftn(values)
+            spectrum *= self.spectrum.conj() if adjoint else self.spectrum
+            # Axis by axis, since irfftn would copy the spectrum first.
+            return fft.irfft(fft.ifft2(spectrum, axes=(0, 1), overwrite_x=True), self.grid[2])
+        source, target = self.spares if values is not self.spares[1] else self.spares[::-1]
+        if values is not source:
+            source[...] = values
+        for taps, stride in zip(self.factors, self._strides, strict=True):
+            correlate_flat(source, taps, stride if adjoint else -stride, target)
+            source, target = target, source
+        return source
+
+
+def _separated(psf: np.ndarray) -> list[np.ndarray]:
+    """The taps along each axis, if the kernel is their product."""
+    total = psf.sum()
+    z, y, x = psf.sum(axis=(1, 2)), psf.sum(axis=(0, 2)) / total, psf.sum(axis=(0, 1)) / total
+    separable = np.allclose(z[:, None, None] * y[:, None] * x, psf, 0, 1e-6 * psf.max())
+    return [taps.astype(np.float32) for taps in (z, y, x)] * (
+        separable and max(psf.shape) <= MOST_SEPARABLE_TAPS
+    )
