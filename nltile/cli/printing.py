@@ -50,6 +50,7 @@ def print_info(request: Request, survey: Survey, as_json: bool) -> None:
     found = image.found
     kinds = ["RGB"] * header.rgb + ["alpha"] * header.alpha
     steps = [f"{axis} {header.scale.get(axis, 1):.6g} {unit}" for axis, unit in header.units.items()]
+    optics = found.optics if any(channel.known() for channel in found.optics) else ()
     lines = {
         "file": f"{image.name} ({found.format}; series: {len(found.series) or 1}, levels: {found.levels})",
         "series": "\n         ".join(f"{n}: {name}" for n, name in enumerate(found.series))
@@ -57,6 +58,7 @@ def print_info(request: Request, survey: Survey, as_json: bool) -> None:
         "image": f"{header}, {in_bytes(header.nbytes)}",
         "channels": ", ".join(map(repr, header.names) if header.names else kinds),
         "pixel": ", ".join(steps),
+        "optics": "; ".join(map(str, optics)),
         "nodata": header.nodata,
         "carries": ", ".join(["a colour profile"] * bool(header.icc) + traits(header)),
         "labels": ", ".join(map(repr, found.labels)),
@@ -71,6 +73,7 @@ def print_info(request: Request, survey: Survey, as_json: bool) -> None:
         "series_read": found.chosen,
         "labels": list(found.labels),
         "levels": found.levels,
+        "optics": [channel.known() for channel in optics],
         "icc": bool(header.icc),
         "sigma": survey.sigma,
         "noise": noise,

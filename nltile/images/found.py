@@ -10,6 +10,7 @@ import numpy as np
 
 from nltile.errors import InputError
 from nltile.images.header import AXES
+from nltile.images.optics import Optics
 
 VALID = "valid-pixels"  # the label image that is not zero where the image has data: GDAL's mask
 CHANNEL_NAMES = ("channel", "channels", "band", "rgb", "s")
@@ -43,6 +44,7 @@ class Found:
     format: str = ""  # the name in the table of formats, which fills it in
     check: Callable[[], None] | None = None  # of all its parts, which is too slow for every worker to repeat
     files_at: Callable[[tuple[Any, ...]], Iterable[str]] | None = None  # of many, those behind an index
+    optics: tuple[Optics, ...] = ()  # of each channel, as far as the file knows them
 
     def amended(self, details: dict[str, Any], *warnings: str) -> Found:
         return replace(self, details=self.details | details, warnings=self.warnings + warnings)

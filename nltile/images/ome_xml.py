@@ -1,9 +1,10 @@
-"""OME's XML, as fields of a header."""
+"""OME's XML, as fields of a header and as optics."""
 
 from typing import Any
 from xml.etree import ElementTree
 
-from nltile.images.lengths import sized, unit_named
+from nltile.images.lengths import LENGTHS, sized, unit_named
+from nltile.images.optics import Optics, index_of, positive, stated
 
 
 def ome_xml_details(xml: str | bytes, number: int) -> dict[str, Any]:
@@ -23,3 +24,31 @@ def ome_xml_details(xml: str | bytes, number: int) -> dict[str, Any]:
     if any(channel.get("Color") for channel in channels):
         details["tints"] = [f"{int(channel.get('Color', -1)) >> 8 & 0xFFFFFF:06X}" for channel in channels]
     return details
+
+
+def ome_xml_optics(xml: str | bytes | None, number: int) -> tuple[Optics, ...]:
+    try:
+        root = ElementTree.fromstring(xml or "")
+        image = root.findall("{*}Image")[number]
+    except (ElementTree.ParseError, IndexError):  # the pixels are still good
+        return ()
+    settings = next((element.attrib for element in image.findall("{*}ObjectiveSettings")), {})
+    objectives = [element.attrib for element in root.findall("{*}Instrument/{*}Objective")]
+    used = [objective for objective in objectives if objective.get("ID") == settings.get("ID")] or objectives
+    lens = used[0] if len(used) == 1 else {}
+    n = positive(settings.get("RefractiveIndex")) or index_of(lens.get("Immersion"))
+    return tuple(
+        stated(
+            lens.get("LensNA"),
+            n or index_of(settings.get("Medium")),
+            _length(channel, "EmissionWavelength", "nanometer"),
+            _length(channel, "ExcitationWavelength", "nanometer"),
+        ).with_pinhole(_length(channel, "PinholeSize", "micrometer"), lens.get("NominalMagnification"))
+        for channel in image.findall("{*}Pixels/{*}Channel") or [image]
+    )
+
+
+def _length(element: ElementTree.Element, key: str, usual: str) -> float | None:
+    """In the unit that it usually has."""
+    value, unit = positive(element.get(key)), unit_named(element.get(f"{key}Unit", usual))
+    return value * (LENGTHS[unit][1] / LENGTHS[usual][1]) if value and unit in LENGTHS else None

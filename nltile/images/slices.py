@@ -54,6 +54,7 @@ def find(location: str, series: int | None, level: int) -> Found:
         lossy=first.found.lossy,
         warnings=order.warnings + first.found.warnings + lost,
         check=array.check,
+        optics=first.found.optics,
         files_at=lambda index: [array.files[number] for number, _ in array.reached(index)],
     )
 

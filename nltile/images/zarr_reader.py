@@ -16,7 +16,7 @@ from nltile.images import ome, packing, slices
 from nltile.images.found import Found, axes_from_names, in_words, pick, require_single
 from nltile.images.limits import require_decodable
 from nltile.images.locations import is_url
-from nltile.images.ome_xml import ome_xml_details
+from nltile.images.ome_xml import ome_xml_details, ome_xml_optics
 from nltile.images.zarr_groups import members_of
 from nltile.images.zarr_stores import open_read_only, zip_around
 
@@ -98,8 +98,9 @@ def _with_channels_of(root: str, number: int, found: Found) -> Found:
     """bioformats2raw names them only in its XML."""
     if is_url(root) or not (xml := Path(root, "OME", "METADATA.ome.xml")).is_file():
         return found
-    stated = ome_xml_details(xml.read_bytes(), number)
-    return found.amended(
+    text = xml.read_bytes()
+    stated = ome_xml_details(text, number)
+    return replace(found, optics=ome_xml_optics(text, number)).amended(
         {name: found.details.get(name) or stated[name] for name in stated.keys() & {"names", "tints"}}
     )
 

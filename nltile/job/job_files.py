@@ -11,6 +11,7 @@ from nltile.images.storage import exists
 from nltile.job.common import Job
 from nltile.job.options import Declared, Role
 from nltile.job.tasks import JOBS
+from nltile.operators.psf import is_named
 from nltile.text import read_toml, require_known
 
 FORMAT = 1
@@ -93,7 +94,7 @@ def _located(path: Path, entry: Declared, value: Any, source: str) -> Any:
         return value
     # "gaussian:1.6", "0:180" and "bicubic" are not paths.
     may_be_words = entry.option.role is Role.PSF or entry.name == "angles"
-    if may_be_words and (value == "bicubic" or (":" in value and "/" not in value)):
+    if may_be_words and (is_named(value) or (":" in value and "/" not in value)):
         return value
     return _absolute(path, value.replace("{name}", Path(source).stem.removesuffix(".ome")))
 

@@ -13,6 +13,10 @@ if TYPE_CHECKING:
 
 JOBS = Job.kinds  # by task; complete once this module is loaded
 FORMS = "an image of a kernel centred at shape // 2, or gaussian:1.6, box:9, disk:3 or motion:8,30"
+VOLUME_FORMS = (
+    "For a stack also a (z, y, x) image, gaussian:2.2,1.2,1.2, widefield:na=1.4,wavelength=520 "
+    "or confocal:…, whose optics come from the file where it has them"
+)
 PATTERNS = ("RGGB", "BGGR", "GRBG", "GBRG")
 DIRECTIONS = ("auto", "vertical", "horizontal")
 
@@ -76,7 +80,7 @@ class DeblurJob(StackJob):
 
     task = "deblur"
     example = "scan.tif sharp.zarr --psf gaussian:1.6"
-    psf: Any = option(f"The blur: {FORMS}.", kw_only=False, role=Role.PSF)
+    psf: Any = option(f"The blur: {FORMS}. {VOLUME_FORMS}.", kw_only=False, role=Role.PSF)
     noise: str = Job.noise
 
 

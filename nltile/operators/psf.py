@@ -1,16 +1,19 @@
 """Point spread functions. Each is a convolution kernel centred at shape // 2."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from nltile.errors import InputError
 
-NAMES = ("gaussian", "box", "disk", "motion", "bicubic")
-FORMS = "gaussian:1.6, box:9, disk:3, motion:8,30 or bicubic"
+OPTICS = ("widefield", "confocal")
+NAMES = ("gaussian", "box", "disk", "motion", "bicubic", *OPTICS)
+FORMS = "gaussian:1.6, gaussian:2.2,1.2,1.2, box:9, disk:3, motion:8,30, bicubic, widefield or confocal"
 WIDEST = 1024
 SUBPIXELS = 8
+MOST_VOXELS = 2**27
+LOST = 1e-3  # the share of a volume's light that trimming may take, a quarter of a grey level in 8 bits
 
 
 def is_named(text: str) -> bool:
@@ -18,13 +21,18 @@ def is_named(text: str) -> bool:
 
 
 def named(text: str, factor: int = 1) -> np.ndarray:
-    """Drawn about the middle of a block of factor × factor, which for an even factor is between pixels."""
+    """Drawn about the middle of a block of factor × factor, which for an even factor is between pixels.
+
+    It is (y, x), but for a Gaussian with three widths, which is (z, y, x).
+    """
     name, _, rest = text.strip().lower().partition(":")
     makers: dict[str, Callable] = {"gaussian": _gaussian, "box": _box, "disk": _disk, "motion": _motion}
     try:
         if name == "bicubic" and not rest:
             return bicubic(factor)
         numbers = [float(part) for part in rest.split(",")]
+        if name == "gaussian" and len(numbers) == 3:
+            return _gaussian_volume(numbers)
         if 0 < numbers[0] * {"gaussian": 8, "disk": 2}.get(name, 1) <= WIDEST and np.isfinite(numbers).all():
             return makers[name](factor, *numbers)
     except (ValueError, TypeError, KeyError):
@@ -33,14 +41,38 @@ def named(text: str, factor: int = 1) -> np.ndarray:
 
 
 def normalised(kernel: np.ndarray) -> np.ndarray:
-    """(channel, y, x) kernels that each sum to one, so that brightness is kept."""
+    """(channel, ...) kernels that each sum to one, so that brightness is kept."""
     kernel = np.asarray(kernel, np.float64)
     if not np.isfinite(kernel).all():
         raise InputError("The PSF holds NaN or infinity.")
-    sums = kernel.sum(axis=(1, 2), keepdims=True)
-    if (sums <= 1e-6 * np.abs(kernel).sum(axis=(1, 2), keepdims=True)).any():
+    space = tuple(range(1, kernel.ndim))
+    sums = kernel.sum(axis=space, keepdims=True)
+    if (sums <= 1e-6 * np.abs(kernel).sum(axis=space, keepdims=True)).any():
         raise InputError("The PSF sums to zero or less, so no light would pass it.")
     return kernel / sums
+
+
+def trimmed(kernels: Sequence[np.ndarray], reach: Sequence[int]) -> np.ndarray:
+    """(z, y, x) kernels as one normalised array, in the smallest odd box that holds nearly all their light.
+
+    It has at most `reach` voxels either side of the centre.
+    """
+    held = np.minimum(np.max([kernel.shape for kernel in kernels], axis=0) // 2, reach)
+    whole = normalised(np.stack([_boxed(kernel, held) for kernel in kernels]))
+    needed = []
+    for axis, middle in enumerate(held):
+        profiles = np.moveaxis(whole, axis + 1, 1).sum(axis=(2, 3))
+        outside = np.cumsum(profiles + profiles[:, ::-1], axis=1)[:, :middle].max(axis=0)
+        needed.append(np.count_nonzero(outside > LOST / 3))
+    return normalised(np.stack([_boxed(kernel, np.array(needed)) for kernel in whole]))
+
+
+def _boxed(kernel: np.ndarray, reach: np.ndarray) -> np.ndarray:
+    """Cut or padded to this many voxels either side of its centre."""
+    middle = np.array(kernel.shape) // 2
+    before, after = np.minimum(middle, reach), np.minimum(kernel.shape - middle - 1, reach)
+    cut = kernel[tuple(map(slice, middle - before, middle + after + 1))]
+    return np.pad(cut, np.transpose([reach - before, reach - after]))
 
 
 def bicubic(factor: int) -> np.ndarray:
@@ -58,9 +90,20 @@ def _offsets(radius: float, factor: int) -> np.ndarray:
 
 
 def _gaussian(factor: int, width: float) -> np.ndarray:
-    squares = (_offsets(int(4 * width + 0.5), factor) / width) ** 2
-    taps = np.exp(-0.5 * (squares - squares.min()))  # or a narrow one would vanish between the pixels
+    taps = _bell(factor, width)
     return np.outer(taps, taps)
+
+
+def _gaussian_volume(widths: list[float]) -> np.ndarray:
+    if not all(0 < 8 * width <= WIDEST for width in widths) or 8**3 * math.prod(widths) > MOST_VOXELS:
+        raise ValueError
+    z, y, x = (_bell(1, width) for width in widths)
+    return z[:, None, None] * y[:, None] * x
+
+
+def _bell(factor: int, width: float) -> np.ndarray:
+    squares = (_offsets(int(4 * width + 0.5), factor) / width) ** 2
+    return np.exp(-0.5 * (squares - squares.min()))  # or a narrow one would vanish between the pixels
 
 
 def _box(factor: int, side: float) -> np.ndarray:

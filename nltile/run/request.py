@@ -1,6 +1,9 @@
 """A job with its inputs open."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from nltile.errors import InputError
@@ -46,7 +49,10 @@ class Request:
                 source = Source(location or "", likely_axes=images["input"].order)
             else:
                 source = replace(input_source(location or "", job, job.out), likely_axes=kind.likely_axes)
-            images[name] = source.wrap(f"The {name}", arrays[name]) if location is None else source.open()
+            opened = partial(_opened, name, arrays.get(name))
+            if name == "psf":
+                source = _psf_source(source, opened, images["input"])
+            images[name] = opened(source)
             if location is not None:
                 sources[name] = replace(source, format=images[name].found.format)
         unread = _add_labels(job, images, sources)
@@ -89,6 +95,23 @@ def input_source(location: str, reading: Reading, out: object = None) -> Source:
     ending = str(out).lower().rpartition(".")[2]
     wishes = Wishes(ending in ("tif", "tiff"), ending == "png", reading.alpha == "band")
     return Source(location, reading.axes, reading.channel_axis, reading.series, reading.level, wishes=wishes)
+
+
+def _opened(name: str, array: Any, source: Source) -> Image:
+    return source.open() if source.location else source.wrap(f"The {name}", array)
+
+
+def _psf_source(source: Source, opened: Callable[[Source], Image], image: Image) -> Source:
+    """For a stack, three unnamed axes are z, y and x, unless they fit as one plane for each channel."""
+    for axes in dict.fromkeys((image.order, image.order.replace("t", ""))):
+        with suppress(InputError):  # the last attempt says what is wrong
+            candidate = replace(source, likely_axes=axes)
+            psf = opened(candidate)
+            is_guess = psf.order in ("cyx", "yxc") and psf.header.channels > 1
+            if not is_guess or image.header.depth == 1 or psf.header.channels == image.header.colours:
+                return candidate
+            break
+    return replace(source, likely_axes="zyx")
 
 
 def _add_labels(job: Job, images: dict[str, Image], sources: dict[str, Source]) -> list[str]:

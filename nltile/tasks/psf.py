@@ -4,23 +4,98 @@ import numpy as np
 
 from nltile.errors import InputError
 from nltile.images.header import Header
+from nltile.images.image import Image
+from nltile.images.voxels import voxel_size
+from nltile.job.tasks import StackJob
 from nltile.noise.channels import Family
 from nltile.operators import psf
+from nltile.operators.measured_psf import as_kernel
+from nltile.tasks.optics import described, kind_of, optical_psf
 from nltile.tasks.task import Task
+
+SAME_SIZE = 0.005  # files round their voxel sizes to about three digits
+MOST_ZOOM = 20  # between a PSF's voxels and the image's; more is a mistake of units
 
 
 def task_psf(task: Task, given: object, sharp: Header, factor: int = 1) -> np.ndarray:
-    """(channel, y, x), with one channel or one for each of the image's. `sharp` is the unblurred image."""
-    if "psf" in task.images:
-        image = task.images["psf"]
-        if image.header.planes > 1 or max(image.header.box.plane_shape) > 4 * psf.WIDEST:
+    """(channel, y, x) or (channel, z, y, x), with one channel or one for each of the image's.
+
+    `sharp` is the unblurred image. The PSF of a volume has odd sizes, and is nowhere negative.
+    """
+    reach = (sharp.depth - 1, *(size - 1 for size in sharp.box.plane_shape))  # from one face to the other
+    apart = isinstance(task.job, StackJob) and task.job.planes == "apart"
+    if image := task.images.get("psf"):
+        if image.header.planes > 1:
+            _require_volume(task, sharp)
+            if apart:
+                raise InputError("A 3-D PSF needs the planes together; leave out --planes apart.")
+            return _measured(image, sharp, reach)
+        if max(image.header.box.plane_shape) > 4 * psf.WIDEST:
             raise InputError(f"The PSF must be one small plane, not {image.header}.")
-        kernel = image.plane(image.header.box)[: image.header.colours]
-        kernel = kernel[:1] if (kernel == kernel[:1]).all() else kernel
-    else:
-        kernel = psf.named(str(given), factor)[None]
+        return _flat(_distinct(image.plane(image.header.box), image, sharp), given, sharp)
+    if (kind := kind_of(str(given))) in psf.OPTICS:
+        _require_volume(task)
+        channels = described(str(given), task.image.found.optics, sharp.colours)
+        task.notes["psf"] = "; ".join(f"{kind}:{optics}" for optics in channels)
+        if apart or sharp.depth == 1:
+            return optical_psf(channels, sharp, (0, *((size - 1) // 2 for size in sharp.box.plane_shape)))[
+                :, 0
+            ]
+        return optical_psf(channels, sharp, reach)
+    kernel = psf.named(str(given), factor)
+    if kernel.ndim == 2:
+        return _flat(kernel[None], given, sharp)
+    _require_volume(task, sharp)
+    return _flat(kernel[None, len(kernel) // 2], given, sharp) if apart else psf.trimmed([kernel], reach)
+
+
+def _require_volume(task: Task, sharp: Header | None = None) -> None:
+    if not isinstance(task.job, StackJob):
+        raise InputError(f"{task.job.task} works plane by plane, so it takes no 3-D PSF and no optics.")
+    if sharp and sharp.depth == 1:
+        raise InputError(
+            f"The PSF is 3-D, but {task.image.name} is {sharp}, with no planes along z; "
+            "give a 2-D PSF, or name the axes with --axes."
+        )
+
+
+def _distinct(pixels: np.ndarray, image: Image, sharp: Header) -> np.ndarray:
+    """A PSF's channels, or one if they are all the same."""
+    kernel = pixels[: image.header.colours]
+    kernel = kernel[:1] if (kernel == kernel[:1]).all() else kernel
     if len(kernel) not in (1, sharp.colours):
         raise InputError(f"The PSF has {len(kernel)} channels, but the image has {sharp.colours}.")
+    return kernel
+
+
+def _measured(image: Image, sharp: Header, reach: tuple[int, ...]) -> np.ndarray:
+    header = image.header
+    if header.planes > header.depth:
+        raise InputError(f"The PSF must have its planes along z, and no times, but it is {header}.")
+    if header.box.volume > psf.MOST_VOXELS or max(header.box.shape) > 4 * psf.WIDEST:
+        raise InputError(f"The PSF is too large, at {header}; `nltile psf` makes one from a stack of beads.")
+    pictures = image.read(header.box).astype(np.float64)
+    if not np.isfinite(pictures).all():
+        raise InputError("The PSF holds NaN or infinity.")
+    steps = [*_steps(header, sharp, "z"), *_steps(header, sharp, "yx")]
+    return psf.trimmed([as_kernel(one, steps, reach) for one in _distinct(pictures, image, sharp)], reach)
+
+
+def _steps(own: Header, sharp: Header, axes: str) -> list[float]:
+    """The image's voxel in those of the PSF, which are taken to be the same unless both are known."""
+    old, new = voxel_size(own, axes), voxel_size(sharp, axes)
+    if old is None or new is None:
+        return [1.0] * len(axes)
+    steps = np.divide(new, old)
+    if max(steps.max(), 1 / steps.min()) > MOST_ZOOM:
+        raise InputError(
+            f"Along {axes[-1]} the PSF's voxels are {old[-1]:g} µm and the image's {new[-1]:g} µm, "
+            "so one of the two is wrong; correct the PSF's file, or give --spacing."
+        )
+    return [1.0 if abs(step - 1) < SAME_SIZE else step for step in steps]
+
+
+def _flat(kernel: np.ndarray, given: object, sharp: Header) -> np.ndarray:
     if given != "bicubic" and np.greater(kernel.shape[1:], sharp.box.plane_shape).any():
         sizes = (" × ".join(map(str, shape)) for shape in (kernel.shape[1:], sharp.box.plane_shape))
         raise InputError("The PSF ({}) is larger than the image ({}).".format(*sizes))
@@ -44,7 +119,13 @@ def displacement(kernel: np.ndarray, factor: int) -> np.ndarray:
 
 
 def spread(kernel: np.ndarray) -> float:
-    """The RMS distance of a PSF's light from its centre, along its longer axis."""
-    weights = np.abs(kernel).sum(axis=0)
-    offsets = np.indices(weights.shape) - np.reshape(weights.shape, (2, 1, 1)) // 2
-    return float(np.sqrt((offsets**2 * weights).sum(axis=(1, 2)).max() / weights.sum()))
+    """The RMS distance of a PSF's light from its centre, along the longer of y and x."""
+    return max(spreads(kernel)[1:])
+
+
+def spreads(kernel: np.ndarray) -> tuple[float, float, float]:
+    """The RMS distance of a PSF's light from its centre along z, y and x. That of a plane is 0 along z."""
+    weights = np.abs(kernel).sum(axis=0).reshape(-1, *kernel.shape[-2:])
+    offsets = np.ogrid[tuple(slice(-(size // 2), size - size // 2) for size in weights.shape)]
+    z, y, x = (float(np.sqrt((along**2 * weights).sum() / weights.sum())) for along in offsets)
+    return z, y, x

@@ -9,8 +9,9 @@ from nltile.engine.recipe import Reader, Recipe
 from nltile.errors import InputError
 from nltile.images.header import Header
 from nltile.images.image import Image
+from nltile.images.voxels import with_spacing
 from nltile.job.common import Job
-from nltile.job.tasks import MapJob
+from nltile.job.tasks import MapJob, StackJob
 from nltile.models.protocol import Model
 from nltile.models.registry import MODELS, build_model
 from nltile.noise.model import NoiseModel
@@ -36,7 +37,8 @@ class Task(ABC):
         self.images = images
         self.image = images["input"]
         self.model: Model = build_model(job.model, job.preset, job.parameters or {})
-        self.header: Header = self.image.header  # of the output
+        spacing = job.spacing if isinstance(job, StackJob) else None
+        self.header: Header = with_spacing(self.image.header, spacing)  # of the output
         self.tile = job.tile
         self.notes: dict[str, str] = {}  # to tell the user with the result
         self.check()

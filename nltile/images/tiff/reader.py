@@ -18,6 +18,7 @@ from nltile.images.appearance import orientation_in_xmp
 from nltile.images.found import VALID, Found, axes_from_names, pick
 from nltile.images.limits import require_decodable, require_plausible
 from nltile.images.locations import is_url
+from nltile.images.ome_xml import ome_xml_optics
 from nltile.images.storage import open_bytes
 from nltile.images.tiff.array import TiffArray
 from nltile.images.tiff.colours import with_colours
@@ -90,6 +91,7 @@ def _found(location: str, file: Any, choice: Choice, stack: Stack) -> Found:
         warnings=choice.warnings,
         files_at=array.files_at if stack.files else None,
         check=partial(_check, location, stack),
+        optics=ome_xml_optics(choice.ome_xml, choice.ome_number),
     )
     if blank := files.count(None):
         found = found.amended({}, f"{blank:,} of its {len(files):,} planes were never written, so are blank")

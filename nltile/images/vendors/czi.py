@@ -15,6 +15,7 @@ from nltile.errors import InputError
 from nltile.images.found import Found, in_words, pick
 from nltile.images.lengths import sized
 from nltile.images.limits import require_decodable
+from nltile.images.optics import Optics, index_of, positive, stated
 from nltile.images.planes import Planes
 from nltile.machine import memory
 from nltile.tiling.box import Box
@@ -93,6 +94,7 @@ def find(location: str, series: int | None, level: int) -> Found:
         random_access=largest <= MOST_BLOCK_BYTES,
         lossy=any(block.is_lossy for block in chosen.blocks),
         warnings=_losses(chosen, blocks),
+        optics=_optics(metadata, _listed(metadata, DIMENSIONS, chosen, blocks)),
     )
     return replace(found, series=_in_words(metadata, every), chosen=series or 0)
 
@@ -158,19 +160,39 @@ def _steps(metadata: ElementTree.Element) -> dict[str, Any]:
     return sized({"t": (number(f"{DIMENSIONS}/T/Positions/Interval/Increment"), "second"), **steps})
 
 
-def _channels(metadata: ElementTree.Element, series: Series, blocks: list[Block]) -> dict[str, Any]:
+def _listed(
+    metadata: ElementTree.Element, path: str, series: Series, blocks: list[Block]
+) -> list[ElementTree.Element]:
+    """The descriptions of a series' channels."""
     numbers = {block.at.get("C", 0) for block in blocks}
+    channels = metadata.findall(f"{path}/Channels/Channel")
+    first = 0 if max(numbers) < len(channels) else min(numbers)  # a subset may keep its old numbers
+    return [channels[n - first] for n in sorted(series.kinds) if 0 <= n - first < len(channels)]
 
-    def listed(path: str) -> list[ElementTree.Element]:
-        channels = metadata.findall(f"{path}/Channels/Channel")
-        first = 0 if max(numbers) < len(channels) else min(numbers)  # a subset may keep its old numbers
-        return [channels[n - first] for n in sorted(series.kinds) if 0 <= n - first < len(channels)]
 
+def _optics(metadata: ElementTree.Element, channels: list[ElementTree.Element]) -> tuple[Optics, ...]:
+    settings = "Metadata/Information/Image/ObjectiveSettings"
+    objectives = metadata.findall("Metadata/Information/Instrument/Objectives/Objective")
+    names = [reference.get("Id") for reference in metadata.findall(f"{settings}/ObjectiveRef")]
+    used = [objective for objective in objectives if objective.get("Id") in names] or objectives
+    lens = used[0] if len(used) == 1 else ElementTree.Element("Objective")
+    n = (
+        positive(lens.findtext("ImmersionRefractiveIndex"))
+        or positive(metadata.findtext(f"{settings}/RefractiveIndex"))
+        or index_of(lens.findtext("Immersion"))
+    )
+    keys = "EmissionWavelength", "ExcitationWavelength", "PinholeSizeAiry"
+    return tuple(stated(lens.findtext("LensNA"), n, *map(channel.findtext, keys)) for channel in channels)
+
+
+def _channels(metadata: ElementTree.Element, series: Series, blocks: list[Block]) -> dict[str, Any]:
     def tints(channels: list[ElementTree.Element]) -> list[str]:
         colours = [channel.findtext("Color", "").upper() for channel in channels]  # #AARRGGBB
         return [colour[-6:] for colour in colours if re.fullmatch("#([0-9A-F]{2}){3,4}", colour)]
 
-    acquired, shown = listed(DIMENSIONS), listed("Metadata/DisplaySetting")
+    acquired, shown = (
+        _listed(metadata, at, series, blocks) for at in (DIMENSIONS, "Metadata/DisplaySetting")
+    )
     names = [channel.get("Name", "") for channel in acquired]
     colours = max(tints(shown), tints(acquired), key=len)
     return {"rgb": False, "names": names if all(names) else [], "tints": colours}

@@ -18,6 +18,7 @@ import numpy as np
 from nltile.errors import InputError
 from nltile.images.found import Found, in_words, pick
 from nltile.images.lengths import sized
+from nltile.images.optics import Optics, index_of, positive, stated
 from nltile.images.planes import Planes
 from nltile.tiling.box import Box
 
@@ -92,6 +93,7 @@ def find(location: str, series: int | None, level: int) -> Found:
             series=tuple(in_words(series.name, list(series.sizes.values())) for series in every),
             chosen=series or 0,
             warnings=tuple(loss for loss, applies in losses.items() if applies),
+            optics=_optics(chosen),
         )
         weakref.finalize(array, stack.pop_all().close)
     return found
@@ -222,3 +224,13 @@ def _details(series: Series) -> dict[str, Any]:
         details["names"] = names if any(dyes) else []
         details["tints"] = [TINTS.get(table, "FFFFFF") for table in tables if TINTS.keys() & tables]
     return details
+
+
+def _optics(series: Series) -> tuple[Optics, ...]:
+    """Without wavelengths: the file lists detectors and filters, but does not tie them to its channels."""
+    settings = series.image.xml_element.find("Data/Image/Attachment//*[@NumericalAperture]")
+    if settings is None:
+        return ()
+    n = positive(settings.get("RefractionIndex")) or index_of(settings.get("Immersion"))
+    optics = stated(settings.get("NumericalAperture"), n, pinhole=settings.get("PinholeAiry"))
+    return (optics,) * series.sizes.get("c", 1)

@@ -21,6 +21,7 @@ from nltile.errors import InputError
 from nltile.images.found import Found, in_words, pick
 from nltile.images.lengths import sized
 from nltile.images.limits import require_decodable
+from nltile.images.optics import Optics, stated
 from nltile.images.planes import Planes
 from nltile.tiling.box import Box
 
@@ -141,6 +142,7 @@ def _found(frames: Frames, series: int | None) -> Found:
         series=tuple(in_words(", ".join(name), list(sizes.values())) for name in words),
         chosen=series or 0,
         warnings=(*warnings, *lost),
+        optics=_optics(frames),
     )
 
 
@@ -188,3 +190,19 @@ def _details(frames: Frames, loops: dict[str, Any]) -> tuple[dict[str, Any], lis
         details["names"] = names if all(names) else []
         details["tints"] = [channel.channel.color.as_hex()[1:].upper() for channel in channels]
     return details | sized(steps), losses
+
+
+def _optics(frames: Frames) -> tuple[Optics, ...]:
+    try:
+        channels = [(entry.microscope, entry.channel) for entry in frames.file.metadata.channels or []]
+    except Exception:  # as for the details, which warn of it
+        return ()
+    return tuple(
+        stated(
+            scope.objectiveNumericalAperture,
+            scope.immersionRefractiveIndex,
+            light.emissionLambdaNm,
+            light.excitationLambdaNm,
+        ).with_pinhole(scope.pinholeDiameterUm, scope.objectiveMagnification)
+        for scope, light in channels
+    )

@@ -11,6 +11,7 @@ import numpy as np
 from nltile.errors import InputError
 from nltile.images.found import in_words, pick
 from nltile.images.lengths import sized, unit_named
+from nltile.images.optics import Optics, positive, stated
 
 
 class Volumes(NamedTuple):
@@ -23,6 +24,7 @@ class Volumes(NamedTuple):
     levels: int
     warnings: tuple[str, ...] = ()
     unsigned: bool = False  # whether signed integers stand for unsigned ones
+    optics: tuple[Optics, ...] = ()
 
 
 def is_imaris(file: h5py.File) -> bool:
@@ -47,7 +49,7 @@ def volumes(location: str, file: h5py.File, series: int | None, level: int) -> V
         len(file.get(f"{scene}/Content", ())) for scene in ("Scene", "Scene8")
     )
     paths = [[f"{channel}/Data" for channel in row] for row in channels]
-    return Volumes(paths, shape, details, words, len(levels), lost)
+    return Volumes(paths, shape, details, words, len(levels), lost, optics=_optics(info, len(channels[0])))
 
 
 def _numbered(location: str, file: h5py.File, path: str, kind: str) -> list[str]:
@@ -110,6 +112,18 @@ def _channels(info: Any, count: int) -> dict[str, Any]:
     with suppress(ValueError):  # a channel that is shown through a table has no one colour
         details["tints"] = [_tint(_text(group, "Color")) for group in groups]
     return details
+
+
+def _optics(info: Any, count: int) -> tuple[Optics, ...]:
+    def number(group: Any, name: str) -> float | None:
+        return positive(_text(group, name).removesuffix("nm"))
+
+    keys = "RefractionIndexImmersion", "LSMEmissionWavelength", "LSMExcitationWavelength"
+    na = number(info.get("Image"), "NumericalAperture")
+    return tuple(
+        stated(number(group, "NumericalAperture") or na, *(number(group, key) for key in keys))
+        for group in (info.get(f"Channel {channel}") for channel in range(count))
+    )
 
 
 def _tint(colour: str) -> str:

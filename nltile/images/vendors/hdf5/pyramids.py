@@ -41,6 +41,7 @@ def pyramid_of(location: str, file: h5py.File, volumes: imaris.Volumes, series: 
         levels=volumes.levels,
         lossy=storage.lossy,
         warnings=volumes.warnings,
+        optics=volumes.optics,
     )
 
 
