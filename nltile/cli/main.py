@@ -11,7 +11,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from nltile.cli import demo, files, jobs, service
+from nltile.cli import demo, files, jobs, psf, service
 from nltile.cli.debugging import Debug, is_debugging, quiet_log
 from nltile.cli.flags import add_command
 from nltile.cli.restoring import task_command
@@ -29,6 +29,7 @@ COMMANDS: dict[Callable[..., None], str] = {
     jobs.report: "restored.zarr",
     files.info: "scan.tif --noise-out noise.json",
     files.compare: "clean.png restored.zarr",
+    psf.psf: "beads.tif psf.tif",
     demo.demo: "pictures",
 }
 

@@ -39,7 +39,7 @@ class PlainJob(ImageJob):
     sigma: float | None = field(default=0.0, init=False)
 
 
-def _spacing(value: Any) -> list[float]:
+def checked_spacing(value: Any) -> list[float]:
     """Along z, y and x, or along y and x."""
     try:
         steps = [float(step) for step in (value.split(",") if isinstance(value, str) else value)]
@@ -61,7 +61,7 @@ class StackJob(ImageJob):
     spacing: Any = option(
         "The voxel size in µm along z, y and x, where the file has none or a wrong one.",
         default=None,
-        check=_spacing,
+        check=checked_spacing,
         metavar="Z,Y,X",
         type_name="sequence or str",
     )
@@ -206,6 +206,14 @@ class ConvertJob(PlainJob):
     task = "convert"
     example = "restored.zarr restored.tif"
     labels: bool = option("The values are ids, which the pyramid must not average.", default=False)
+
+
+class KernelJob(ConvertJob):
+    """Store the PSF that `nltile psf` has made."""
+
+    task = "kernel"
+    example = ""
+    spacing: Any = option("Its voxel size in µm.", default=None, check=checked_spacing)
 
 
 class DegradeJob(PlainJob):

@@ -13,6 +13,9 @@ from nltile.operators import spots
 SMALLEST = 7  # px; a narrower array has no room for a background
 QUIETEST = 1e-5  # of the peak; no camera has so little noise, so less is a computation's ripple
 SIGNIFICANT = 4.0  # σ, which noise passes in 3 of 100,000 voxels
+RIM = 0.75  # of the way to the furthest corner, beyond which is an eighth of a plane
+# A cone's light goes as cos³ θ, so it falls by more than this towards a rim that is over 30° off the axis.
+LEAST_FALL = 0.25
 SCALES = 4
 B_SPLINE = np.array([1, 4, 6, 4, 1]) / 16
 
@@ -42,7 +45,8 @@ def as_kernel(picture: np.ndarray, steps: Sequence[float], reach: Sequence[int])
 def _is_centred(spot: np.ndarray) -> bool:
     """A computed PSF may be lopsided or hollow, and is then right as it is."""
     middle = tuple(size // 2 for size in spot.shape)
-    return spot[middle] == spot.max() or np.allclose(ndimage.center_of_mass(spot), middle, rtol=0, atol=0.01)
+    is_peak = spot[middle] >= (1 - 1e-3) * spot.max()  # an even size has several, equal but for rounding
+    return is_peak or np.allclose(ndimage.center_of_mass(spot), middle, rtol=0, atol=0.01)
 
 
 def background_of(picture: np.ndarray, peak: Sequence[int]) -> Background | None:
@@ -50,16 +54,17 @@ def background_of(picture: np.ndarray, peak: Sequence[int]) -> Background | None
     if min(picture.shape[1:]) < SMALLEST:
         return None
     focus = _near_focus(picture, peak)
-    rim = _distance(picture, peak) >= 0.75
+    rim = _distance(picture, peak) >= RIM
     found = at_rim(picture, peak)
     height = float(picture[tuple(peak)]) - found.level
     # Noise differs between neighbours, and between pixels opposite each other. Rings do only the first.
-    rough = np.diff(focus, axis=2, append=focus[:, :, -2:-1])[:, rim]
+    curved = np.diff(np.diff(focus, 2, axis=1), 2, axis=2) / 6  # as large as white noise, and 0 on a slope
+    rough = np.pad(curved, [(0, 0), (1, 1), (1, 1)], "edge")[:, rim]
     y, x = (
         np.clip(2 * at - np.arange(size), 0, size - 1) for at, size in zip(peak[1:], rim.shape, strict=True)
     )
-    lopsided = (focus - focus[:, y[:, None], x])[:, rim]
-    noise = min(_moments(rough).spread, _moments(lopsided).spread) / math.sqrt(2)
+    lopsided = (focus - focus[:, y[:, None], x])[:, rim] / math.sqrt(2)
+    noise = min(_moments(rough).spread, _moments(lopsided).spread)
     is_noise = noise > max(QUIETEST * height, found.spread / 2)
     is_offset = found.level > 10 * found.spread
     if height > SIGNIFICANT * found.spread:
@@ -69,17 +74,33 @@ def background_of(picture: np.ndarray, peak: Sequence[int]) -> Background | None
     return None
 
 
-def at_rim(picture: np.ndarray, peak: Sequence[int]) -> Background:
-    return _moments(_near_focus(picture, peak)[:, _distance(picture, peak) >= 0.75])
+def at_rim(picture: np.ndarray, peak: Sequence[int], valid: np.ndarray | None = None) -> Background:
+    """Where the point's own light is least: near the focus, and as far out as there are valid voxels."""
+    focus = _near_focus(picture, peak)
+    distance = _distance(picture, peak) * (
+        np.ones(focus.shape) if valid is None else _near_focus(valid, peak)
+    )
+    return _moments(focus[distance >= RIM * distance.max()])
 
 
 def cleaned(picture: np.ndarray, peak: Sequence[int], background: Background) -> np.ndarray:
     """Less its background, and zero but for the light that is joined to the peak and stands out."""
-    spot = picture - _plane_levels(picture, peak, background)[:, None, None]
+    levels, noises = _plane_backgrounds(picture, peak, background)
+    spot = without_spikes(picture - levels, background.spread)
     if background.spread > 0:
-        spot = _significant(spot, background.spread)
+        broad, details, share = _starlet(spot, noises)
+        # Uneven lighting is no part of the PSF, and shows as a rim that differs from corner to corner.
+        uneven = broad[peak[0]][_distance(picture, peak) >= RIM].std()
+        floor = SIGNIFICANT * max(background.spread * share, uneven)
+        spot = np.where(broad > min(floor, broad[tuple(peak)] / 2), broad + details, 0)
     parts, _ = ndimage.label(spot > 0)
     return np.where(parts == parts[tuple(peak)], np.maximum(spot, 0), 0)
+
+
+def without_spikes(spot: np.ndarray, noise: float) -> np.ndarray:
+    """Only hot pixels change: those with twice their neighbours' light, and more than noise would add."""
+    calm = spots.without_hot_pixels(spot)
+    return np.where(spot - calm > np.maximum(calm, SIGNIFICANT * noise), calm, spot)
 
 
 def _near_focus(picture: np.ndarray, peak: Sequence[int]) -> np.ndarray:
@@ -103,28 +124,28 @@ def _moments(values: np.ndarray) -> Background:
     return Background(float(values.mean()), float(values.std()))
 
 
-def _plane_levels(picture: np.ndarray, peak: Sequence[int], background: Background) -> np.ndarray:
-    """A camera's offset drifts, so each plane has its rim's level, unless the cone has spread that far."""
+def _plane_backgrounds(
+    picture: np.ndarray, peak: Sequence[int], background: Background
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each plane's level and noise, since a camera's drift.
+
+    A cone of light that reaches the rim raises it too, but is then brighter further in.
+    """
     distance = _distance(picture, peak)
-    rim, ring = distance >= 0.75, (distance >= 0.25) & (distance < 0.5)
-    outer, inner = (np.array([_moments(plane[part]).level for plane in picture]) for part in (rim, ring))
-    error = background.spread * math.sqrt(1 / rim.sum() + 1 / ring.sum())
-    lit = inner - outer > SIGNIFICANT * error
-    # A cone that has once passed the ring does not come back, though it grows too even to be told.
-    planes = np.arange(len(picture))
-    lit = np.where(
-        planes > peak[0], _after(lit & (planes > peak[0])), _after((lit & (planes < peak[0]))[::-1])[::-1]
-    )
-    return np.where(lit, background.level, outer)
+    rim, ring = distance >= RIM, (distance >= RIM / 2) & (distance < RIM)
+    outer, spreads = np.transpose([_moments(plane[rim]) for plane in picture])
+    inner = np.array([_moments(plane[ring]).level for plane in picture]) if ring.any() else outer
+    cone = np.maximum(ndimage.uniform_filter1d(inner - outer, 5), 0) / LEAST_FALL
+    levels = outer - np.clip(outer - background.level, 0, cone)
+    return levels[:, None, None], np.maximum(spreads, background.spread)[:, None, None]
 
 
-def _after(flags: np.ndarray) -> np.ndarray:
-    return np.logical_or.accumulate(flags)
+def _starlet(spot: np.ndarray, noises: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+    """The coarsest scale, the finer ones where they stand out, and the share of noise in the coarsest.
 
-
-def _significant(spot: np.ndarray, noise: float) -> np.ndarray:
-    """Each scale of the starlet transform where it stands out, so faint light stays if it is broad."""
-    kept = np.zeros_like(spot)
+    So faint light stays if it is broad.
+    """
+    details = np.zeros_like(spot)
     dimensions = sum(size > 1 for size in spot.shape)
     response = np.ones(1)  # of the smoothing so far, along one axis
     for scale in range(SCALES):
@@ -136,7 +157,6 @@ def _significant(spot: np.ndarray, noise: float) -> np.ndarray:
         before, response = np.pad(response, len(taps) // 2), np.convolve(response, taps)
         products = np.array([before @ before, before @ response, response @ response]) ** dimensions
         detail = spot - smooth
-        kept += detail * (np.abs(detail) > SIGNIFICANT * noise * math.sqrt(products @ [1, -2, 1]))
+        details += detail * (np.abs(detail) > SIGNIFICANT * noises * math.sqrt(products @ [1, -2, 1]))
         spot = smooth
-    floor = SIGNIFICANT * noise * (response @ response) ** (dimensions / 2)
-    return np.where(spot > floor, kept + spot, 0)
+    return spot, details, float(response @ response) ** (dimensions / 2)

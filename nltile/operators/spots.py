@@ -8,11 +8,25 @@ from scipy import interpolate, ndimage
 
 FWHM = math.sqrt(8 * math.log(2))  # of a Gaussian, in σ
 NEIGHBOURS = np.array([[[1, 1, 1], [1, 0, 1], [1, 1, 1]]], bool)  # in the plane
+# Of the 5 × 5 pixels around one: the four next to it, and the outer ring.
+BESIDE = [(1, 2), (2, 1), (2, 3), (3, 2)]
+BEYOND = [at for at in np.ndindex(5, 5) if {0, 4} & set(at)]
+LEAST_SHED = 0.02  # of a peak, on the pixels next to it; a spot one pixel wide sheds three times as much
 
 
 def without_hot_pixels(volume: np.ndarray) -> np.ndarray:
-    """No pixel stays brighter than all its neighbours in the plane: a hot one may be so in every plane."""
-    return np.minimum(volume, ndimage.maximum_filter(volume, footprint=NEIGHBOURS, mode="mirror"))
+    """A pixel that is brighter than its neighbours comes down to them, unless it sheds light on them.
+
+    Only its own plane counts, since a hot pixel is hot in every plane.
+    """
+    calm = np.minimum(volume, ndimage.maximum_filter(volume, footprint=NEIGHBOURS, mode="mirror"))
+    z, y, x = peaks = np.nonzero(volume > calm)
+    padded = np.pad(volume, [(0, 0), (2, 2), (2, 2)], "reflect")
+    beside = np.mean([padded[z, y + down, x + across] for down, across in BESIDE], axis=0)
+    beyond = np.max([padded[z, y + down, x + across] for down, across in BEYOND], axis=0)
+    sheds = beside - beyond > LEAST_SHED * np.abs(volume[peaks] - beyond)
+    calm[peaks] = np.where(sheds, volume[peaks], calm[peaks])
+    return np.asarray(calm)
 
 
 def brightest(volume: np.ndarray) -> tuple[int, ...]:

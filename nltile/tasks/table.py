@@ -26,6 +26,7 @@ TASKS: dict[str, type[Task]] = {
     "tomography": Tomography,
     "recover": Recover,
     "convert": Convert,
+    "kernel": Convert,
     "degrade": Degrade,
     "residual": Residual,
     "map": Map,

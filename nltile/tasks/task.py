@@ -11,7 +11,7 @@ from nltile.images.header import Header
 from nltile.images.image import Image
 from nltile.images.voxels import with_spacing
 from nltile.job.common import Job
-from nltile.job.tasks import MapJob, StackJob
+from nltile.job.tasks import KernelJob, MapJob, StackJob
 from nltile.models.protocol import Model
 from nltile.models.registry import MODELS, build_model
 from nltile.noise.model import NoiseModel
@@ -37,7 +37,7 @@ class Task(ABC):
         self.images = images
         self.image = images["input"]
         self.model: Model = build_model(job.model, job.preset, job.parameters or {})
-        spacing = job.spacing if isinstance(job, StackJob) else None
+        spacing = job.spacing if isinstance(job, StackJob | KernelJob) else None
         self.header: Header = with_spacing(self.image.header, spacing)  # of the output
         self.tile = job.tile
         self.notes: dict[str, str] = {}  # to tell the user with the result
