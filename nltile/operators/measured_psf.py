@@ -1,7 +1,7 @@
 """From a picture of a point, (z, y, x), to a kernel: without background, centred, on the image's voxels."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ RIM = 0.75  # of the way to the furthest corner, beyond which is an eighth of a 
 # A cone's light goes as cos³ θ, so it falls by more than this towards a rim that is over 30° off the axis.
 LEAST_FALL = 0.25
 SCALES = 4
+SWEEPS = 8
 B_SPLINE = np.array([1, 4, 6, 4, 1]) / 16
 
 
@@ -67,7 +68,7 @@ def background_of(picture: np.ndarray, peak: Sequence[int]) -> Background | None
     noise = min(_moments(rough).spread, _moments(lopsided).spread)
     is_noise = noise > max(QUIETEST * height, found.spread / 2)
     is_offset = found.level > 10 * found.spread
-    if height > SIGNIFICANT * found.spread:
+    if height > 2 * SIGNIFICANT * found.spread:  # the brightest voxel of mere noise is significant too
         return found if is_noise or is_offset else None
     if is_noise and is_offset:
         raise InputError("The PSF shows no spot that stands out from its noise.")
@@ -88,11 +89,7 @@ def cleaned(picture: np.ndarray, peak: Sequence[int], background: Background) ->
     levels, noises = _plane_backgrounds(picture, peak, background)
     spot = without_spikes(picture - levels, background.spread)
     if background.spread > 0:
-        broad, details, share = _starlet(spot, noises)
-        # Uneven lighting is no part of the PSF, and shows as a rim that differs from corner to corner.
-        uneven = broad[peak[0]][_distance(picture, peak) >= RIM].std()
-        floor = SIGNIFICANT * max(background.spread * share, uneven)
-        spot = np.where(broad > min(floor, broad[tuple(peak)] / 2), broad + details, 0)
+        spot = _significant(spot, peak, noises, background.spread)
     parts, _ = ndimage.label(spot > 0)
     return np.where(parts == parts[tuple(peak)], np.maximum(spot, 0), 0)
 
@@ -140,23 +137,50 @@ def _plane_backgrounds(
     return levels[:, None, None], np.maximum(spreads, background.spread)[:, None, None]
 
 
-def _starlet(spot: np.ndarray, noises: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
-    """The coarsest scale, the finer ones where they stand out, and the share of noise in the coarsest.
+def _significant(spot: np.ndarray, peak: Sequence[int], noises: np.ndarray, least: float) -> np.ndarray:
+    """The light that matches the spot at each scale and place where that stands out from the noise.
 
-    So faint light stays if it is broad.
+    So faint light stays if it is broad. This is Starck and Murtagh's multiresolution support.
     """
-    details = np.zeros_like(spot)
-    dimensions = sum(size > 1 for size in spot.shape)
-    response = np.ones(1)  # of the smoothing so far, along one axis
+    *details, broad = _starlet(spot)
+    *shares, last = _noise_shares(sum(size > 1 for size in spot.shape))
+    supports = [np.abs(d) > SIGNIFICANT * share * noises for d, share in zip(details, shares, strict=True)]
+    # Uneven lighting is no part of the PSF, and shows as a rim that differs from corner to corner.
+    rim = _near_focus(broad, peak)[:, _distance(spot, peak) >= RIM]
+    floor = SIGNIFICANT * max(last * least, rim[len(rim) // 2].std())
+    inside = broad > min(floor, broad[tuple(peak)] / 2)
+    del details, broad
+    light = np.zeros_like(spot)
+    for _ in range(SWEEPS):  # one alone would leave a glow, for lack of the faint details that cancel it
+        for scale, support in zip(_starlet(spot - light), [*supports, inside], strict=True):
+            light += scale * support
+        light = np.maximum(light, 0) * inside
+    # The background's level is itself only known to two standard errors.
+    return light * (light > 2 * least / math.sqrt(rim.size))
+
+
+def _starlet(spot: np.ndarray) -> Iterator[np.ndarray]:
+    """The details from fine to coarse, and then what is left. They add up to the spot."""
     for scale in range(SCALES):
-        taps = np.zeros(4 * 2**scale + 1)
-        taps[:: 2**scale] = B_SPLINE
         smooth = spot
         for axis in range(3):
-            smooth = ndimage.correlate1d(smooth, taps, axis, mode="reflect")
+            smooth = ndimage.correlate1d(smooth, _taps(scale), axis, mode="reflect")
+        yield spot - smooth
+        spot = smooth
+    yield spot
+
+
+def _taps(scale: int) -> np.ndarray:
+    taps = np.zeros(4 * 2**scale + 1)
+    taps[:: 2**scale] = B_SPLINE
+    return taps
+
+
+def _noise_shares(dimensions: int) -> Iterator[float]:
+    """What each of those holds of white noise, from the smoothing's response along one axis."""
+    response = np.ones(1)
+    for taps in map(_taps, range(SCALES)):
         before, response = np.pad(response, len(taps) // 2), np.convolve(response, taps)
         products = np.array([before @ before, before @ response, response @ response]) ** dimensions
-        detail = spot - smooth
-        details += detail * (np.abs(detail) > SIGNIFICANT * noises * math.sqrt(products @ [1, -2, 1]))
-        spot = smooth
-    return spot, details, float(response @ response) ** (dimensions / 2)
+        yield math.sqrt(products @ [1, -2, 1])
+    yield float(response @ response) ** (dimensions / 2)

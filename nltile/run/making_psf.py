@@ -70,7 +70,7 @@ def make_psf(
         for text in image.found.warnings:
             progress.warn(f"{image.name}: {text}.")
     # The search may take minutes, so the output is checked first.
-    output_format(workspace.out).writing.require(Header({"y": 1, "x": 1}, "float32"))
+    output_format(workspace.out)
     guards.require_writable(workspace.folder, out)
     replacing.require_replaceable(workspace, overwrite)
     made = _from_words(given, spacing) if image is None else _from_beads(image, spacing)

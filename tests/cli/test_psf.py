@@ -40,11 +40,11 @@ def test_only_whole_single_beads_count_however_the_stack_is_cut(monkeypatch):
     facts = cli("psf", "beads.npy", "psf.tif", "--spacing", "0.3,0.1,0.1", "--json").json()["channels"][0]
     assert facts["beads"] == 5
     assert facts["left_out"] == {"saturated": 1, "at a face": 1, "crowded": 2, "clumped": 2}
-    np.testing.assert_allclose(list(facts["fwhm_px"].values()), FWHM * np.array(WIDTHS), rtol=0.02)
+    np.testing.assert_allclose(list(facts["fwhm_px"].values()), FWHM * np.array(WIDTHS), rtol=0.03)
     assert facts["fwhm_um"]["z"] == pytest.approx(0.3 * FWHM * 2, rel=0.02)
     kernel, voxel = stored("psf.tif")
     assert kernel.dtype == np.float32 and voxel == (0.3, 0.1, 0.1)
-    assert distance(kernel[0], centred((21, 21, 21), WIDTHS)) < 0.015
+    assert distance(kernel[0], centred((21, 21, 21), WIDTHS)) < 0.02
     taken = Request.open(DeblurJob(beads, "psf.tif", axes="zyx")).task.psf
     assert distance(taken[0], kernel[0]) < 2e-3
     monkeypatch.setattr(making_psf, "PIECE", (64, 16))

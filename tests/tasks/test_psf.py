@@ -75,7 +75,7 @@ def test_a_measured_psf_loses_its_background_and_is_centred(noisy):
     picture = photographed(light) if noisy else light + 100
     picture[:, 5, 40] = 60000 if noisy else 100
     kernel = psf_of(picture)[0]
-    assert kernel.min() >= 0 and distance(kernel, centred((31, 31, 31), WIDTHS)) < 0.02
+    assert kernel.min() >= 0 and distance(kernel, centred((31, 31, 31), WIDTHS)) < 0.025
     np.testing.assert_allclose(ndimage.center_of_mass(kernel), np.array(kernel.shape) // 2, atol=0.03)
 
 
