@@ -64,8 +64,9 @@ def _aligned(read: Read, whole: Box, bead: Bead, selection: Selection, reach: np
     centre = spots.centre_near(pixels, list(peak), selection.widths)
     light = spots.resampled(pixels, list(centre), list(reach)).astype(np.float32)
     known = _is_own(bead, selection, -reach, light.shape)
-    for at, middle, size in zip(np.indices(light.shape, sparse=True), centre - reach, box.shape, strict=True):
-        known &= np.abs(at + middle - (size - 1) / 2) <= size / 2
+    for axis, size in enumerate(box.shape):
+        at = np.arange(light.shape[axis]).reshape(-1, *[1] * (2 - axis))
+        known &= np.abs(at + centre[axis] - reach[axis] - (size - 1) / 2) <= size / 2
     return Aligned(np.where(known, light, np.nan), background.spread)
 
 

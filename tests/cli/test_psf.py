@@ -52,7 +52,13 @@ def test_only_whole_single_beads_count_however_the_stack_is_cut(monkeypatch):
     assert distance(stored("pieces.zarr")[0][0], kernel[0]) < 1e-3
 
 
-def test_the_rings_of_widefield_beads_are_no_beads():
+def test_lobes_along_the_axis_are_no_beads():
+    bead, lobe = (field([(z, 20, 20)], (40, 41, 41)) for z in (14, 25))
+    np.save("bead.npy", photographed(bead + 0.15 * lobe))
+    assert "beads    1 used\n" in cli("psf", "bead.npy", "psf.tif").out
+
+
+def test_widefield_beads_keep_their_cone():
     truth = cone((33, 129, 129), (0.25, 0.1, 0.1), 1.2, 1.333, 0.52)
     light = np.zeros((29, 150, 150))
     for y, x in (30.5, 35.2), (38.3, 110.6), (112.8, 70.1):

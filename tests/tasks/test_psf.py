@@ -160,3 +160,13 @@ def test_the_voxel_size_is_in_micrometres():
     header = Header({}, "uint8", scale={"z": 0.002, "y": 65, "x": 4e4}, units=units)
     assert voxel_size(header) == (2, 0.065, 0.04)
     assert voxel_size(Header({}, "uint8", scale=header.scale, units=units | {"z": "second"})) is None
+
+
+@pytest.mark.parametrize("words", ["widefield", "confocal:wavelength=450/520"])
+def test_a_job_file_takes_no_description_for_a_path(words, tmp_path):
+    np.save(tmp_path / "in.npy", np.zeros((9, 9), np.uint8))
+    (tmp_path / "job.toml").write_text(
+        f'task = "deblur"\ninput = "in.npy"\nout = "out.zarr"\npsf = "{words}"'
+    )
+    ran = cli("run", tmp_path / "job.toml")
+    assert "numerical aperture" in ran.err or "values of wavelength" in ran.err
