@@ -9,7 +9,6 @@ import numpy as np
 from nltile.images.dtypes import quantised
 from nltile.images.folder import StoredFolder, damage
 from nltile.images.header import Header
-from nltile.images.image import channels_first
 from nltile.images.zarr_writer import ZarrLevel
 from nltile.tiling.box import Box
 from nltile.tiling.grid import Grid, Tile
@@ -76,7 +75,7 @@ class InMemory:
 
     def write(self, tile: Tile, pixels: np.ndarray) -> int:
         index = self.header.index(tile.core.relative_to(self.grid.box.start), self.order)
-        channels_first(self.array[index], self.order)[...] = quantised(pixels, self.header.dtype)
+        self.header.channels_first(self.array[index], self.order)[...] = quantised(pixels, self.header.dtype)
         return 0
 
     def damage(self, tile: Tile, expected: int) -> str | None:

@@ -62,7 +62,8 @@ class Header:
 
     @property
     def depth(self) -> int:
-        return self.sizes.get("z", 1)
+        """The planes of one volume."""
+        return self.sizes.get(self.stack_axis, 1)
 
     @property
     def channels(self) -> int:
@@ -75,7 +76,7 @@ class Header:
 
     @property
     def planes(self) -> int:
-        return self.sizes.get("t", 1) * self.depth
+        return self.sizes.get("t", 1) * self.sizes.get("z", 1)
 
     @property
     def nbytes(self) -> int:
@@ -96,16 +97,27 @@ class Header:
 
     def index(self, box: Box, order: str, channels: slice = slice(None)) -> tuple[Any, ...]:
         """Where a box of one volume lies in an array whose axes are in the given order."""
-        t = box.front // self.depth
-        volume = self.box.at(t * self.depth)
-        where = dict(zip("tczyx", (t, channels, *box.within(volume)[1:]), strict=True))
+        number = box.front // self.depth
+        volume = self.box.at(number * self.depth)
+        where: dict[str, Any] = {"t": number, "z": number, "c": channels}
+        where |= zip(self.stack_axis + "yx", box.within(volume)[1:], strict=True)
         return tuple(where[axis] for axis in order)
 
+    def channels_first(self, pixels: np.ndarray, order: str) -> np.ndarray:
+        """A (channel, z, y, x) view of what `index` takes from such an array."""
+        left = self._indexed(order)
+        arranged = pixels.transpose([left.index(axis) for axis in "czyx" if axis in left])
+        return arranged[tuple(slice(None) if axis in left else None for axis in "czyx")]
+
     def as_stored(self, pixels: np.ndarray) -> np.ndarray:
-        """(channel, z, y, x) pixels with this image's dtype and axes."""
-        return quantised(pixels, self.dtype)[
-            tuple(slice(None) if axis in self.sizes else 0 for axis in "czyx")
-        ]
+        """The reverse, with this image's dtype and axes."""
+        left = self._indexed(self.axes)
+        own = quantised(pixels, self.dtype)[tuple(slice(None) if axis in left else 0 for axis in "czyx")]
+        return own.transpose([sorted(left, key="czyx".index).index(axis) for axis in left])
+
+    def _indexed(self, order: str) -> str:
+        """The axes that `index` leaves, with z for the stack's."""
+        return order.replace("z", "").replace("t", "z") if self.stack_axis == "t" else order.replace("t", "")
 
     def resampled(self, zoom: float) -> Header:
         """The same scene with `zoom` times the pixels along y and x. Its outer corner stays in place."""

@@ -65,6 +65,8 @@ class Image:
 
     def read(self, box: Box) -> np.ndarray:
         """A box's (channel, z, y, x) pixels. An image of one plane, such as a mask, serves for all."""
+        if self.header.planes == 1 < box.shape[0]:
+            return self.read(box.at(0)).repeat(box.shape[0], axis=1)
         if box.front % self.header.depth + box.shape[0] > self.header.depth:  # it spans several volumes
             return np.concatenate([self.read(box.at(z)) for z in box.planes], axis=1)
         stored = self.stored_box(box).at(box.front % self.header.planes, box.shape[0])
@@ -84,7 +86,7 @@ class Image:
         finally:
             if self.inventory:
                 self.inventory.check_files(self.found.files_at(index) if self.found.files_at else None)
-        pixels = channels_first(pixels, self.order).astype(self.stored.dtype, copy=False)
+        pixels = self.stored.channels_first(pixels, self.order).astype(self.stored.dtype, copy=False)
         shown = self._shown(pixels.reshape(len(pixels), -1, stored.shape[2]))
         return appearance.upright(shown.reshape(len(shown), *stored.shape), self.orientation)
 
@@ -105,13 +107,6 @@ class Image:
         for display in self.displays:
             pixels = display(pixels)
         return pixels * np.uint8(255) if pixels.dtype == bool else pixels
-
-
-def channels_first(pixels: np.ndarray, order: str) -> np.ndarray:
-    """A (channel, z, y, x) view of one volume of an array with these axes."""
-    left = order.replace("t", "")
-    arranged = pixels.transpose([left.index(axis) for axis in "czyx" if axis in left])
-    return arranged[tuple(slice(None) if axis in left else None for axis in "czyx")]
 
 
 def name_axes(name: str, array: Any, stated: str | None, axes: str | None, channel_axis: int | None) -> str:

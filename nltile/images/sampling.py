@@ -73,11 +73,12 @@ def _stored_boxes(image: Image, most: int) -> list[Box]:
         return []
     array = image.found.array
     steps = dict(zip(image.order, array.shards or array.chunks, strict=True))
+    slices = image.header.sizes.get("z", 1)
     boxes = []
     for position in inventory.positions(array, _spread(inventory.total - inventory.absent, most)):
         at = {axis: index * step for (axis, step), index in zip(steps.items(), position, strict=True)}
         z = at.get("z", 0)
-        depth = min(steps.get("z", 1), image.header.depth - z)
+        depth = min(steps.get("z", 1), slices - z)
         box = Box.plane(at["y"], at["x"], at["y"] + steps["y"], at["x"] + steps["x"])
-        boxes.append(box.at(at.get("t", 0) * image.header.depth + z, depth) & image.header.box)
+        boxes.append(box.at(at.get("t", 0) * slices + z, depth) & image.header.box)
     return boxes

@@ -84,7 +84,7 @@ class Slices:
                 tuple(slice(position[a], position[a] + 1) if a in position else slice(None) for a in "tcz")
             ]
             for volume, t in zip(part, own["t"], strict=True):
-                planes = box.at(t * self.first.header.depth + own["z"].start, len(own["z"]))
+                planes = box.at(t * self.first.header.sizes.get("z", 1) + own["z"].start, len(own["z"]))
                 volume[...] = image.read(planes)[own["c"].start : own["c"].stop]
         sliced = {axis for axis, part in zip(self.order, index, strict=True) if isinstance(part, slice)}
         return out[tuple(slice(None) if axis in sliced else 0 for axis in "tczyx")]

@@ -19,8 +19,7 @@ from zarr.storage import MemoryStore
 
 from nltile.images import ome, packing
 from nltile.images.folder import StoredFolder, checksum
-from nltile.images.header import AXES, Header
-from nltile.images.image import channels_first
+from nltile.images.header import Header
 from nltile.images.zarr_stores import open_complete
 from nltile.tiling.box import Box
 
@@ -48,12 +47,13 @@ class ZarrLevel:
         return {f"{self.path}/{key}": value.to_bytes() for key, value in objects.items()}
 
     def keys(self, box: Box) -> list[str]:
-        t = box.front // self.header.depth
+        volume = box.front // self.header.depth
         sharded = self.version != "0.4"
         cell = (self.depth, self.shard, self.shard) if sharded else (1, self.chunk, self.chunk)
-        cells = box.relative_to((t * self.header.depth, 0, 0)).shrunk(cell)
+        cells = box.relative_to((volume * self.header.depth, 0, 0)).shrunk(cell)
         channels = range(1 if sharded else self.header.channels)
-        where = dict(zip(AXES, ([t], channels, *map(range, cells.start, cells.stop)), strict=True))
+        where = dict.fromkeys("tz", range(volume, volume + 1)) | {"c": channels}
+        where |= zip(self.header.stack_axis + "yx", map(range, cells.start, cells.stop), strict=True)
         positions = itertools.product(*(where[axis] for axis in self.header.axes))
         return ["/".join([self.path, *["c"] * sharded, *map(str, position)]) for position in positions]
 
@@ -71,7 +71,7 @@ class ZarrLevel:
 
     def read(self, box: Box, channels: slice = slice(None)) -> np.ndarray:
         index = self.header.index(box, self.header.axes, channels)
-        return channels_first(np.asarray(self._stored[index]), self.header.axes)
+        return self.header.channels_first(np.asarray(self._stored[index]), self.header.axes)
 
     @cached_property
     def _stored(self) -> zarr.Array:
@@ -83,7 +83,12 @@ class ZarrLevel:
 
     def _array(self, objects: dict[str, Any]) -> zarr.Array:
         axes = self.header.axes
-        shard = {"c": self.header.channels, "z": self.depth, "y": self.shard, "x": self.shard}
+        shard = {
+            "c": self.header.channels,
+            self.header.stack_axis: self.depth,
+            "y": self.shard,
+            "x": self.shard,
+        }
         layout: dict[str, Any] = {
             "shards": tuple(shard.get(axis, 1) for axis in axes),
             "compressors": ZstdCodec(level=1, checksum=True),

@@ -1,6 +1,7 @@
 """Boxes in whole-image coordinates: z, y and x.
 
 An image's planes are counted along z, with its times one behind the other. A plane is a box one deep.
+In a series of single planes, z stands for time.
 """
 
 from __future__ import annotations

@@ -29,6 +29,33 @@ def test_tiles_give_the_whole_volumes_filter(tile, rounds, monkeypatch):
     np.testing.assert_allclose(part.transpose(1, 4, 0, 2, 3), expected[..., 9:14, 12:], atol=1e-6)
 
 
+@pytest.mark.parametrize("axes", ["tcyx", "tczyx", "ytxc"])
+def test_a_halo_reaches_across_the_frames_of_a_time_series(axes, monkeypatch):
+    image = volume(2, 1, 21, 30, 19)
+
+    def arranged(pixels):
+        return np.einsum(f"cztyx->{axes}", pixels)
+
+    result = run(monkeypatch, Blurring(2, 2), arranged(image), axes=axes, tile=8)
+    np.testing.assert_allclose(result, arranged(blurred(blurred(image))), atol=1e-6)
+
+
+@pytest.mark.parametrize(("name", "version"), [("out.zarr", "0.5"), ("out.zarr", "0.4"), ("out.tif", "0.5")])
+def test_a_stored_time_series_has_deep_shards_of_single_frames(name, version, tmp_path, monkeypatch):
+    image, out = volume(2, 40, 6, 260), tmp_path / name
+    options = {"axes": "tcyx", "tile": 32, "out": out, "ome_version": version}
+    run(monkeypatch, Blurring(2), image.swapaxes(0, 1), **options)
+    if name == "out.tif":
+        full, half = (tifffile.imread(out, level=number) for number in (0, 1))
+    else:
+        full, half = level(out), level(out, 1)
+        array = zarr.open_array(out / "0", mode="r")
+        assert array.chunks == (1, 1, 32, 32) and array.shards in ((32, 2, 32, 32), None)
+    np.testing.assert_allclose(full, blurred(image).swapaxes(0, 1), atol=1e-6)
+    np.testing.assert_allclose(half, full.reshape(40, 2, 3, 2, 130, 2).mean(axis=(3, 5)), atol=1e-6)
+    assert cli("verify", out).code == 0
+
+
 @pytest.mark.parametrize("halo", [Halo(1, 5, 3), Halo(2, 4, 3), Halo(2, 5, 2)])
 def test_each_axis_needs_its_own_halo(halo, monkeypatch):
     result = run(monkeypatch, Blurring(halo=halo), STACK, axes="tzyx", tile=8)
@@ -67,9 +94,9 @@ def test_workers_write_a_volumes_pyramid_and_tiff(client, tmp_path, monkeypatch)
 @pytest.mark.parametrize("stored", [False, True])
 def test_pixels_are_rounded_and_clipped_to_the_outputs_dtype(stored, tmp_path, monkeypatch):
     monkeypatch.setattr(Blurring, "finish", lambda self, read, estimate, box: estimate * 1.26)
-    image = np.full((2, 9, 9), 10, np.uint8)
+    image = np.full((2, 2, 9, 9), 10, np.uint8)
     image[1] = 250
     out = tmp_path / "out.zarr" if stored else None
-    result = run(monkeypatch, Blurring(), image[:, None], axes="tzyx", out=out)
-    expected = np.rint(blurred(image[:, None]) * 1.26).clip(0, 255)
+    result = run(monkeypatch, Blurring(), image, axes="tzyx", out=out)
+    expected = np.rint(blurred(image) * 1.26).clip(0, 255)
     assert np.array_equal(level(out) if stored else result, expected) and expected.max() == 255

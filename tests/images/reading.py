@@ -27,7 +27,7 @@ def assembled(image, side=23):
     with ThreadPoolExecutor(4) as pool:
         for box, pixels in zip(boxes, pool.map(image.read, boxes), strict=True):
             out[box.within(header.box)] = pixels
-    return out.reshape(header.channels, -1, header.depth, *header.box.plane_shape).swapaxes(0, 1)
+    return out.reshape(header.channels, -1, header.sizes.get("z", 1), *header.box.plane_shape).swapaxes(0, 1)
 
 
 def picture(image, side=23):

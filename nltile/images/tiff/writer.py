@@ -94,13 +94,14 @@ def _placed(level: TiffBatches, start: int, job: Export) -> tuple[np.ndarray, np
     """The offsets and lengths of a level's tiles, as (page, tile), and the sizes of its batches."""
     header, grid = level.level.header, level.grid
     tiles = header.box.shrunk((1, TILE, TILE)).plane_shape
-    shape = (header.sizes.get("t", 1), level.pages_a_plane, header.depth, *tiles)
+    slices = header.sizes.get("z", 1)
+    shape = (header.sizes.get("t", 1), level.pages_a_plane, slices, *tiles)
     offsets, lengths = np.empty(shape, np.int64), np.empty(shape, np.uint32)
     sizes = []
     for tile in map(grid.__getitem__, range(len(grid))):
         job.check()
         own, cells = level.lengths(tile), level.cells(tile)
-        t, z = divmod(cells.front, header.depth)
+        t, z = divmod(cells.front, slices)
         place = t, slice(None), z, slice(cells.top, cells.bottom), slice(cells.left, cells.right)
         ends = own.nbytes + own.cumsum(dtype=np.int64).reshape(own.shape)
         offsets[place], lengths[place] = start + ends - own, own
