@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from nltile.cli.flags import Printing, Running
+from nltile.tiling.box import Halo
 
 if TYPE_CHECKING:
     from nltile.state.workspace import Workspace
@@ -124,6 +125,9 @@ def _status(workspace: "Workspace") -> dict[str, Any]:
 
 def _in_words(facts: dict[str, Any]) -> str:
     line = f"{facts['state']}: {facts['tiles_done']:,} of {facts['tiles_total']:,} tiles"
+    if facts["halos"] and facts["depth"] > 1:
+        halo = Halo(*facts["halos"]).in_words()
+        line += f" ({facts['tile']} px, {facts['depth']} planes deep, with a halo of {halo})"
     driver = facts["driver"]
     line += f", round {facts['round']} of {facts['rounds']}" * (facts["rounds"] > 1)
     if facts["state"] != "done" and facts["tiles_done"] == facts["tiles_total"] > 0:

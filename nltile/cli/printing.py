@@ -19,7 +19,9 @@ def print_plan(request: Request, summary: Summary, as_json: bool) -> None:
     plan = summary.plan
     facts = _facts(request, summary)
     planes, rows, columns = plan.grid.shape
-    layout = f"{rows} × {columns}" + f" in {planes} planes" * (planes > 1)
+    layout = f"{rows} × {columns}" + f" in {planes} {'slabs' if plan.grid.depth > 1 else 'planes'}" * (
+        planes > 1
+    )
     lines = {
         "input": f"{job.inputs['input']}: {request.images['input'].header}",
         "output": f"{job.out}: {in_bytes(request.header.nbytes)} before compression",
@@ -27,8 +29,9 @@ def print_plan(request: Request, summary: Summary, as_json: bool) -> None:
         + " (estimated)"
         * (request.task.job.sigma is None and job.noise != "impulse" and not job.noise_model),
         "model": f"{job.model}, {job.preset}" * job.restores,
-        "tiles": f"{len(plan.grid):,} of {plan.grid.side} px ({layout})",
-        "halo": f"{facts['halo']} px" + f", and a feather of {plan.feather.x} px" * any(plan.feather),
+        "planes": facts["planes"],
+        "tiles": f"{len(plan.grid):,} of {plan.grid.tile_size} ({layout})",
+        "halo": plan.recipe.halo.in_words() + f", and a feather of {plan.feather.x} px" * any(plan.feather),
         "rounds": len(plan.rounds),
         "context": f"{plan.most_tiles:,} tiles in the first round" * (plan.most_tiles > len(plan.grid)),
         "memory": f"{in_bytes(plan.worker_bytes)} per worker",
@@ -113,9 +116,12 @@ def _facts(request: Request, summary: Summary) -> dict[str, Any]:
         "model": request.job.model,
         "sigma": summary.survey.sigma,
         "noise": request.task.noise_in_words(summary.survey),
+        "planes": request.task.planes_in_words(summary.survey),
         "tile": plan.grid.side,
+        "depth": plan.grid.depth,
         "tiles": len(plan.grid),
         "halo": max(plan.recipe.halo),
+        "halos": plan.recipe.halo,
         "rounds": len(plan.rounds),
         "worker_bytes": plan.worker_bytes,
         "scratch_bytes": plan.scratch_bytes + request.copied_bytes(),

@@ -11,6 +11,9 @@ from nltile.engine.stores import Shards
 from nltile.images.dtypes import quantised
 from nltile.images.header import Header
 from nltile.images.zarr_writer import Pyramid, ZarrLevel
+from nltile.tiling.grid import Grid
+
+BLOCK_CHUNKS = 2  # along y and x, of a solid level's tile that are made at once
 
 
 def level_stages(pyramid: Pyramid, writing: Stage, prefix: str = "") -> list[Stage]:
@@ -24,35 +27,59 @@ def level_stages(pyramid: Pyramid, writing: Stage, prefix: str = "") -> list[Sta
 
 
 def halve_tile(finer: ZarrLevel, coarser: Shards, index: int) -> Result:
+    """In blocks of whole chunks, since a deep tile comes from eight times its own size."""
     tile = coarser.grid[index]
-    box = tile.core.scaled(2) & finer.header.box
-    pixels = np.empty((finer.header.channels, *tile.core.shape), finer.header.dtype)
-    for channel, z in np.ndindex(pixels.shape[:2]):
-        plane = finer.read(box.at(box.front + z), slice(channel, channel + 1))[0, 0]
-        pixels[channel, z] = halved(plane, finer.header)
+    header = finer.header
+    along_z = coarser.level.header.depth < header.depth
+    depth, side, _ = coarser.level.chunks
+    own = tile.core.relative_to(tile.core.start)
+    blocks = Grid(own, BLOCK_CHUNKS * side if finer.solid else finer.shard, depth, own.shape[0])
+    volume = tile.core.front // coarser.level.header.depth
+    front = tile.core.front - volume * coarser.level.header.depth
+    pixels = np.empty((header.channels, *own.shape), header.dtype)
+    for block, channel in itertools.product(blocks.touching(own), range(header.channels)):
+        box = block.core.placed_at((front, tile.core.top, tile.core.left))
+        box = box.scaled((1 + along_z, 2, 2)) & header.box.at(0, header.depth)
+        given = finer.read(box.placed_at((volume * header.depth, 0, 0)), slice(channel, channel + 1))[0]
+        made = halved(given, header) if along_z else [halved(plane, header) for plane in given]
+        pixels[channel][block.core.within(own)] = made
     return Result(coarser.write(tile, pixels))
 
 
 def halved(channel: np.ndarray, header: Header) -> np.ndarray:
-    """Means of 2 × 2 pixels, leaving out those that are missing or beyond an odd edge. Ids have no mean."""
+    """Means of 2 × 2 (× 2) pixels, without those that are missing or beyond an odd edge. Ids have no mean."""
     odd = [(0, size % 2) for size in channel.shape]
     even = np.pad(channel, odd, "edge") if np.any(odd) else channel
     if header.label is not None:
-        return _commonest_of_four(even)
+        return _commonest(_corners(even))
     exact = np.float32 if channel.itemsize <= 2 else np.float64
     known = np.isfinite(even) if header.nodata is None else np.isfinite(even) & ~header.is_nodata(even)
     if known.all():
-        return quantised(_sums_of_four(even, exact) / 4, channel.dtype.name)
-    count = _sums_of_four(known, np.uint8)
-    means = _sums_of_four(np.where(known, even, 0), exact) / np.maximum(count, 1)
-    return np.where(count > 0, quantised(means, channel.dtype.name), even[::2, ::2])
+        return quantised(_cell_sums(even, exact) / 2**channel.ndim, channel.dtype.name)
+    count = _cell_sums(known, np.uint8)
+    means = _cell_sums(np.where(known, even, 0), exact) / np.maximum(count, 1)
+    return np.where(count > 0, quantised(means, channel.dtype.name), _corners(even)[0])
 
 
-def _commonest_of_four(ids: np.ndarray) -> np.ndarray:
-    a, b, c, d = (ids[y::2, x::2] for y in (0, 1) for x in (0, 1))
-    return np.select([(a == b) | (a == c) | (a == d), (b == c) | (b == d), c == d], [a, b, c], a)
+def _corners(values: np.ndarray) -> list[np.ndarray]:
+    """The four or eight pixels of each cell."""
+    halves = slice(0, None, 2), slice(1, None, 2)
+    return [values[corner] for corner in itertools.product(halves, repeat=values.ndim)]
 
 
-def _sums_of_four(values: np.ndarray, dtype: type) -> np.ndarray:
-    rows = np.add(values[::2], values[1::2], dtype=dtype)
-    return rows[:, ::2] + rows[:, 1::2]
+def _commonest(corners: list[np.ndarray]) -> np.ndarray:
+    """Where ids tie, the first."""
+    best = corners[0].copy()
+    most = np.zeros(best.shape, np.uint8)
+    for n, ids in enumerate(corners[:-1]):
+        repeats = np.sum([ids == later for later in corners[n + 1 :]], axis=0, dtype=np.uint8)
+        np.copyto(best, ids, where=repeats > most)
+        np.maximum(most, repeats, out=most)
+    return best
+
+
+def _cell_sums(values: np.ndarray, dtype: type) -> np.ndarray:
+    for axis in range(values.ndim):
+        before = (slice(None),) * axis
+        values = np.add(values[*before, 0::2], values[*before, 1::2], dtype=dtype)
+    return values

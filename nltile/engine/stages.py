@@ -23,7 +23,7 @@ import numpy as np
 
 from nltile.engine.executors import Driver, Executor, Failure, TileFunction
 from nltile.engine.stores import Checked
-from nltile.engine.view import job_view, state_map
+from nltile.engine.view import job_view, layout_in_words, state_map
 from nltile.errors import InputError, RunError, WorkerTraceback
 from nltile.progress import Pace, Progress
 from nltile.state.ledger import Ledger, erase_ledgers
@@ -170,7 +170,9 @@ class Runner:
     def _view(self, stage: Stage, pace: Pace, missing: np.ndarray, running: list[int]) -> dict[str, Any]:
         rounds = [ledger for name, ledger in self.ledgers.items() if name.startswith("round")]
         changes = [ledger.change for ledger in rounds if ledger.recorded.any()]
-        return job_view(self.title, stage.name, pace, state_map(stage.store.grid, ~missing, running), changes)
+        grid = stage.store.grid
+        states = state_map(grid, ~missing, running)
+        return job_view(self.title, stage.name, pace, states, changes, layout_in_words(grid))
 
 
 def _error(stage: Stage, failure: Failure) -> Exception:

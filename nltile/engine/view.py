@@ -11,20 +11,40 @@ from nltile.tiling.grid import Grid
 MOST_CELLS = 64  # along a side of the map
 
 
-def job_view(out: str, stage: str, pace: Pace, states: list[str], changes: list[float]) -> dict[str, Any]:
+def job_view(
+    out: str, stage: str, pace: Pace, states: list[str], changes: list[float], layout: str = ""
+) -> dict[str, Any]:
     """What a driver shows to whoever watches the cluster."""
     counts = {"done": pace.done, "total": pace.total, "remaining": pace.remaining}
     times = {"time": time.time(), "rate": pace.rate, "left": pace.left}
-    return {"out": out, "stage": stage, "map": states, "changes": changes, **counts, **times}
+    return {
+        "out": out,
+        "stage": stage,
+        "map": states,
+        "layout": layout,
+        "changes": changes,
+        **counts,
+        **times,
+    }
+
+
+def layout_in_words(grid: Grid) -> str:
+    """How to read a map of deep tiles."""
+    slabs = grid.shape[0]
+    if grid.depth == 1 or slabs == 1:
+        return ""
+    return f"The {slabs:,} slabs, each up to {grid.depth} planes deep, lie side by side in reading order."
 
 
 def cell_means(grid: Grid, values: np.ndarray) -> np.ndarray:
-    """A value for each tile, averaged into a map. Planes lie side by side."""
+    """A value for each tile, averaged into a map. Planes lie side by side, and slabs with gaps between."""
     planes, rows, columns = grid.shape
     across = int(np.ceil(np.sqrt(planes)))
-    stack = np.full((planes + -planes % across, rows, columns), np.nan, np.float32)
-    stack[:planes] = values.reshape(grid.shape)
-    sheet = stack.reshape(-1, across, rows, columns).swapaxes(1, 2).reshape(-1, across * columns)
+    gap = int(grid.depth > 1 and rows * columns > 1)
+    stack = np.full((planes + -planes % across, rows + gap, columns + gap), np.nan, np.float32)
+    stack[:planes, :rows, :columns] = values.reshape(grid.shape)
+    sheet = stack.reshape(-1, across, *stack.shape[1:]).swapaxes(1, 2).reshape(-1, across * (columns + gap))
+    sheet = sheet[:-1, :-1] if gap else sheet
     step = -(-max(sheet.shape) // MOST_CELLS)
     parts = np.stack([np.nan_to_num(sheet), sheet == sheet])
     for axis in (1, 2):

@@ -10,6 +10,7 @@ import numpy as np
 
 from nltile.images import geotiff
 from nltile.images.dtypes import quantised
+from nltile.images.lengths import LENGTHS
 from nltile.tiling.box import Box
 from nltile.tiling.grid import Grid
 
@@ -66,6 +67,17 @@ class Header:
         return self.sizes.get(self.stack_axis, 1)
 
     @property
+    def aspect(self) -> float:
+        """How many times further apart planes are than columns; 1 for times, or where that is not known."""
+        units = [self.units.get(axis) for axis in "zx"]
+        z, x = (abs(self.scale.get(axis, 0.0)) for axis in "zx")
+        if self.stack_axis == "t" or not 0 < z * x < math.inf:
+            return 1.0
+        if units[0] in LENGTHS and units[1] in LENGTHS:
+            return z * LENGTHS[units[0]][1] / (x * LENGTHS[units[1]][1])
+        return z / x if units[0] == units[1] else 1.0
+
+    @property
     def channels(self) -> int:
         return self.sizes.get("c", 1)
 
@@ -119,10 +131,10 @@ class Header:
         """The axes that `index` leaves, with z for the stack's."""
         return order.replace("z", "").replace("t", "z") if self.stack_axis == "t" else order.replace("t", "")
 
-    def resampled(self, zoom: float) -> Header:
-        """The same scene with `zoom` times the pixels along y and x. Its outer corner stays in place."""
+    def resampled(self, zoom: float, axes: str = "yx") -> Header:
+        """The same scene with `zoom` times the pixels along these axes. Its outer corner stays in place."""
         sizes, scale, origin = dict(self.sizes), dict(self.scale), dict(self.origin)
-        for axis in "yx":
+        for axis in axes:
             step = scale.get(axis, 1.0)
             sizes[axis] = math.ceil(round(sizes[axis] * zoom, 6))
             scale[axis] = step / zoom
@@ -139,12 +151,19 @@ class Header:
         return replace(self, origin=origin, geo=geotiff.cropped(self.geo, down, across))
 
     def cropped(self, box: Box) -> Header:
+        """To a box of all planes, or of some planes of the only volume."""
         sizes = self.sizes | dict(zip("yx", box.plane_shape, strict=True))
         mosaic = {
             name: _rolled([_rolled(row, box.left) for row in rows], box.top)
             for name, rows in self.mosaic.items()
         }
-        return replace(self.moved(box.top, box.left), sizes=sizes, mosaic=mosaic)
+        moved = self.moved(box.top, box.left)
+        origin = dict(moved.origin)
+        if box.shape[0] < self.depth:
+            axis = self.stack_axis
+            sizes[axis] = box.shape[0]
+            origin[axis] = origin.get(axis, 0.0) + box.front * self.scale.get(axis, 1.0)
+        return replace(moved, sizes=sizes, origin=origin, mosaic=mosaic)
 
     def tidied(self, *, transposed: bool) -> Header:
         """Without what a file says of axes and channels that it lacks; y and x are swapped if asked."""

@@ -6,6 +6,7 @@ yields a checksum of exactly what was stored.
 
 import itertools
 import json
+import math
 import threading
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -21,9 +22,11 @@ from nltile.images import ome, packing
 from nltile.images.folder import StoredFolder, checksum
 from nltile.images.header import Header
 from nltile.images.zarr_stores import open_complete
-from nltile.tiling.box import Box
+from nltile.tiling.box import Box, Triple
 
 LARGEST_CHUNK = 512
+CUBE = 64  # the side of a chunk for 3-D viewers
+ISOTROPIC = math.sqrt(2)  # voxels up to this many times as deep as wide are halved along z too
 SMALLEST_LEVEL = 256  # the pyramid ends with the first level whose sides are at most this
 OWN_ATTRIBUTES = ("nltile", "ome", "multiscales", "omero", "image-label")
 
@@ -36,10 +39,25 @@ class ZarrLevel:
     shard: int  # pixels along y and x; a shard holds all channels
     depth: int  # planes in a shard
     version: str  # of OME-Zarr; 0.4 has no shards, so the chunks that would be in one are stored singly
+    solid: bool = False  # for 3-D viewers: chunks are about cubes, and coarser levels have fewer planes
 
     @property
-    def chunk(self) -> int:
-        return next((n for n in range(LARGEST_CHUNK, 127, -1) if self.shard % n == 0), self.shard)
+    def chunks(self) -> Triple:
+        """They divide a shard."""
+        if not self.solid:
+            side = next((n for n in range(LARGEST_CHUNK, 127, -1) if self.shard % n == 0), self.shard)
+            return 1, side, side
+        if self.depth < self.header.depth:
+            depth = _divisor_near(self.depth, CUBE)
+        else:  # the shard may end beyond the last plane
+            depth = -(-self.header.depth // max(round(self.header.depth / CUBE), 1))
+        side = _divisor_near(self.shard, math.sqrt(CUBE**3 / depth))
+        return depth, side, side
+
+    @property
+    def shards(self) -> Triple:
+        planes = min(self.depth, self.header.depth) if self.solid else self.depth
+        return planes + -planes % self.chunks[0], self.shard, self.shard
 
     def metadata(self) -> dict[str, bytes]:
         objects: dict[str, Any] = {}
@@ -49,7 +67,7 @@ class ZarrLevel:
     def keys(self, box: Box) -> list[str]:
         volume = box.front // self.header.depth
         sharded = self.version != "0.4"
-        cell = (self.depth, self.shard, self.shard) if sharded else (1, self.chunk, self.chunk)
+        cell = self.shards if sharded else self.chunks
         cells = box.relative_to((volume * self.header.depth, 0, 0)).shrunk(cell)
         channels = range(1 if sharded else self.header.channels)
         where = dict.fromkeys("tz", range(volume, volume + 1)) | {"c": channels}
@@ -83,12 +101,9 @@ class ZarrLevel:
 
     def _array(self, objects: dict[str, Any]) -> zarr.Array:
         axes = self.header.axes
-        shard = {
-            "c": self.header.channels,
-            self.header.stack_axis: self.depth,
-            "y": self.shard,
-            "x": self.shard,
-        }
+        spatial = self.header.stack_axis + "yx"
+        shard = {"c": self.header.channels} | dict(zip(spatial, self.shards, strict=True))
+        chunk = dict(zip(spatial, self.chunks, strict=True))
         layout: dict[str, Any] = {
             "shards": tuple(shard.get(axis, 1) for axis in axes),
             "compressors": ZstdCodec(level=1, checksum=True),
@@ -106,7 +121,7 @@ class ZarrLevel:
             MemoryStore(objects),
             shape=self.header.shape,
             dtype=self.header.dtype,
-            chunks=tuple(self.chunk if axis in "yx" else 1 for axis in axes),
+            chunks=tuple(chunk.get(axis, 1) for axis in axes),
             fill_value=0,
             attributes=packing.as_attributes(self.header),
             config={"write_empty_chunks": True},  # so that an absent shard always means damage
@@ -122,15 +137,16 @@ class Pyramid:
 
     @staticmethod
     def of(largest: ZarrLevel, reduced: bool, labels: dict[str, Header] | None = None) -> "Pyramid":
-        levels = [largest]
-        while reduced and max(levels[-1].header.box.plane_shape) > SMALLEST_LEVEL:
-            path = f"{largest.path[:-1]}{len(levels)}"
-            levels.append(replace(largest, path=path, header=levels[-1].header.resampled(0.5)))
-        beside = {
-            name: Pyramid.of(replace(largest, path=f"{ome.LABELS}/{name}/0", header=header), reduced)
-            for name, header in (labels or {}).items()
-        }
-        return Pyramid(largest.folder, tuple(levels), beside)
+        image = largest.header
+        beside = {}
+        for name, header in (labels or {}).items():
+            solid = largest.solid and header.sizes.get("z", 1) > 1
+            depth = largest.depth if header.depth > 1 else 1
+            first = replace(largest, path=f"{ome.LABELS}/{name}/0", header=header, depth=depth, solid=solid)
+            # One that lies on the image's voxels has its levels, whatever scale it states.
+            aspect = image.aspect if header.box == image.box else header.aspect
+            beside[name] = Pyramid(largest.folder, _levels(first, aspect) if reduced else (first,))
+        return Pyramid(largest.folder, _levels(largest, image.aspect) if reduced else (largest,), beside)
 
     def metadata(self, provenance: dict[str, Any], window: tuple[float, float] | None) -> dict[str, bytes]:
         """Every metadata object, in the order to write them.
@@ -170,6 +186,26 @@ class Pyramid:
             prefix + key: json.dumps(content, indent=2, sort_keys=True).encode()
             for key, content in documents.items()
         }
+
+
+def _levels(largest: ZarrLevel, aspect: float) -> tuple[ZarrLevel, ...]:
+    levels = [largest]
+    header = largest.header
+    while max(*header.box.plane_shape, header.depth * largest.solid) > SMALLEST_LEVEL:
+        # Two planes stay, since with one the times would become the stack.
+        if largest.solid and header.depth > 2 and (aspect <= ISOTROPIC or header.box.area == 1):
+            header = header.resampled(0.5, "zyx")
+        else:
+            header = header.resampled(0.5)
+            aspect /= 2
+        levels.append(replace(largest, path=f"{largest.path[:-1]}{len(levels)}", header=header))
+    return tuple(levels)
+
+
+def _divisor_near(size: int, wanted: float) -> int:
+    """But none under half of that, since each chunk has its cost."""
+    divisors = (n for n in range(math.ceil(wanted / 2), size + 1) if size % n == 0)
+    return min(divisors, key=lambda n: abs(math.log(n / wanted)), default=size)
 
 
 def root_attributes(folder: StoredFolder) -> dict[str, Any]:

@@ -95,10 +95,10 @@ class Job(Reading, Replacing):
         "Speed against quality.", Heading.COMMON, default="balanced", choices=("fast", "balanced", "best")
     )
     region: str | None = option(
-        "Make only this part of the result: rows, then columns.",
+        "Make only this part of the result: rows, then columns, perhaps after planes.",
         Heading.COMMON,
         default=None,
-        metavar="Y0:Y1,X0:X1",
+        metavar="[Z0:Z1,]Y0:Y1,X0:X1",
     )
     model: str = option("The regulariser.", Heading.MODEL, default="groups", names=_model_names, check=str)
     parameters: Mapping[str, float] | None = option(

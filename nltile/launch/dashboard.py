@@ -45,7 +45,7 @@ def _job(view: dict[str, Any]) -> str:
     tiles = pages.section(
         "Tiles",
         pages.tile_map([[COLOURS[cell] for cell in row] for row in view["map"]]),
-        "Green is done, amber is in flight, grey is waiting.",
+        f"Green is done, amber is in flight, grey is waiting. {view.get('layout', '')}".strip(),
     )
     details = pages.section("Progress", pages.table(facts)) + pages.convergence(view["changes"])
     return f'<h1>{escape(view["out"])}</h1><div class="row">{tiles}<div>{details}</div></div>'

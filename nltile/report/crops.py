@@ -5,13 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nltile.images.header import Header
 from nltile.images.image import Image
 from nltile.solve.sample import sample
 from nltile.tasks.task import Task
-from nltile.tiling.box import Box
+from nltile.tiling.box import Box, Halo, Triple
 from nltile.tiling.grid import Grid
 
 SIDE = 256
+FEWEST_PLANES = 16  # of a volume's crop
 MOST_SEARCHED = 256  # tiles of 1024 px, for holes
 
 
@@ -20,16 +22,25 @@ class Spot(NamedTuple):
     box: Box
 
 
-def informative_crops(image: Image, result: Box, count: int, task: Task | None) -> list[Box]:
+def informative_crops(
+    image: Image, result: Header, count: int, task: Task | None, shape: Triple = (1, SIDE, SIDE)
+) -> list[Box]:
     """Boxes of the result: around the holes, or else where `image` has the most structure."""
-    holes = list(_holes(task, 4 * count)) if task and result == task.header.box else []
-    return _apart(holes or _structured(image, result), result, count)
+    holes = list(_holes(task, 4 * count)) if task and result.box == task.header.box else []
+    return _apart(holes or _structured(image, result.box), result, count, shape)
 
 
-def square(corner: Box, side: int, image: Box) -> Box:
-    """In one plane, from a box's corner, but pushed inside the image."""
-    top, left = (max(min(corner.start[axis], image.stop[axis] - side), 0) for axis in (1, 2))
-    return Box.plane(top, left, top + side, left + side).at(corner.front) & image
+def block_shape(header: Header, side: int) -> Triple:
+    """Of a crop that is about a cube in the scene, but has at most half as many planes as columns."""
+    return min(max(round(side / header.aspect), FEWEST_PLANES), side // 2), side, side
+
+
+def inside(start: Triple, shape: Triple, header: Header, plane: int) -> Box:
+    """A box from a corner, but pushed inside the volume that holds a plane."""
+    volume = header.box.at(plane - plane % header.depth, header.depth)
+    by_axis = zip(start, shape, volume.start, volume.stop, strict=True)
+    z, y, x = (max(min(at, high - size), low) for at, size, low, high in by_axis)
+    return Box((0, 0, 0), shape).placed_at((z, y, x)) & volume
 
 
 def _holes(task: Task, enough: int) -> Iterator[Spot]:
@@ -59,12 +70,13 @@ def _cells(box: Box, side: int) -> Iterator[Box]:
     return (tile.core for tile in Grid(box, side).touching(box))
 
 
-def _apart(spots: Iterable[Spot], result: Box, count: int) -> list[Box]:
+def _apart(spots: Iterable[Spot], result: Header, count: int, shape: Triple) -> list[Box]:
     """Crops around the best spots, that overlap little."""
     chosen: list[Box] = []
     for _, spot in sorted(spots, key=lambda spot: -spot.interest):
-        box = square(spot.moved(-SIDE // 4, -SIDE // 4), SIDE, result)
-        if len(chosen) < count and all((box & other).volume <= box.area / 3 for other in chosen):
+        start = spot.grown(Halo(shape[0] // 2, *(size // 2 - SIDE // 4 for size in shape[1:]))).start
+        box = inside(start, shape, result, spot.front)
+        if len(chosen) < count and all((box & other).volume <= box.volume / 3 for other in chosen):
             chosen.append(box)
     return chosen
 

@@ -7,14 +7,14 @@ import imagecodecs
 import numpy as np
 
 from nltile import pages
-from nltile.engine.view import cell_means
+from nltile.engine.view import cell_means, layout_in_words
 from nltile.errors import InputError
 from nltile.images.image import Image
 from nltile.images.opening import Source
 from nltile.job.job_files import to_toml
 from nltile.noise.channels import spans
 from nltile.report import pictures
-from nltile.report.crops import informative_crops
+from nltile.report.crops import SIDE, block_shape, informative_crops
 from nltile.report.removed import structure_in_words
 from nltile.report.seams import seams_in_words
 from nltile.run.request import Request
@@ -27,6 +27,7 @@ from nltile.tasks.table import TASKS
 from nltile.tiling.grid import Grid
 
 CROPS = 4
+BLOCKS = 2  # crops of a volume, each with two views
 SLIDERS = """<style>
 figure { margin: 0 0 1em } .pair { position: relative; display: inline-block; line-height: 0 }
 .before { position: absolute; left: 0; clip-path: inset(0 calc(100% - var(--at, 50%)) 0 0) }
@@ -50,7 +51,7 @@ def render(workspace: Workspace) -> str:
         TASKS[manifest.job.task].subject.title(): survey
         if request is None
         else request.task.noise_in_words(survey),
-        "Tiles": f"{len(manifest.grid):,} of {manifest.tile} px; rounds: {manifest.rounds}",
+        "Tiles": f"{len(manifest.grid):,} of {manifest.grid.tile_size}; rounds: {manifest.rounds}",
         "Workers' time": f"{sum(ledger.seconds.sum() for ledger in ledgers):,.1f} s",
         "Seams": seams_in_words(result, manifest.grid),
     }
@@ -74,7 +75,7 @@ def render(workspace: Workspace) -> str:
         "To repeat it, save this as job.toml with another out, then: nltile run job.toml",
     )
     top = f"<h1>{escape(workspace.out.name)}</h1>{pages.table(facts)}"
-    body = f'{top}{_crops(request, survey, result)}<div class="row">{charts}</div>{job}'
+    body = f'{top}{_crops(request, survey, result, manifest)}<div class="row">{charts}</div>{job}'
     return pages.page(f"nltile: {workspace.out.name}", body, SLIDERS)
 
 
@@ -91,25 +92,30 @@ def _reopened(manifest: Manifest) -> Request | None:
     return request if same else None
 
 
-def _crops(request: Request | None, survey: Survey, result: Image) -> str:
+def _crops(request: Request | None, survey: Survey, result: Image, manifest: Manifest) -> str:
     header = result.header
     figures = []
     name = None
     origin = request.region if request and request.region else header.box
-    for box in informative_crops(result, header.box, CROPS, request.task if request else None):
-        after = result.plane(box)
-        whole = box.moved(origin.top, origin.left)
+    count, shape = (
+        (BLOCKS, block_shape(manifest.header, SIDE)) if manifest.depth > 1 else (CROPS, (1, SIDE, SIDE))
+    )
+    for box in informative_crops(result, header, count, request.task if request else None, shape):
+        after = result.read(box)
+        whole = box.placed_at(origin.start)
         limits = pictures.display_range(after, header)
-        caption = pictures.place(header, whole)
-        content = _picture(pictures.shown(after, header, limits))
-        if request and (before := pictures.before(request.task, survey, whole)):
-            name, pixels = before
-            residual, reach = pictures.removed(pixels, after, header)
-            cover = _picture(pictures.shown(pixels, header, limits), "before")
-            content = f'<span class="pair">{content}{cover}</span>'
-            content += f' {_picture(residual, "residual")}<input type="range" aria-label="Before and after">'
-            caption += f"; residual {reach}"
-        figures.append(f"<figure>{content}<figcaption>{escape(caption)}</figcaption></figure>")
+        before = request and pictures.before(request.task, survey, whole)
+        for view in pictures.views(request.task.header if request else manifest.header, whole, after):
+            caption = view.caption
+            content = _picture(pictures.shown(view.of(after, whole), header, limits))
+            if before:
+                name, pixels = before[0], view.of(before[1], whole)
+                residual, reach = pictures.removed(pixels, view.of(after, whole), header)
+                cover = _picture(pictures.shown(pixels, header, limits), "before")
+                content = f'<span class="pair">{content}{cover}</span> {_picture(residual, "residual")}'
+                content += '<input type="range" aria-label="Before and after">'
+                caption += f"; residual {reach}"
+            figures.append(f"<figure>{content}<figcaption>{escape(caption)}</figcaption></figure>")
     note = (
         f"At full resolution: {name} left of the slider, result right of it, then their difference."
         if name
@@ -160,5 +166,7 @@ def _times(grid: Grid, seconds: np.ndarray) -> str:
         [f"hsl(221 83% {value:.0f}%)" if value == value else "none" for value in row] for row in lightness
     ]
     return pages.section(
-        "Time per tile", pages.tile_map(colours), f"White is no time, and darkest {slowest:.2g} s."
+        "Time per tile",
+        pages.tile_map(colours),
+        f"White is no time, and darkest {slowest:.2g} s. {layout_in_words(grid)}".strip(),
     )

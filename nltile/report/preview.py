@@ -1,8 +1,8 @@
 """See a job's result on a few crops, and how long all of it would take."""
 
 import io
-import math
 import time
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import replace
@@ -26,7 +26,7 @@ from nltile.images.zarr_writer import ZarrLevel
 from nltile.launch.workers import Launched, Workers, affordable, useful
 from nltile.progress import Progress
 from nltile.report import pictures
-from nltile.report.crops import informative_crops, square
+from nltile.report.crops import block_shape, informative_crops, inside
 from nltile.run.guards import require_apart
 from nltile.run.in_memory import compute, scratch_for
 from nltile.run.planning import planned, rehearse
@@ -38,7 +38,10 @@ from nltile.tiling.box import Box
 STRENGTHS = (0.7, 1.0, 1.4)  # times the job's own
 UNSEEN = 1.0  # RMS difference between two panels, in grey levels
 CROPS = 3
+BLOCK_SIDE = 128  # of a volume's one crop, which has more pixels than three of a plane
 LARGEST_REGION = 2048
+LARGEST_BLOCK = 256**3  # voxels of a region
+HALO_SHARE = 0.75  # of a pixel's time that one in a halo takes, since part of a halo is only read
 FIELD = 1024  # λ and h come from a square of this side, if the image has over four times as many pixels
 TIMING_SECONDS = 4  # at most, for the tile that is timed
 START_SECONDS = 3  # of a local cluster
@@ -46,7 +49,7 @@ GAP, CAPTION, WIDEST_CAPTION = 6, 18, 200  # the sheet's layout, in pixels
 
 
 class Crops(ExitStack):
-    """Restores regions of one plane, and computes what is global only once for each strength."""
+    """Restores regions, and computes what is global only once for each strength."""
 
     def __init__(self, request: Request, survey: Survey, field: Box) -> None:
         super().__init__()
@@ -68,8 +71,8 @@ class Crops(ExitStack):
     def restored(self, box: Box, strength: float, *, alone: bool = True) -> np.ndarray:
         plan = self.plan(box, strength)
         header = self.request.header
-        sizes = {"c": header.channels} | dict(zip("yx", box.plane_shape, strict=True))
-        result = InMemory(replace(header, sizes=sizes), "cyx", plan.grid)
+        sizes = {"c": header.channels} | dict(zip("zyx", box.shape, strict=True))
+        result = InMemory(replace(header, sizes=sizes), "czyx", plan.grid)
         threads = Threads(affordable(plan) if self.random_access and alone else 1)
         scratch = self.enter_context(scratch_for(plan, self.request))
         known = self.totals[strength]
@@ -92,50 +95,76 @@ def preview(request: Request, workers: Workers, progress: Progress) -> dict[str,
     require_apart(Workspace(sheet), request.locations)
     task = request.task
     whole = task.header.box
-    boxes = [region.at(0)] if region else informative_crops(task.image, whole, CROPS, task)
-    field = whole if whole.volume <= 4 * FIELD**2 else square(boxes[0].grown(FIELD // 3), FIELD, whole)
+    if plan.grid.depth > 1:
+        boxes = [field := _block(request, region)]
+    else:
+        boxes = (
+            [region.at(region.front)] if region else informative_crops(task.image, task.header, CROPS, task)
+        )
+        field = inside(boxes[0].grown(FIELD // 3).start, (1, FIELD, FIELD), task.header, boxes[0].front)
+    field = whole if whole.volume <= 4 * FIELD**2 else field
     profile = workers.profile if isinstance(workers, Launched) else None
     count = min(profile.cores * profile.max_jobs, len(plan.grid)) if profile else useful(plan)
     with Crops(request, survey, field) as crops:
         results = {
             box: {strength: crops.restored(box, strength) for strength in crops.totals} for box in boxes
         }
-        write_whole(sheet, _sheet([_panels(request, survey, box, results[box]) for box in boxes]))
+        write_whole(
+            sheet, _sheet([row for box in boxes for row in _rows(request, survey, box, results[box])])
+        )
         request.remark(survey, progress)
         if all(_look_alike(row, request.header) for row in results.values()):
             progress.warn(
                 "the three strengths look the same in the preview, so --strength will change little."
             )
         if field != whole and crops.is_summed(request.job.strength):
-            progress.warn(f"the preview fits the model's weight to {field} alone, not the whole.")
+            where = pictures.place(task.header, field)
+            progress.warn(f"the preview fits the model's weight to {where} alone, not the whole.")
         seconds = round(_estimate(crops, plan, boxes[0], count), 1)
     return {"preview": str(sheet), "noise": task.noise_in_words(survey), "seconds": seconds, "workers": count}
 
 
-def _panels(
+def _block(request: Request, region: Box | None) -> Box:
+    """The crop of a volume. Of a region in all planes, it has those in the middle of the first volume."""
+    task = request.task
+    header = task.header
+    shape = block_shape(header, BLOCK_SIDE)
+    if region is None:
+        return informative_crops(task.image, header, 1, task, shape)[0]
+    if region.shape[0] == header.planes:
+        depth = min(shape[0], header.depth)
+        region = region.at((header.depth - depth) // 2, depth)
+    if region.volume > LARGEST_BLOCK:
+        raise InputError(f"A region of a volume to preview can have at most {LARGEST_BLOCK:,} voxels.")
+    return region
+
+
+def _rows(
     request: Request, survey: Survey, box: Box, results: dict[float, np.ndarray]
-) -> dict[str, np.ndarray]:
-    """One row of the sheet, by caption. `results` are by strength."""
+) -> Iterator[dict[str, np.ndarray]]:
+    """A crop's rows of the sheet, one for each view, by caption. `results` are by strength."""
     header = request.header
     own = results[request.job.strength]
     limits = pictures.display_range(own, header)
-    where = pictures.place(header, box)
     exact = " (exact data: no effect)" * (request.task.job.sigma == 0 and request.task.uses_noise)
     exact = exact or " (all look the same)" * _look_alike(results, header)
-    panels = {
-        f"strength {strength:.2g}{exact}": pictures.shown(result, header, limits)
-        for strength, result in results.items()
-    }
-    if before := pictures.before(request.task, survey, box):
-        name, pixels = before
-        difference, reach = pictures.removed(pixels, own, header)
-        panels = {f"{name} {where}": pictures.shown(pixels, header, limits)} | panels
-        panels[f"removed at {request.job.strength:.2g}, {reach}"] = difference
-    return panels
+    before = pictures.before(request.task, survey, box)
+    zoom = 2 if box.shape[0] > 1 and max(box.plane_shape) <= BLOCK_SIDE else 1
+    for view in pictures.views(header, box, own):
+        panels = {
+            f"strength {strength:.2g}{exact}": pictures.shown(view.of(result, box), header, limits)
+            for strength, result in results.items()
+        }
+        if before:
+            name, pixels = before[0], view.of(before[1], box)
+            difference, reach = pictures.removed(pixels, view.of(own, box), header)
+            panels = {f"{name} {view.caption}": pictures.shown(pixels, header, limits)} | panels
+            panels[f"removed at {request.job.strength:.2g}, {reach}"] = difference
+        yield {caption: panel.repeat(zoom, axis=0).repeat(zoom, axis=1) for caption, panel in panels.items()}
 
 
 def _look_alike(results: dict[float, np.ndarray], header: Header) -> bool:
-    weakest, strongest = results[min(results)], results[max(results)]
+    weakest, strongest = (results[pick(results)].reshape(header.channels, 1, -1) for pick in (min, max))
     limits = pictures.display_range(weakest, header)
     first, last = (pictures.shown(result, header, limits).astype(int) for result in (weakest, strongest))
     return bool(np.sqrt(np.mean((first - last) ** 2)) < UNSEEN)
@@ -149,47 +178,41 @@ def _estimate(crops: Crops, plan: Plan, crop: Box, workers: int) -> float:
     def seconds_for(box: Box) -> float:
         start = time.perf_counter()
         pixels = crops.restored(box, request.job.strength, alone=False)
-        level = ZarrLevel(
-            cast(StoredFolder, MemoryFolder()), "0", header, max(box.shape), 1, request.job.ome_version
-        )
-        level.write(Box.of(box.shape), pixels[:, None])
-        for channel in pixels:
-            halved(channel, header)
+        layout = max(box.plane_shape), box.shape[0], request.job.ome_version
+        solid = box.shape[0] > 1 and header.stack_axis == "z"
+        level = ZarrLevel(cast(StoredFolder, MemoryFolder()), "0", header, *layout, solid)
+        level.write(box.relative_to(box.start), pixels)
+        for plane in pixels.reshape(-1, *box.plane_shape):
+            halved(plane, header)
         return time.perf_counter() - start
 
-    affordable_area = 1.5 * TIMING_SECONDS * crop.area / seconds_for(crop)
-    box = square(crop, min(plan.grid.side, max(int(affordable_area**0.5), 256)), header.box)
+    growth = 1.5 * TIMING_SECONDS / seconds_for(crop)
+    grid = plan.grid
+    if grid.depth > 1:
+        tile = grid.depth, grid.side, grid.side
+        depth, height, width = map(min, tile, (int(size * max(growth, 1) ** (1 / 3)) for size in crop.shape))
+    else:
+        depth = 1
+        height = width = min(grid.side, max(int((growth * crop.area) ** 0.5), 256))
+    box = inside(crop.start, (depth, height, width), header, crop.front)
     together = min(workers, useful(plan)) if crops.random_access else 1
     with ThreadPoolExecutor(together) as pool:
         seconds = float(np.mean(list(pool.map(seconds_for, [box] * together))))
     windows = map(request.task.image.plane, sample_boxes(request.task.image))
     busy = np.mean([(window != window[:, :1, :1]).any() for window in windows])
-    total = seconds * busy * _cost(plan) / _cost(crops.plan(box, request.job.strength))
+    total = seconds * busy * plan.work(HALO_SHARE) / crops.plan(box, request.job.strength).work(HALO_SHARE)
     return float(total / workers + START_SECONDS * (len(plan.grid) > 1))
 
 
-def _cost(plan: Plan) -> float:
-    """In pixels. A smaller tile spends a larger share on its halo, part of which is only read."""
-
-    def along(size: int, tiles: int, halo: int, most: int) -> float:
-        return min(size + 1.5 * halo * tiles, most * tiles)
-
-    whole = plan.whole.box.shape
-    return sum(
-        math.prod(map(along, grid.box.shape, grid.shape, plan.recipe.halo, whole)) for grid in plan.rounds
-    )
-
-
 def _sheet(rows: list[dict[str, np.ndarray]]) -> bytes:
-    height, width = next(iter(rows[0].values())).shape[:2]
-    across, down = max(width, WIDEST_CAPTION) + GAP, height + CAPTION + GAP
-    sheet = Image.new("RGB", (len(rows[0]) * across + GAP, len(rows) * down + GAP), "white")
+    shapes = [next(iter(panels.values())).shape for panels in rows]
+    across = max(shapes[0][1], WIDEST_CAPTION) + GAP
+    tops = np.cumsum([GAP] + [shape[0] + CAPTION + GAP for shape in shapes]).tolist()
+    sheet = Image.new("RGB", (len(rows[0]) * across + GAP, tops[-1]), "white")
     file = io.BytesIO()
-    for row, panels in enumerate(rows):
+    for top, panels in zip(tops, rows, strict=False):
         for column, (caption, pixels) in enumerate(panels.items()):
-            ImageDraw.Draw(sheet).text(
-                (GAP + column * across, GAP + row * down), caption, "black", font_size=13
-            )
-            sheet.paste(Image.fromarray(pixels), (GAP + column * across, GAP + row * down + CAPTION))
+            ImageDraw.Draw(sheet).text((GAP + column * across, top), caption, "black", font_size=13)
+            sheet.paste(Image.fromarray(pixels), (GAP + column * across, top + CAPTION))
     sheet.save(file, "PNG")
     return file.getvalue()

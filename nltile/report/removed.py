@@ -16,7 +16,7 @@ STRUCTURED = 1.2  # noise alone gives about 1 or less, since less of it can be r
 def structure_in_words(given: Image, result: Image, origin: Box, curves: list[Curve]) -> str:
     """`origin` is where the result lies in the input."""
     windows = sample(result)
-    inputs = [measurable(given.plane(box.moved(origin.top, origin.left)), given.header) for box in windows]
+    inputs = [measurable(given.plane(box.placed_at(origin.start)), given.header) for box in windows]
     before, after = (np.stack(list(parts), axis=1) for parts in (inputs, windows.values()))
     ratios = [ratio for ratio in map(_busy_over_flat, before, after, curves) if ratio is not None]
     if not ratios:

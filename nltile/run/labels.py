@@ -13,6 +13,7 @@ from nltile.images.header import Header
 from nltile.images.locations import place
 from nltile.images.zarr_writer import ZarrLevel
 from nltile.run.request import Request
+from nltile.tiling.box import Box
 
 
 def fitting(request: Request) -> dict[str, Header]:
@@ -30,9 +31,10 @@ def fitting(request: Request) -> dict[str, Header]:
             header = replace(
                 header, scale=image.header.scale, origin=image.header.origin, units=image.header.units
             )
-        if header.box.plane_shape == image.header.box.plane_shape:
+        region = _region_of(request, header)
+        if header.box.plane_shape == image.header.box.plane_shape and (region or not request.region):
             header = header.resampled(zoom)
-            found[name] = header.cropped(request.region) if request.region else header
+            found[name] = header.cropped(region) if region else header
         elif zoom == 1 and request.region is None:  # it has a resolution of its own
             found[name] = header
     return found
@@ -50,9 +52,16 @@ def carried(request: Request) -> dict[str, Header]:
 def copying(request: Request, work: Work, name: str, level: ZarrLevel) -> tuple[Shards, TileFunction]:
     if label_input(name) not in request.images:
         raise InputError(f"The input's label {name} was there when the job began, and is gone; put it back.")
-    region = request.region and request.region.at(0, level.header.planes)
-    shards = Shards(level, region)
+    shards = Shards(level, _region_of(request, request.images[label_input(name)].header))
     return shards, partial(copy_tile, work, label_input(name), _zoom(request), shards)
+
+
+def _region_of(request: Request, label: Header) -> Box | None:
+    """None too if the region names planes, and the label has others than the image."""
+    region, made = request.region, request.task.header
+    if region and (region.shape[0] == made.planes or label.planes == 1):
+        return region.at(0, label.planes)
+    return region if label.planes == label.depth == made.planes else None
 
 
 def _zoom(request: Request) -> int:

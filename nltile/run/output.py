@@ -44,7 +44,9 @@ class Output:
         manifest = self.manifest
         root = self.workspace.out if self.format is ZARR else self.workspace.scratch(manifest) / "image.zarr"
         layout = manifest.tile, manifest.depth, manifest.job.ome_version
-        largest = ZarrLevel(StoredFolder(root), "0", manifest.header, *layout)
+        # A TIFF is read plane by plane, and each of its levels has all planes.
+        solid = self.format is ZARR and min(manifest.depth, manifest.header.sizes.get("z", 1)) > 1
+        largest = ZarrLevel(StoredFolder(root), "0", manifest.header, *layout, solid)
         return Pyramid.of(largest, self.format.writing.has_levels, manifest.labels)
 
     def begin(self) -> None:

@@ -9,6 +9,7 @@ from nltile.run.guards import checked_workspace
 from nltile.run.request import Request
 from nltile.solve.survey import Survey
 from nltile.tiling.box import Box
+from nltile.tiling.grid import Grid
 
 MOST_TILES = 50_000_000  # the driver keeps a few bytes for each
 
@@ -23,12 +24,13 @@ class Summary:
 
 
 def planned(
-    request: Request, survey: Survey | None = None, tile: int | None = None, field: Box | None = None
+    request: Request, survey: Survey | None = None, tiles: Grid | None = None, field: Box | None = None
 ) -> Summary:
-    """A job that is taken up again brings its survey and its tile. For `field`, see `Plan.narrowed`."""
+    """A job that is taken up again brings its survey and its tiles. For `field`, see `Plan.narrowed`."""
     task = request.task
     survey = survey or task.survey()
-    plan = Plan.of(task.header, task.recipe(survey), tile or task.tile)
+    side, depth = (task.tile, None) if tiles is None else (tiles.side, tiles.depth)
+    plan = Plan.of(task.header, task.recipe(survey), side, depth)
     plan = plan.narrowed(request.region, field) if request.region else plan
     if plan.most_tiles > MOST_TILES:
         raise InputError(f"The image would have {plan.most_tiles:,} tiles, over the limit of {MOST_TILES:,}.")

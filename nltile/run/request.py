@@ -51,7 +51,7 @@ class Request:
                 sources[name] = replace(source, format=images[name].found.format)
         unread = _add_labels(job, images, sources)
         task = kind(job, images)
-        region = None if job.region is None else parse_region(job.region, task.header.box)
+        region = None if job.region is None else parse_region(job.region, task.header.box, task.header.depth)
         return Request(job, images, sources, task, region, unread)
 
     @property

@@ -9,6 +9,7 @@ from nltile.images.formats import ZARR
 from nltile.images.storage import names_in
 from nltile.images.zarr_writer import root_attributes
 from nltile.job.common import Job
+from nltile.models.protocol import Form
 from nltile.run import replacing
 from nltile.run.output import Output
 from nltile.state.manifest import Manifest
@@ -82,6 +83,8 @@ def _difference(manifest: Manifest, job: Job, inputs: Fingerprints) -> str | Non
     old, new = _flat(manifest.job), _flat(job)
     if job.tile == manifest.tile:
         old["tile"] = job.tile
+    if new.get("planes") == Form.APART == manifest.survey.get("form", Form.APART):
+        old["planes"] = new["planes"]
     changes = [
         f"{name} was {_shown(old.get(name))}, now {_shown(new.get(name))}"
         for name in old | new

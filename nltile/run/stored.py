@@ -21,6 +21,7 @@ from nltile.errors import Cancelled, RunError, cause
 from nltile.images.folder import StoredFolder
 from nltile.images.image import Image
 from nltile.images.opening import Source
+from nltile.job.tasks import StackJob
 from nltile.kernels.compiling import is_cold
 from nltile.launch.workers import Needs, Workers
 from nltile.progress import Progress
@@ -71,7 +72,7 @@ def run_stored(
                 guards.require_no_alias(workspace, request.locations)
             replacing.require_replaceable(workspace, overwrite)
         cold = is_cold()  # the survey compiles a few kernels, but not most
-        summary = planned(request, Survey.from_json(kept.survey), kept.tile) if kept else planned(request)
+        summary = planned(request, Survey.from_json(kept.survey), kept.grid) if kept else planned(request)
         plan, survey = summary.plan, summary.survey
         if kept and workspace.state().name == "done" and not (repair and Output(workspace, kept).faults()):
             return summary
@@ -97,6 +98,8 @@ def run_stored(
             with _on_record(output):
                 return replace(summary, detached=detach(workspace))
         tiles = f"{len(plan.grid):,} × {plan.grid.side} px tiles"
+        if plan.grid.depth > 1:
+            tiles += f", {plan.grid.depth} planes deep, with a halo of {plan.recipe.halo.in_words()}"
         begun = kept and workspace.round_ledgers(kept)[0].recorded.any()
         progress.note(f"{'Resuming' if begun else 'Starting'}: {request.header}, {tiles}")
         if findings := request.task.findings(survey):
@@ -115,7 +118,9 @@ def _manifest(
     round_tiles = [len(grid) for grid in plan.rounds]
     if kept:
         job = job.but(work_dir=job.work_dir or kept.job.work_dir)
-        return replace(kept, job=job, inputs=inputs, round_tiles=round_tiles)
+        if isinstance(kept.job, StackJob):  # so that the command that began it still continues it
+            job = job.but(planes=kept.job.planes)
+        return replace(kept, job=job, inputs=inputs, round_tiles=round_tiles, halo=plan.recipe.halo)
     header = request.header
     window = (0, 255) if header.dtype == "uint8" else request.task.window(survey)
     tiles = plan.grid.side, plan.grid.depth, round_tiles
@@ -129,6 +134,7 @@ def _manifest(
         uuid.uuid4().hex,
         job.overwrite,
         labels.carried(request),
+        plan.recipe.halo,
     )
 
 

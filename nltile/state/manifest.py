@@ -7,10 +7,11 @@ from nltile.images.header import Header
 from nltile.job.common import Held, Job
 from nltile.job.options import Role
 from nltile.job.tasks import JOBS
+from nltile.tiling.box import Halo
 from nltile.tiling.grid import Grid
 
-FORMAT = 4  # of everything in a job's folder
-OUTPUT_FORMAT = 2  # of the `nltile` attribute of an output
+FORMAT = 5  # of everything in a job's folder
+OUTPUT_FORMAT = 3  # of the `nltile` attribute of an output
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Manifest:
     token: str  # names this job's scratch in a shared work directory
     replaces: bool  # whether it was allowed to replace an existing file
     labels: dict[str, Header] = field(default_factory=dict)  # of those that are carried over; from format 4
+    halo: Halo | None = None  # only to be shown; from format 5
 
     @staticmethod
     def from_json(stored: dict[str, Any]) -> "Manifest":
@@ -36,7 +38,8 @@ class Manifest:
             stored |= {"depth": 1, "round_tiles": [len(header.grid(stored["tile"]))] * stored.pop("rounds")}
         stored |= {"job": _job(stored["job"]), "header": header, "window": tuple(stored["window"])}
         labels = {name: Header(**fields) for name, fields in stored.pop("labels", {}).items()}
-        return Manifest(**stored, labels=labels)
+        halo = stored.pop("halo", None)
+        return Manifest(**stored, labels=labels, halo=halo and Halo(*halo))
 
     def to_json(self) -> dict[str, Any]:
         job = self.job

@@ -9,7 +9,6 @@ from nltile.images.header import Header
 from nltile.job.regions import parse_region
 from nltile.job.tasks import ResidualJob
 from nltile.models.protocol import Sums
-from nltile.solve.planar import Planar
 from nltile.solve.survey import Survey
 from nltile.tasks.task import Task
 from nltile.tiling.box import Box
@@ -17,7 +16,7 @@ from nltile.tiling.frame import Frame
 
 
 @dataclass(frozen=True)
-class Subtracting(Planar):
+class Subtracting(Recipe):
     header: Header
     threshold: float | None
     region: Box  # that the result holds
@@ -26,7 +25,7 @@ class Subtracting(Planar):
     def bytes_per_pixel(self) -> int:
         return 32 * self.header.channels
 
-    def restore_plane(self, read: Reader, frame: Frame, number: int) -> tuple[np.ndarray, Sums]:
+    def restore(self, read: Reader, frame: Frame, number: int) -> tuple[np.ndarray, Sums]:
         result = read("result", frame.core.relative_to(self.region.start))
         with np.errstate(invalid="ignore"):
             residual = (read("input", frame.core).astype(np.float64) - result).astype(np.float32)
@@ -56,5 +55,5 @@ class Residual(Task):
         """By default a defect stands out from the noise, and from the image's usual detail."""
         job = self.job
         threshold = max(4 * max(survey.sigma), survey.detail / 2) if job.threshold is None else job.threshold
-        region = parse_region(job.region or ":,:", self.header.box)
+        region = parse_region(job.region or ":,:", self.header.box, self.header.depth)
         return Subtracting(self.image.header, threshold if job.as_mask else None, region)

@@ -118,6 +118,9 @@ class Task(ABC):
             return "impulses" + f", and {survey}" * any(survey.sigma)
         return "taken as none" if self.job.sigma == 0 else str(survey)
 
+    def planes_in_words(self, survey: Survey) -> str:
+        return ""
+
     def inversion(self, problem: Problem) -> Inversion:
         fidelity = self.job.fidelity or ("absolute" if self.job.noise == "impulse" else "squared")
         return Inversion(problem, self.model.taught(problem.survey.lesson), fidelity, self.job.strength)

@@ -32,6 +32,9 @@ class Halo(NamedTuple):
     def plus(self, other: Halo) -> Halo:
         return Halo(*_each(operator.add, self, other))
 
+    def in_words(self) -> str:
+        return f"{self.z}, {self.y} and {self.x} px along z, y and x" if self.z else f"{max(self)} px"
+
 
 @dataclass(frozen=True)
 class Box:
@@ -102,6 +105,10 @@ class Box:
 
     def relative_to(self, origin: Triple) -> Box:
         return Box(_each(operator.sub, self.start, origin), _each(operator.sub, self.stop, origin))
+
+    def placed_at(self, origin: Triple) -> Box:
+        """The reverse of `relative_to`."""
+        return Box(_each(operator.add, self.start, origin), _each(operator.add, self.stop, origin))
 
     def scaled(self, by: Triple | int) -> Box:
         factors = _per_axis(by, 1)

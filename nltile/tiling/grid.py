@@ -20,7 +20,10 @@ class Tile:
     core: Box  # its write box; the cores of a grid cover each pixel once
 
     def __str__(self) -> str:
-        return f"tile {self.core}" + (f" of plane {self.core.front}" if self.core.front else "")
+        core = self.core
+        if core.shape[0] > 1:
+            return f"tile {core} of planes {core.front}:{core.stop[0]}"
+        return f"tile {core}" + (f" of plane {core.front}" if core.front else "")
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,11 @@ class Grid:
         slabs = planes // in_volume * -(-in_volume // self.depth)
         return slabs, -(-height // self.side), -(-width // self.side)
 
+    @property
+    def tile_size(self) -> str:
+        """For people."""
+        return f"{self.side} px" + f", {self.depth} planes deep" * (self.depth > 1)
+
     def __len__(self) -> int:
         return math.prod(self.shape)
 
@@ -56,6 +64,18 @@ class Grid:
 
     def around(self, box: Box, halo: Halo) -> Box:
         return box.grown(halo) & self.volumes(box)
+
+    def lengths_read(self, readers: Grid, halo: Halo) -> list[int]:
+        """Along each axis, how much of this grid's box the tiles of another read between them."""
+        lengths = []
+        for axis, edges in enumerate(_edges(readers)):
+            starts, stops = np.array(edges[:-1]), np.array(edges[1:])
+            low, high = self.box.start[axis], self.box.stop[axis]
+            front = starts // self.period * self.period if axis == 0 else low
+            back = front + self.period if axis == 0 else high
+            read = np.minimum(stops + halo[axis], back) - np.maximum(starts - halo[axis], front)
+            lengths.append(int(read.sum()))
+        return lengths
 
     def touching(self, box: Box) -> Iterator[Tile]:
         """The tiles whose cores meet a box, in order."""

@@ -7,6 +7,9 @@ import pytest
 import tifffile
 import zarr
 
+from nltile.engine import plan
+from nltile.images import zarr_writer
+from nltile.images.opening import Source
 from nltile.tiling.box import Halo
 from tests.engine.recipes import Blurring, blurred, run, volume
 from tests.helpers import cli, files, level, meddling, on, records, save_zarr
@@ -42,17 +45,18 @@ def test_a_halo_reaches_across_the_frames_of_a_time_series(axes, monkeypatch):
 
 @pytest.mark.parametrize(("name", "version"), [("out.zarr", "0.5"), ("out.zarr", "0.4"), ("out.tif", "0.5")])
 def test_a_stored_time_series_has_deep_shards_of_single_frames(name, version, tmp_path, monkeypatch):
-    image, out = volume(2, 40, 6, 260), tmp_path / name
-    options = {"axes": "tcyx", "tile": 32, "out": out, "ome_version": version}
+    monkeypatch.setattr(zarr_writer, "SMALLEST_LEVEL", 8)
+    image, out = volume(2, 10, 6, 12), tmp_path / name
+    options = {"axes": "tcyx", "tile": 8, "out": out, "ome_version": version}
     run(monkeypatch, Blurring(2), image.swapaxes(0, 1), **options)
     if name == "out.tif":
         full, half = (tifffile.imread(out, level=number) for number in (0, 1))
     else:
         full, half = level(out), level(out, 1)
         array = zarr.open_array(out / "0", mode="r")
-        assert array.chunks == (1, 1, 32, 32) and array.shards in ((32, 2, 32, 32), None)
+        assert array.chunks == (1, 1, 8, 8) and array.shards in ((8, 2, 8, 8), None)
     np.testing.assert_allclose(full, blurred(image).swapaxes(0, 1), atol=1e-6)
-    np.testing.assert_allclose(half, full.reshape(40, 2, 3, 2, 130, 2).mean(axis=(3, 5)), atol=1e-6)
+    np.testing.assert_allclose(half, full.reshape(10, 2, 3, 2, 6, 2).mean(axis=(3, 5)), atol=1e-6)
     assert cli("verify", out).code == 0
 
 
@@ -76,10 +80,37 @@ def test_a_stored_volume_resumes_verifies_and_is_repaired(version, client, tmp_p
     np.testing.assert_allclose(level(out), blurred(blurred(STACK)), atol=1e-6)
     assert zarr.open_array(out / "0", mode="r").shards == ((1, 16, 16, 16) if version == "0.5" else None)
     intact = files(out)
-    lost = "0/c/1/1/0/1" if version == "0.5" else "0/1/18/0/1"
+    lost = "0/c/1/1/0/1" if version == "0.5" else "0/1/1/0/1"
     Path(out, lost).unlink()
     assert cli("verify", out).out.count("missing") == 1
     assert cli("resume", out, *on(client)).code == 0 and files(out) == intact
+
+
+@pytest.mark.parametrize(("axes", "rounds"), [("zyx", 1), ("tyx", 2)])
+@pytest.mark.parametrize(("front", "back"), [(5, 19), (20, 21)])
+def test_a_region_of_some_planes(axes, rounds, front, back, tmp_path, monkeypatch):
+    options = {"axes": axes, "tile": 8, "region": f"{front}:{back},9:20,3:"}
+    expected = STACK[0]
+    for _ in range(rounds):
+        expected = blurred(expected)
+    part = run(monkeypatch, Blurring(rounds=rounds), STACK[0], **options)
+    np.testing.assert_allclose(part, expected[front:back, 9:20, 3:], atol=1e-6)
+    out = run(monkeypatch, Blurring(rounds=rounds), STACK[0], out=tmp_path / "out.zarr", **options)
+    assert np.array_equal(level(out), part) and cli("verify", out).code == 0
+    assert Source(str(out)).open().header.origin == dict(zip(axes, (front, 9, 3), strict=True))
+
+
+def test_a_job_keeps_the_side_and_depth_of_its_tiles(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(plan, "VOLUME_BUDGET", 16 * 20 * 8 * 70)
+    image, out = volume(50, 8, 100), tmp_path / "out.zarr"
+    with meddling("restore", lambda: 1 / 0, 3), pytest.raises(ZeroDivisionError):
+        run(monkeypatch, Blurring(), image, axes="zyx", out=out)
+    monkeypatch.setattr(plan, "VOLUME_BUDGET", 10**9)
+    run(monkeypatch, Blurring(), image, axes="zyx", out=out, progress=True)
+    np.testing.assert_allclose(level(out), blurred(image), atol=1e-6)
+    words = "16 planes deep, with a halo of 2, 5 and 3 px along z, y and x"
+    assert f"8 × 64 px tiles, {words}" in capsys.readouterr().err
+    assert f"8 of 8 tiles (64 px, {words})" in cli("status", out).out
 
 
 def test_workers_write_a_volumes_pyramid_and_tiff(client, tmp_path, monkeypatch):

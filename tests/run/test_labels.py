@@ -19,11 +19,11 @@ IDS = np.random.default_rng(0).choice(np.uint32([0, 100, 2**31 + 1]), IMAGE.shap
 COLOURS = {"colors": [{"label-value": 100, "rgba": [255, 0, 0, 255]}]}
 
 
-def add_label(image, name, ids=IDS):
+def add_label(image, name, ids=IDS, **options):
     group = zarr.open_group(image).require_group("labels")
     names = group.attrs.get("ome", {}).get("labels", [])
     group.attrs["ome"] = {"version": "0.5", "labels": [*names, name]}
-    convert(ids, "made.zarr", labels=True, overwrite=True).rename(Path(image, "labels", name))
+    convert(ids, "made.zarr", labels=True, overwrite=True, **options).rename(Path(image, "labels", name))
     label = zarr.open_group(Path(image, "labels", name))
     label.attrs["ome"] = label.attrs["ome"] | {"image-label": COLOURS}
 
@@ -58,6 +58,17 @@ def test_a_region_and_labels_of_their_own_resolution(scan):
     with pytest.warns(UserWarning, match="'coarse' does not fit the result"):
         convert(scan, "part.zarr", region="3:20,50:99")
     assert np.array_equal(level("part.zarr/labels/cell nuclei"), IDS[3:20, 50:99])
+
+
+def test_a_region_of_some_planes():
+    ids = IDS[:, :20] + np.arange(5, dtype=np.uint32)[:, None, None]
+    stack = convert(ids.astype(np.uint8), "stack.zarr", axes="zyx")
+    for name, planes in (("all", ids), ("one", ids[:1]), ("fewer", ids[:3])):
+        add_label(stack, name, planes, axes="zyx")
+    with pytest.warns(UserWarning, match="'fewer' does not fit the result"):
+        convert(stack, "part.zarr", region="2:4,3:20,5:")
+    assert np.array_equal(level("part.zarr/labels/all"), ids[2:4, 3:20, 5:])
+    assert np.array_equal(level("part.zarr/labels/one"), ids[:1, 3:20, 5:])
 
 
 def test_labels_that_cannot_follow_are_named(scan):

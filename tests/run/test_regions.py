@@ -90,6 +90,41 @@ def test_a_stored_region_is_planned_resumed_and_repaired(client, tmp_path, monke
     assert np.array_equal(level("out.zarr"), result) and np.array_equal(level("out.zarr", 1), half)
 
 
+@pytest.mark.parametrize("task", ["denoise", "inpaint", "upscale", "destripe"])
+def test_some_planes_of_a_stack(task):
+    stack = noisy(np.stack([np.roll(grey(40, 48), 9 * n) for n in range(4)]), 10)
+    options = {"denoise": {"model": "tv"}, "upscale": {"factor": 2}}.get(task, {}) | {"axes": "zyx"}
+    if task == "inpaint":
+        stack[2, 10:14, 20:24] = np.nan
+    if task == "destripe":
+        stack += np.random.default_rng(1).normal(0, 40, (4, 1, 48))
+    restore = getattr(nltile, task)
+    assert (
+        rms(restore(stack, region="2:3,5:30,8:", **options), restore(stack, **options)[2:3, 5:30, 8:]) < SEAM
+    )
+
+
+def test_the_residual_of_some_planes(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    stack = noisy(np.stack([grey(20, 24)] * 4))
+    nltile.decompose(stack, axes="zyx", region="1:3,:,4:", out="regular.zarr", residual="rest.zarr")
+    np.testing.assert_allclose(level("regular.zarr") + level("rest.zarr"), stack[1:3, :, 4:], atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("region", "words"),
+    [
+        ("0:4,:,:", "within the result's 0:3,0:8,0:9"),
+        ("2:2,:,:", "empty"),
+        ("1:2,:,:", "both t and z"),
+        ("1,:,:", "planes first"),
+    ],
+)
+def test_planes_that_cannot_be_had(region, words, tmp_path):
+    scan = save_zarr(tmp_path / "in.zarr", np.ones((2, 3, 8, 9)))
+    assert_refused(cli("denoise", scan, tmp_path / "out.zarr", "--axes=tzyx", "--region", region), words)
+
+
 def test_further_outputs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     image = noisy(grey(60, 70))

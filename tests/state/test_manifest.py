@@ -1,4 +1,4 @@
-"""Job folders of formats 2 and 3 still open. In them, /scans stands for the folder that holds them."""
+"""Job folders of formats 2 to 4 still open. In them, /scans stands for the folder that holds them."""
 
 import json
 import shutil
@@ -13,7 +13,7 @@ from tests.helpers import assert_refused, cli, files, level, on, psnr
 
 @pytest.fixture(autouse=True)
 def here(tmp_path, monkeypatch):
-    for folder in ("format-2", "format-3"):  # which share an input
+    for folder in ("format-2", "format-3", "format-4"):  # the first two share an input
         shutil.copytree(Path(__file__).with_name(folder), tmp_path, dirs_exist_ok=True)
     for path in tmp_path.glob("*.nltile/manifest.json"):
         path.write_text(path.read_text().replace("/scans", str(tmp_path)))
@@ -45,7 +45,25 @@ def test_tiffs_of_format_3(in_threads):
     assert psnr(tifffile.imread("half.tif"), nltile.denoise("in.png", sigma=10)) > 55
 
 
+STACK = ["denoise", "stack.tif", "begun.zarr", "--tile", 32, "--sigma", 10]
+
+
+@pytest.mark.parametrize("command", [["resume", "begun.zarr"], STACK, [*STACK, "--planes", "apart"]])
+def test_a_stack_of_format_4_goes_on_plane_by_plane(command, in_threads):
+    assert (
+        cli("verify", "whole.zarr").code == 0 and "what it holds is intact" in cli("verify", "begun.zarr").out
+    )
+    ran = cli(*command, "--json")
+    assert "Resuming" in ran.err and (ran.json()["depth"], ran.json()["tiles"]) == (1, 8)
+    assert cli("verify", "begun.zarr").code == 0 and psnr(level("begun.zarr"), level("whole.zarr")) > 55
+    assert "already finished" in cli(*STACK).out
+
+
+def test_a_stack_of_format_4_does_not_go_on_as_a_volume():
+    assert_refused(cli(*STACK, "--planes", "together"), "different job", "now together")
+
+
 def test_a_newer_format_is_refused():
     path = Path("region.zarr.nltile/manifest.json")
-    path.write_text(json.dumps(json.loads(path.read_text()) | {"format": 5}))
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"format": 6}))
     assert_refused(cli("status", "region.zarr"), "newer nltile")
