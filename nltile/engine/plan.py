@@ -24,7 +24,7 @@ VOLUME_SIDES = (64, 96, 128, 192, 256, 384, 512, 768, 1024, 1536, 2048)
 VOLUME_DEPTHS = (512, 256, 128, 64, 32, 16)  # besides the whole depth
 MOST_READ = 16  # voxels for each one that is kept; rather than read more, a tile exceeds the budget
 SEVERAL = 4  # workers, that a small volume should keep busy
-SPLITTING = 1.15  # times the least work, which that may cost
+SPLITTING = 1.25  # times the least work, which that may cost
 
 
 @dataclass(frozen=True)

@@ -55,6 +55,8 @@ def render(workspace: Workspace) -> str:
         "Workers' time": f"{sum(ledger.seconds.sum() for ledger in ledgers):,.1f} s",
         "Seams": seams_in_words(result, manifest.grid),
     }
+    if request and (planes := request.task.planes_in_words(survey)):
+        facts["Planes"] = planes
     if request and isinstance(request.task, Denoise) and manifest.job.noise != "impulse":
         origin = request.region or result.header.box
         facts["What was removed"] = structure_in_words(

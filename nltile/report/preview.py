@@ -33,7 +33,7 @@ from nltile.run.planning import planned, rehearse
 from nltile.run.request import Request
 from nltile.solve.survey import Survey
 from nltile.state.workspace import Workspace
-from nltile.tiling.box import Box
+from nltile.tiling.box import Box, Halo
 
 STRENGTHS = (0.7, 1.0, 1.4)  # times the job's own
 UNSEEN = 1.0  # RMS difference between two panels, in grey levels
@@ -186,9 +186,14 @@ def _estimate(crops: Crops, plan: Plan, crop: Box, workers: int) -> float:
             halved(plane, header)
         return time.perf_counter() - start
 
-    growth = 1.5 * TIMING_SECONDS / seconds_for(crop)
+    crop_seconds = seconds_for(crop)
+    growth = 1.5 * TIMING_SECONDS / crop_seconds
     grid = plan.grid
+    share = HALO_SHARE
     if grid.depth > 1:
+        small = crop.grown(Halo(*(-(3 * size // 8) for size in crop.shape)))
+        plans = (crops.plan(box, request.job.strength) for box in (small, crop))
+        share = _halo_share(*plans, ratio=seconds_for(small) / crop_seconds)
         tile = grid.depth, grid.side, grid.side
         depth, height, width = map(min, tile, (int(size * max(growth, 1) ** (1 / 3)) for size in crop.shape))
     else:
@@ -200,8 +205,17 @@ def _estimate(crops: Crops, plan: Plan, crop: Box, workers: int) -> float:
         seconds = float(np.mean(list(pool.map(seconds_for, [box] * together))))
     windows = map(request.task.image.plane, sample_boxes(request.task.image))
     busy = np.mean([(window != window[:, :1, :1]).any() for window in windows])
-    total = seconds * busy * plan.work(HALO_SHARE) / crops.plan(box, request.job.strength).work(HALO_SHARE)
+    total = seconds * busy * plan.work(share) / crops.plan(box, request.job.strength).work(share)
     return float(total / workers + START_SECONDS * (len(plan.grid) > 1))
+
+
+def _halo_share(small: Plan, large: Plan, *, ratio: float) -> float:
+    """The one that explains the ratio of two crops' times best.
+
+    A volume's crop is mostly halo, and models differ in how much of that they compute.
+    """
+    shares = np.linspace(0.2, 1, 17).tolist()
+    return float(min(shares, key=lambda share: abs(small.work(share) / large.work(share) - ratio)))
 
 
 def _sheet(rows: list[dict[str, np.ndarray]]) -> bytes:

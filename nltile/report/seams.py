@@ -9,15 +9,16 @@ from nltile.tiling.grid import Grid
 
 SEAM_TILES = 24
 SEAM_REACH = 17  # takes in the lines 8 and 16 px from a border, which share its place in a JPEG's blocks
-PLANES_REACH = 9  # the same along z
+PLANES_REACH = 9  # along z, where the stack has as many
 
 
-def _across_borders(core: Box, along_z: bool) -> list[tuple[int, Box]]:
+def _across_borders(grid: Grid, core: Box, along_z: bool) -> list[tuple[int, Box]]:
     """Boxes over a tile's first borders, each with the axis of its pixels that crosses the border."""
     front, top, left = core.start
     if along_z:
         face = core & Box.plane(top, left, top + 256, left + 256).at(front)
-        return [(1, face.at(front - PLANES_REACH, 2 * PLANES_REACH))]
+        reach = max(min(PLANES_REACH, grid.depth, grid.period - grid.depth), 3)
+        return [(1, face.at(front - reach, 2 * reach))]
     across = Box.plane(top - SEAM_REACH, left, top + SEAM_REACH, min(left + 512, core.right))
     down = Box.plane(top, left - SEAM_REACH, min(top + 512, core.bottom), left + SEAM_REACH)
     middle = front + core.shape[0] // 2
@@ -31,7 +32,7 @@ def _steps_near_borders(result: Image, grid: Grid, along_z: bool) -> np.ndarray 
     """
     steps = []
     for tile in (grid[int(n)] for n in np.unique(np.linspace(0, len(grid) - 1, SEAM_TILES).round())):
-        for axis, box in _across_borders(tile.core, along_z):
+        for axis, box in _across_borders(grid, tile.core, along_z):
             if box & grid.volumes(tile.core) == box:
                 pixels = measurable(result.read(box), result.header)
                 lines = np.nan_to_num(np.abs(np.diff(pixels, axis=axis)))

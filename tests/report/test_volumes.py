@@ -1,6 +1,7 @@
 """Previews, reports and maps of a stack that is restored as a volume."""
 
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -22,6 +23,7 @@ pytestmark = pytest.mark.usefixtures("in_tmp", "in_threads")
 def blurring(monkeypatch):
     """The boxes that denoising, which only blurs, has read."""
     boxes, restore = [], Blurring.restore
+    monkeypatch.setattr(Denoise, "forms", lambda self: [])  # which saves their trial
     monkeypatch.setattr(Denoise, "recipe", lambda self, survey: Blurring())
     monkeypatch.setattr(Blurring, "restore", lambda *given: boxes.append(given[2].read) or restore(*given))
     return boxes
@@ -42,6 +44,26 @@ def test_a_preview_shows_a_plane_and_a_row_of_a_small_block(blurring, monkeypatc
     assert cli(*command).code == 0 and max(box.volume for box in blurring) == 16 * 30 * 36
     monkeypatch.setattr(preview, "LARGEST_BLOCK", 1000)
     assert_refused(cli(*command, "--region=:,:"), "at most 1,000 voxels")
+
+
+@pytest.mark.parametrize("share", [0.3, 1])
+def test_the_estimate_learns_what_a_halo_costs(share, blurring, monkeypatch):
+    """By a clock that only tiles advance."""
+    clock, restore = [0.0], Blurring.restore
+
+    def timed(self, read, frame, number):
+        core, whole = np.array([frame.core.shape, frame.read.shape])
+        clock[0] += np.prod(core + share * (whole - core))
+        return restore(self, read, frame, number)
+
+    monkeypatch.setattr(Blurring, "restore", timed)
+    monkeypatch.setattr("nltile.launch.workers.cores", lambda: 1)
+    monkeypatch.setattr(preview, "time", SimpleNamespace(perf_counter=lambda: clock[0]))
+    command = ["denoise", save_zarr("in.zarr", volume(40, 60, 70)), "out.zarr", "--axes=zyx", "--sigma=1"]
+    facts = cli(*command, "--tile=32", "--preview", "--region=8:16,20:36,20:36", "--json").json()
+    clock[0] = 0
+    assert cli(*command, "--tile=32").code == 0
+    assert facts["seconds"] == pytest.approx(clock[0], rel=0.01)
 
 
 def test_a_view_from_the_side_has_the_voxels_shape():

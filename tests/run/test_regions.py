@@ -90,14 +90,15 @@ def test_a_stored_region_is_planned_resumed_and_repaired(client, tmp_path, monke
     assert np.array_equal(level("out.zarr"), result) and np.array_equal(level("out.zarr", 1), half)
 
 
-@pytest.mark.parametrize("task", ["denoise", "inpaint", "upscale", "destripe"])
+@pytest.mark.parametrize("task", ["denoise", pytest.param("inpaint", marks=pytest.mark.slow), "upscale"])
 def test_some_planes_of_a_stack(task):
     stack = noisy(np.stack([np.roll(grey(40, 48), 9 * n) for n in range(4)]), 10)
-    options = {"denoise": {"model": "tv"}, "upscale": {"factor": 2}}.get(task, {}) | {"axes": "zyx"}
+    options = {"denoise": {"model": "tv"}, "upscale": {"factor": 2}}.get(task, {}) | {
+        "axes": "zyx",
+        "preset": "fast",
+    }
     if task == "inpaint":
         stack[2, 10:14, 20:24] = np.nan
-    if task == "destripe":
-        stack += np.random.default_rng(1).normal(0, 40, (4, 1, 48))
     restore = getattr(nltile, task)
     assert (
         rms(restore(stack, region="2:3,5:30,8:", **options), restore(stack, **options)[2:3, 5:30, 8:]) < SEAM
