@@ -2,14 +2,20 @@
 
 import numpy as np
 
-from nltile.graph.calculus import Graph
+from nltile.graph.calculus import Graph, flat_offsets
 from nltile.kernels.simd import LANES, buffer, whole_vectors
 
 
-def local_graph(height: int, width: int) -> Graph:
-    """Each pixel joined to the one on its right and the one below."""
+def local_graph(*shape: int) -> Graph:
+    """Each pixel joined to the one on its right, the one below and, in a volume, the one behind."""
+    *others, width = shape
+    slots = len(shape)
     stride = whole_vectors(width)
-    y, x = np.arange(height)[:, None, None], np.arange(stride).reshape(-1, LANES)
-    roots = buffer(height, stride // LANES, 2, LANES)
-    roots[:, :, 0], roots[:, :, 1] = x < width - 1, (y < height - 1) & (x < width)
-    return Graph((height, width), (roots * [[1], [stride]]).astype(np.int32), roots)
+    x = np.arange(stride).reshape(-1, LANES)
+    roots = buffer(*others, stride // LANES, slots, LANES)
+    roots[..., 0, :] = x < width - 1
+    for slot, position in enumerate(np.indices(others, sparse=True)[::-1], 1):
+        roots[..., slot, :] = (position < position.max())[..., None, None] & (x < width)
+    roots = roots.reshape(-1, *roots.shape[-3:])
+    steps = flat_offsets(np.array([(0, 0, 1), (0, 1, 0), (1, 0, 0)][:slots]), shape)
+    return Graph(shape, roots.astype(np.int32) * steps[:, None], roots)

@@ -37,12 +37,11 @@ class PrimalDual:
     def solve(self, target: np.ndarray, weight: float | np.ndarray, iterations: int) -> np.ndarray:
         """`weight` is one number, or one for each pixel."""
         target = self.graph.lay_out(target)
-        width = self.graph.shape[1]
-        self.weights[:, :width] = weight
+        self.graph.plain(self.weights)[...] = weight
         for _ in range(iterations):
             self._dual_step(self.ahead, self.divergence)
             primal_step(target, self.steps, self.divergence, self.image, self.ahead)
-        return self.image[..., :width].copy()
+        return self.graph.plain(self.image).copy()
 
     def _dual_step(self, image: np.ndarray, divergence: np.ndarray) -> None:
         edges = image, self.graph.offsets, self.graph.roots

@@ -3,6 +3,8 @@
 Images are (channel, y, x) with rows of whole vectors. Edges are (y, vector, slot, lane), so that the edges
 of 16 pixels lie together: `offsets` leads from a pixel to its neighbour in a flattened plane, and `roots`
 is the square root of the weight. Fields, one value per edge, are (y, vector, channel, slot, lane).
+
+The planes of a stack lie one below the other, as one tall plane.
 """
 
 import numpy as np

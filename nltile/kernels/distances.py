@@ -1,6 +1,7 @@
 """Patch distances between every pixel of a strip and its neighbour at one offset.
 
 Channels and taps come as tuples, so the compiler knows their number and unrolls the loops over them.
+The planes of a stack lie one below the other, each with its margins, so a step in z is a long one in y.
 """
 
 from typing import NamedTuple
@@ -23,8 +24,14 @@ class Comparison(NamedTuple):
 
     guide: Planes
     taps: tuple[float, ...]  # along y and along x; the middle one is 1
+    z_taps: tuple[float, ...]  # the same along z; a flat patch has one
+    plane_rows: int  # from one plane to the next
     outside_rows: np.ndarray  # FAR in the margins, and zero in the image
     outside_columns: np.ndarray
+
+    def steps(self, offsets: np.ndarray) -> np.ndarray:
+        """Offsets (dz, dy, dx) as the kernels take them: rows and columns."""
+        return offsets @ np.array([(self.plane_rows, 0), (1, 0), (0, 1)])
 
 
 def margins_for(reach: int) -> Margins:
@@ -32,27 +39,62 @@ def margins_for(reach: int) -> Margins:
     return reach, 2 * LANES + reach, reach + 2, LANES + reach
 
 
-def comparison(guide: np.ndarray, margins: Margins, patch: int, taper: float, unit: float) -> Comparison:
+def as_stack(image: np.ndarray) -> np.ndarray:
+    """A (channel, y, x) image as a stack of one plane. A stack stays as it is."""
+    return image if image.ndim == 4 else image[:, None]
+
+
+def as_rows(stack: np.ndarray) -> Planes:
+    """Each channel of a laid-out stack, with its planes one below the other."""
+    return tuple(channel.reshape(-1, stack.shape[-1]) for channel in stack)
+
+
+def comparison(
+    guide: np.ndarray, margins: Margins, patch: int, taper: float, unit: float, *, cubes: bool = False
+) -> Comparison:
     """Distances will be means, under a Gaussian of width `taper`, of squared differences over `unit`²."""
-    channels, height, width = guide.shape
-    taps = np.array(bell(patch // 2, taper))
+    guide = as_stack(guide)
+    channels, depth, height, width = guide.shape
+    front = patch // 2 if cubes else 0
+    taps, z_taps = np.array(bell(patch // 2, taper)), np.array(bell(front, taper))
     top, left, bottom, right = margins
-    planes = laid_out(guide, margins)
-    planes *= np.float32(taps.max() / (unit * channels**0.5))  # saves a multiplication in each sum
+    planes = laid_out(guide, margins, planes=(front, front))
+    # This saves a multiplication in each sum.
+    planes *= np.float32(taps.max() * z_taps.max() ** 0.5 / (unit * channels**0.5))
     rows, columns = (
         np.repeat(np.array([FAR, 0, FAR], np.float32), sizes)
         for sizes in ((top, height, bottom), (left, width, right))
     )
-    return Comparison(tuple(planes), tuple(taps / taps.max()), rows, columns)
+    return Comparison(
+        as_rows(planes[:, front:]),  # the mirrored planes in front lie at negative rows
+        tuple(taps / taps.max()),
+        tuple(z_taps / z_taps.max()),
+        len(rows),
+        np.tile(rows, depth),
+        columns,
+    )
 
 
 @inner
-def _squared_difference(guide: Planes, at: int, offset: int) -> Vector:
+def _over_channels(guide: Planes, at: int, offset: int) -> Vector:
     difference = load(guide[0], at) - load(guide[0], at + offset)
     total = difference * difference
     for channel in range(1, len(guide)):
         difference = load(guide[channel], at) - load(guide[channel], at + offset)
         total = fma(difference, difference, total)
+    return total
+
+
+@inner
+def _squared_difference(patches: Comparison, at: int, offset: int) -> Vector:
+    """Summed over the channels, and over the planes of a patch."""
+    guide, taps = patches.guide, patches.z_taps
+    radius = len(taps) // 2
+    total = _over_channels(guide, at, offset)
+    for n in range(radius):
+        away = (radius - n) * patches.plane_rows * guide[0].shape[1]
+        pair = _over_channels(guide, at - away, offset) + _over_channels(guide, at + away, offset)
+        total = fma(pair, splat(taps[n]), total)
     return total
 
 
@@ -84,7 +126,7 @@ def strip_distances(
     strip's result is not valid. Direct sums, unlike running ones, do not depend on where a tile starts
     and cannot be ruined by one very bright pixel.
     """
-    guide, taps, outside_rows, outside_columns = patches
+    guide, taps, _, _, outside_rows, outside_columns = patches
     stride = guide[0].shape[1]
     radius = len(taps) // 2
     at = (top - radius) * stride + left + radius
@@ -92,17 +134,17 @@ def strip_distances(
     extra = splat(handicap) + load(outside_columns, left) + load(outside_columns, left + dx)
     window = weights = splat_each(taps)
     for _ in range(len(taps)):
-        window = window[1:] + (_squared_difference(guide, at, offset),)  # noqa: RUF005 (Numba needs the sum)
+        window = window[1:] + (_squared_difference(patches, at, offset),)  # noqa: RUF005 (Numba needs the sum)
         at += stride
     columns = _weighted(window, weights)
-    window = window[1:] + (_squared_difference(guide, at, offset),)  # noqa: RUF005
+    window = window[1:] + (_squared_difference(patches, at, offset),)  # noqa: RUF005
     # Each of the three steps works on a row of its own, so that none waits for another.
     for y in range(0, rows * LANES, LANES):
         store(out, y, _weighted(slide(load(carry, y), columns, taps), weights) + extra)
         store(carry, y, columns)
         columns = _weighted(window, weights)
         at += stride
-        window = window[1:] + (_squared_difference(guide, at, offset),)  # noqa: RUF005
+        window = window[1:] + (_squared_difference(patches, at, offset),)  # noqa: RUF005
     if outside_rows[top + dy] or outside_rows[top + dy + rows - 1]:
         for y in range(rows):
             store(out, y * LANES, load(out, y * LANES) + splat_at(outside_rows, top + dy + y))

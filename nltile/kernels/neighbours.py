@@ -6,7 +6,7 @@ from nltile.kernels.compiling import inner, kernel
 from nltile.kernels.distances import FAR, STRIP_ROWS, Comparison, strip_distances
 from nltile.kernels.simd import LANES, Vector, load, maximum, minimum, store, tag
 
-BATCH = 8  # offsets merged at once; a square window less its centre always holds a multiple of 8
+BATCH = 8  # offsets merged at once; their number must be a multiple of it
 TAG_MASK = 2047  # a key's low bits number its offset
 
 

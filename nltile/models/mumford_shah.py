@@ -14,8 +14,7 @@ import numpy as np
 from nltile.graph.calculus import Graph
 from nltile.graph.primal_dual import Penalty, PrimalDual
 from nltile.models.protocol import require
-from nltile.models.tv import TV
-from nltile.models.variational import Nonlocal, Variational
+from nltile.models.variational import Local, Nonlocal, Variational
 
 EDGE_INTERVAL = 4  # steps in u between updates of v
 EDGE_SWEEPS = 3  # in each update; like the interval, it trades time for convergence
@@ -100,7 +99,7 @@ class NonlocalMSTV(MumfordShah, Nonlocal):
 
 
 @dataclass(frozen=True)
-class MSH1(TV, MumfordShah):
+class MSH1(Local, MumfordShah):
     weight: float = 1.6
     alpha: float = 1.2
 
@@ -110,6 +109,6 @@ class MSH1(TV, MumfordShah):
 
 
 @dataclass(frozen=True)
-class MSTV(TV, MumfordShah):
+class MSTV(Local, MumfordShah):
     weight: float = 0.9
     alpha: float = 6.5

@@ -4,21 +4,24 @@
 """
 
 from dataclasses import dataclass
+from typing import Any, ClassVar
 
-import numpy as np
+from nltile.models.protocol import Form
+from nltile.models.variational import Local
+from nltile.tiling.box import Halo
 
-from nltile.graph.calculus import Graph
-from nltile.graph.local import local_graph
-from nltile.models.variational import Variational
+CUBE_HALO = 8
 
 
 @dataclass(frozen=True)
-class TV(Variational):
+class TV(Local):
     weight: float = 0.62  # fitted by benchmarks/fit/variational.py
-    iterations: int = 24
 
-    edges = 2
-    halo = 24  # influence has faded by here, and leaves no seam
+    # The weight is fitted by benchmarks/fit/stack_models.py.
+    stack_presets: ClassVar[dict[Form, dict[str, dict[str, Any]]]] = {
+        Form.CUBES: {"balanced": {"weight": 0.45}}
+    }
 
-    def graph(self, guide: np.ndarray, level: float, *, binary: bool = False) -> Graph:
-        return local_graph(*guide.shape[1:])
+    @property
+    def halos(self) -> Halo:
+        return Halo(CUBE_HALO, CUBE_HALO, CUBE_HALO) if self.form is Form.CUBES else super().halos

@@ -7,10 +7,11 @@ from typing import Any, ClassVar, Protocol
 import numpy as np
 
 from nltile.graph.calculus import Graph
+from nltile.graph.local import local_graph
 from nltile.graph.nearest import nearest_graph
 from nltile.graph.primal_dual import Penalty, PrimalDual
-from nltile.kernels.planes import bell, smoothed
-from nltile.models.protocol import Data, Model, Sums, Tuning, require
+from nltile.kernels.planes import along_z, bell, smoothed
+from nltile.models.protocol import Data, Form, Model, Sums, Tuning, require
 from nltile.models.splitting import admm
 from nltile.tiling.frame import Frame
 
@@ -26,6 +27,9 @@ WEIGHT_RESPONSE = 2 / 3  # the power of that ratio by which λ moves between rou
 H_RESPONSE = 0.1  # and h
 COUPLING = 0.25  # the power of the number of channels by which λ grows
 GUIDE_DOUBT = 4.0  # under an operator the guide's errors are structured, so its distances are trusted less
+
+# Fitted by benchmarks/fit/stack_models.py.
+CUBE_GUIDE_TAPS = bell(2, 0.7)  # along all three axes
 
 
 class Prox(Protocol):
@@ -86,15 +90,15 @@ class Variational(Model):
         self, noisy: np.ndarray, estimate: np.ndarray | None, frame: Frame, tuning: Tuning
     ) -> tuple[np.ndarray, Sums]:
         if estimate is None:
-            estimate = guide = smoothed(noisy, GUIDE_TAPS)
+            estimate = guide = self._first_guide(noisy)
         else:
             guide = estimate + np.float32(GUIDE_NOISE) * (noisy - estimate)
         prox = self.prox(self.graph(guide, tuning["level"]), estimate)
         result = prox.solve(noisy, self._coupled(tuning["weight"], len(noisy)), self.iterations)
-        core = frame.core.in_plane(frame.read)
+        core = frame.core.inside(frame.read, noisy)
         residual = result[core] - noisy[core]
         squares = float(np.square(residual).sum(dtype=np.float64))
-        return result[frame.keep.in_plane(frame.read)], (squares, float(residual.size))
+        return frame.keep.cut(result, frame.read), (squares, float(residual.size))
 
     def invert(self, data: Data, estimate: np.ndarray | None, frame: Frame, number: int) -> np.ndarray:
         """h falls from round to round as the guide improves (Jung et al., 2011)."""
@@ -111,9 +115,32 @@ class Variational(Model):
         steps = self.iterations * 4 // 3  # of two inner ones each; a budget, not a fit
         return admm(data, lambda image: prox.solve(image / unit, weight, 2) * unit, start, step, steps)
 
+    def _first_guide(self, noisy: np.ndarray) -> np.ndarray:
+        if self.form is Form.CUBES:
+            return along_z(smoothed(noisy, CUBE_GUIDE_TAPS), CUBE_GUIDE_TAPS)
+        return smoothed(noisy, GUIDE_TAPS)
+
     def _coupled(self, weight: float, channels: int) -> float:
         """One length over all channels holds each of them less firmly than its own would."""
         return weight if self.penalty is Penalty.SQUARES else weight * channels**COUPLING
+
+
+@dataclass(frozen=True)
+class Local(Variational):
+    """On the graph of adjacent pixels."""
+
+    iterations: int = 24
+
+    @property
+    def edges(self) -> int:
+        return 3 if self.form is Form.CUBES else 2
+
+    @property
+    def halo(self) -> int:
+        return 24  # influence has faded by here, and leaves no seam
+
+    def graph(self, guide: np.ndarray, level: float, *, binary: bool = False) -> Graph:
+        return local_graph(*guide.shape[1:])
 
 
 @dataclass(frozen=True)
@@ -124,6 +151,7 @@ class Nonlocal(Variational):
     search: int = 11
     neighbours: int = 8
     h: float = 0.42  # fitted by benchmarks/fit/variational.py
+    slices = 1  # a parameter only of the models that take stacks
 
     presets: ClassVar[dict[str, dict[str, Any]]] = {
         "fast": {"search": 7, "iterations": 8},
@@ -154,4 +182,6 @@ class Nonlocal(Variational):
             neighbours=self.neighbours,
             h=self.h * level,
             binary=binary,
+            slices=self.slices,
+            cubes=self.form is Form.CUBES,
         )
