@@ -29,7 +29,7 @@ OWN_WEIGHT = 0.35  # a pixel matches itself perfectly only because it shares its
 INVERSE_H = 0.7  # multiplies h under another operator
 
 # Fitted by benchmarks/fit/stack_models.py, like h in each form.
-CUBE_GUIDE_TAPS = bell(1, 0.55)  # along all three axes
+CUBE_GUIDE_TAPS = bell(1, 0.48)  # along all three axes
 
 
 @dataclass(frozen=True)
@@ -41,8 +41,16 @@ class NLMeans(Model):
 
     presets: ClassVar[dict[str, dict[str, Any]]] = {"fast": {"search": 13}, "best": {"search": 27}}
     stack_presets: ClassVar[dict[Form, dict[str, dict[str, Any]]]] = {
-        Form.SLICES: {"balanced": {"search": 13, "slices": 5, "h": 0.7}},
-        Form.CUBES: {"balanced": {"patch": 3, "search": 7, "slices": 7, "h": 0.6}},
+        Form.SLICES: {
+            "balanced": {"patch": 5, "search": 13, "slices": 5, "h": 0.95},
+            "fast": {"search": 7},
+            "best": {"slices": 9},
+        },
+        Form.CUBES: {
+            "balanced": {"patch": 3, "search": 11, "slices": 7, "h": 1.1},
+            "fast": {"search": 7, "slices": 5},
+            "best": {"search": 13, "slices": 9},
+        },
     }
 
     def __post_init__(self) -> None:

@@ -20,8 +20,16 @@ class NLTV(Nonlocal):
 
     # The weights and h are fitted by benchmarks/fit/stack_models.py.
     stack_presets: ClassVar[dict[Form, dict[str, dict[str, Any]]]] = {
-        Form.SLICES: {"balanced": {"search": 7, "slices": 5}},
-        Form.CUBES: {"balanced": {"patch": 3, "search": 5, "slices": 5}},
+        Form.SLICES: {
+            "balanced": {"patch": 5, "search": 7, "slices": 5, "neighbours": 12, "weight": 0.48, "h": 0.55},
+            "fast": {"search": 5, "slices": 3},
+            "best": {"search": 9, "slices": 7},
+        },
+        Form.CUBES: {
+            "balanced": {"patch": 3, "search": 5, "slices": 5, "neighbours": 12, "weight": 0.48, "h": 0.64},
+            "fast": {"slices": 3},
+            "best": {"search": 7, "slices": 7},
+        },
     }
 
     def __post_init__(self) -> None:
@@ -35,7 +43,17 @@ class NLTV(Nonlocal):
             )
 
     @property
+    def halo(self) -> int:
+        return super().halo if self.form is Form.APART else self._reach(self.search, self.patch)
+
+    @property
     def halos(self) -> Halo:
         if self.form is Form.APART:
             return super().halos
-        return Halo(8, 8, 8)
+        depth = self.patch if self.form is Form.CUBES else 1
+        return Halo(self._reach(self.slices, depth), self.halo, self.halo)
+
+    @staticmethod
+    def _reach(search: int, patch: int) -> int:
+        """Halos are dear in a stack. Influence has faded after four edges; the first needs whole patches."""
+        return search // 2 + max(3 * (search // 2), patch - 1)

@@ -10,7 +10,7 @@ from nltile.models.protocol import Form
 from nltile.models.variational import Local
 from nltile.tiling.box import Halo
 
-CUBE_HALO = 8
+CUBE_HALO = 6  # halos are dear in a volume, and with six neighbours influence fades fast
 
 
 @dataclass(frozen=True)
@@ -19,9 +19,13 @@ class TV(Local):
 
     # The weight is fitted by benchmarks/fit/stack_models.py.
     stack_presets: ClassVar[dict[Form, dict[str, dict[str, Any]]]] = {
-        Form.CUBES: {"balanced": {"weight": 0.45}}
+        Form.CUBES: {"balanced": {"weight": 0.53}}
     }
 
     @property
+    def halo(self) -> int:
+        return CUBE_HALO if self.form is Form.CUBES else super().halo
+
+    @property
     def halos(self) -> Halo:
-        return Halo(CUBE_HALO, CUBE_HALO, CUBE_HALO) if self.form is Form.CUBES else super().halos
+        return Halo(self.halo, self.halo, self.halo) if self.form is Form.CUBES else super().halos
