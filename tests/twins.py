@@ -1,5 +1,8 @@
 """Slow, obvious NumPy versions of the kernels, in float64."""
 
+import itertools
+import math
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage, sparse
@@ -36,53 +39,59 @@ def group_pass(guide, pilot, source, references, window, taper, group, ridge, ga
     return sums / weights
 
 
-def shifted(image, dy, dx, margin=64):
-    """image[y + dy, x + dx], mirrored at the borders, with `margin` pixels around it."""
-    padded = np.pad(np.asarray(image, float), [(0, 0), (margin, margin), (margin, margin)], "symmetric")
-    return np.roll(padded, (-dy, -dx), axis=(1, 2))
+def patch_distances(guide, offset, taps):
+    """The mean over channels. `offset` and `taps` have an entry for each axis; borders are mirrored."""
+    margins = [abs(step) + len(along) // 2 for step, along in zip(offset, taps, strict=True)]
+    padded = np.pad(np.asarray(guide, float), [(0, 0), *zip(margins, margins, strict=True)], "symmetric")
+    squares = ((padded - shifted(padded, offset)) ** 2).mean(axis=0)
+    for axis, along in enumerate(taps):
+        squares = ndimage.correlate1d(squares, np.array(along, float), axis)
+    return squares[tuple(slice(m, m + size) for m, size in zip(margins, guide.shape[1:], strict=True))]
 
 
-def patch_distances(guide, dy, dx, taps, margin=64):
-    squares = ((shifted(guide, 0, 0) - shifted(guide, dy, dx)) ** 2).sum(axis=0)
-    return ndimage.correlate(squares, np.outer(taps, taps).astype(float))[margin:-margin, margin:-margin]
+def shifted(image, offset):
+    """image[:, position + offset], wrapped round."""
+    return np.roll(image, np.negative(offset), axis=tuple(range(1, image.ndim)))
 
 
-def nonlocal_means(image, guide, radius, taps, h, spread, own_weight):
+def search_window(shape, radii):
+    """Each offset but zero, and the pixels that have a neighbour there."""
+    for offset in itertools.product(*(range(-radius, radius + 1) for radius in radii)):
+        if any(offset):
+            ends = np.moveaxis(np.indices(shape), 0, -1) + offset
+            yield np.array(offset), ((ends >= 0) & (ends < shape)).all(axis=-1)
+
+
+def nonlocal_means(image, guide, radii, taps, h, spread, own_weight):
+    """`spread` is in radii."""
     sums, weights = own_weight * image.astype(float), own_weight
-    y, x = np.indices(image.shape[1:])
-    for dy, dx in np.ndindex(2 * radius + 1, 2 * radius + 1):
-        dy, dx = dy - radius, dx - radius
-        if dy or dx:
-            t = patch_distances(guide, dy, dx, taps) / len(guide) / h**2
-            nearness = np.exp(-(dy**2 + dx**2) / (2 * spread**2))
-            inside = (y + dy >= 0) & (y + dy < y.shape[0]) & (x + dx >= 0) & (x + dx < x.shape[1])
-            weight = np.maximum(nearness**0.25 - t / 4, 0) ** 4 * inside
-            sums, weights = sums + weight * shifted(image, dy, dx)[:, 64:-64, 64:-64], weights + weight
+    for offset, inside in search_window(image.shape[1:], radii):
+        t = patch_distances(guide, offset, taps) / h**2
+        nearness = np.exp(-np.sum((offset / np.maximum(radii, 1)) ** 2) / (2 * spread**2))
+        weight = np.maximum(nearness**0.25 - t / 4, 0) ** 4 * inside
+        sums, weights = sums + weight * shifted(image, offset), weights + weight
     return sums / weights
 
 
-def nearest_weights(guide, radius, taps, neighbours, h, remoteness):
+def nearest_weights(guide, radii, taps, neighbours, h, remoteness):
     """A dense matrix of weights from each pixel to each other."""
-    channels, height, width = guide.shape
-    distances = np.full((height * width, height * width), np.inf)
-    for dy, dx in np.ndindex(2 * radius + 1, 2 * radius + 1):
-        dy, dx = dy - radius, dx - radius
-        costs = patch_distances(guide, dy, dx, taps) / channels / h**2 + remoteness * (dy**2 + dx**2)
-        for y, x in np.ndindex(height, width):
-            if (dy or dx) and 0 <= y + dy < height and 0 <= x + dx < width:
-                distances[y * width + x, (y + dy) * width + x + dx] = costs[y, x]
+    pixels = np.arange(guide[0].size).reshape(guide[:1].shape)
+    distances = np.full((pixels.size, pixels.size), np.inf)
+    for offset, inside in search_window(guide.shape[1:], radii):
+        costs = patch_distances(guide, offset, taps) / h**2 + remoteness * offset @ offset
+        distances[pixels[0, inside], shifted(pixels, offset)[0, inside]] = costs[inside]
     ordered = np.sort(distances, axis=1)
     return np.exp(ordered[:, :1] - distances) * (distances <= ordered[:, neighbours - 1 : neighbours])
 
 
 def edges(graph):
     """Each edge's pixel, neighbour and root of the weight, as (pixels, slots) arrays in raster order."""
-    height, width = graph.shape
+    height, width = math.prod(graph.shape[:-1]), graph.shape[-1]
     offsets, roots = (
         a.transpose(0, 1, 3, 2).reshape(height, graph.stride, -1)[:, :width]
         for a in (graph.offsets, graph.roots)
     )
-    y, x = np.indices(graph.shape)[..., None]
+    y, x = np.indices((height, width))[..., None]
     rows, columns = np.divmod(y * graph.stride + x + offsets, graph.stride)
     parts = np.broadcast_arrays(y * width + x, rows * width + columns, roots.astype(float))
     return [part.reshape(height * width, -1) for part in parts]
@@ -91,5 +100,5 @@ def edges(graph):
 def gradient_matrix(graph):
     """Rows are edges, pixel by pixel."""
     pixel, neighbour, root = (part.ravel() for part in edges(graph))
-    rows, shape = np.arange(root.size), (root.size, graph.shape[0] * graph.shape[1])
+    rows, shape = np.arange(root.size), (root.size, math.prod(graph.shape))
     return sparse.csr_array((root, (rows, neighbour)), shape) - sparse.csr_array((root, (rows, pixel)), shape)

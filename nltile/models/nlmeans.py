@@ -56,7 +56,7 @@ class NLMeans(Model):
     def __post_init__(self) -> None:
         require("patch", self.patch, 1, 17, odd=True)
         require("search", self.search, 3, 65, odd=True)
-        require("slices", self.slices, 1, 65, odd=True)
+        require("slices", self.slices, 1, 33, odd=True)
         require("h", self.h, 0.01, 100)
 
     @property
@@ -75,7 +75,8 @@ class NLMeans(Model):
         return CUBE_GUIDE_TAPS if self.form is Form.CUBES else GUIDE_TAPS
 
     def bytes_per_pixel(self, channels: int) -> int:
-        return 8 + 24 * channels
+        # A stack's tiles are narrow: at a side of 100, the planes' margins nearly double them.
+        return 8 + 24 * channels if self.form is Form.APART else 16 + 40 * channels
 
     def denoise(
         self, noisy: np.ndarray, estimate: np.ndarray | None, frame: Frame, tuning: Tuning

@@ -21,12 +21,12 @@ class NLTV(Nonlocal):
     # The weights and h are fitted by benchmarks/fit/stack_models.py.
     stack_presets: ClassVar[dict[Form, dict[str, dict[str, Any]]]] = {
         Form.SLICES: {
-            "balanced": {"patch": 5, "search": 7, "slices": 5, "neighbours": 12, "weight": 0.48, "h": 0.55},
+            "balanced": {"patch": 5, "search": 7, "slices": 5, "neighbours": 12, "weight": 0.4, "h": 0.75},
             "fast": {"search": 5, "slices": 3},
             "best": {"search": 9, "slices": 7},
         },
         Form.CUBES: {
-            "balanced": {"patch": 3, "search": 5, "slices": 5, "neighbours": 12, "weight": 0.48, "h": 0.64},
+            "balanced": {"patch": 3, "search": 5, "slices": 5, "neighbours": 12, "weight": 0.42, "h": 0.8},
             "fast": {"slices": 3},
             "best": {"search": 7, "slices": 7},
         },

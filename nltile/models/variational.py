@@ -73,7 +73,9 @@ class Variational(Model):
         return self.rounds + 1
 
     def bytes_per_pixel(self, channels: int) -> int:
-        return 4 + 8 * self.edges + channels * (32 + 4 * self.edges)
+        size = 4 + 8 * self.edges + channels * (32 + 4 * self.edges)
+        # A stack's tiles are narrow: at a side of 100, filling rows up to whole vectors may add a sixth.
+        return size if self.form is Form.APART else size * 7 // 6
 
     def tune(self, last: Tuning | None, totals: Sums) -> Tuning:
         """Move λ and h, with damping, towards the values that leave the expected residual."""

@@ -11,6 +11,7 @@ from nltile.kernels import groups, planes
 from nltile.kernels.simd import buffer
 from nltile.kernels.toeplitz import solve_toeplitz
 from nltile.models import nlmeans
+from nltile.models.protocol import Form
 from nltile.tiling.box import Box
 from nltile.tiling.frame import Frame
 from tests import twins
@@ -58,27 +59,74 @@ def test_nonlocal_means(patch, search, channels):
     expected = twins.nonlocal_means(
         image,
         guide,
-        search // 2,
-        planes.bell(patch // 2, 0.3 * patch),
+        [search // 2] * 2,
+        [planes.bell(patch // 2, 0.3 * patch)] * 2,
         h=0.7,
-        spread=nlmeans.SPREAD * (search // 2),
+        spread=nlmeans.SPREAD,
         own_weight=nlmeans.OWN_WEIGHT,
     )
     np.testing.assert_allclose(model.denoise(image, None, Frame(box, box, box), {})[0], expected, atol=1e-4)
 
 
+def stack(channels, depth, height, width):
+    """The picture drifts from plane to plane."""
+    return np.stack([picture(channels, height + z, width, z)[:, z:] for z in range(depth)], axis=1)
+
+
 @pytest.mark.parametrize(
-    ("channels", "shape", "search"), [(1, (19, 21), 9), (3, (18, 35), 5), (1, (1, 3), 5)]
+    ("form", "patch", "search", "slices", "shape"),
+    [
+        (Form.CUBES, 3, 9, 5, (1, 6, 35, 19)),
+        (Form.CUBES, 5, 3, 7, (2, 2, 3, 4)),
+        (Form.CUBES, 3, 5, 1, (1, 3, 9, 9)),
+        (Form.SLICES, 7, 5, 3, (1, 4, 35, 19)),
+    ],
 )
-def test_nearest_graph(channels, shape, search):
-    guide = picture(channels, *shape)
+def test_nonlocal_means_of_a_stack(form, patch, search, slices, shape):
+    image, box, cubes = stack(*shape), Box((0, 0, 0), shape[1:]), form is Form.CUBES
+    guide = image.astype(float)
+    for axis in (1, 2, 3) if cubes else (2, 3):
+        guide = ndimage.correlate1d(guide, nlmeans.CUBE_GUIDE_TAPS if cubes else nlmeans.GUIDE_TAPS, axis)
+    taps = planes.bell(patch // 2, nlmeans.PATCH_TAPER * patch)
+    expected = twins.nonlocal_means(
+        image,
+        guide,
+        [slices // 2, search // 2, search // 2],
+        [taps if cubes else [1], taps, taps],
+        h=1.1,
+        spread=nlmeans.SPREAD,
+        own_weight=nlmeans.OWN_WEIGHT,
+    )
+    model = nlmeans.NLMeans(patch, search, 1.1, slices, form=form)
+    np.testing.assert_allclose(model.denoise(image, None, Frame(box, box, box), {})[0], expected, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("shape", "patch", "search", "slices", "cubes"),
+    [
+        ((1, 19, 21), 7, 9, 1, False),
+        ((3, 18, 35), 7, 5, 1, False),
+        ((1, 1, 3), 7, 5, 1, False),
+        ((1, 4, 9, 19), 7, 5, 3, False),
+        ((1, 6, 8, 18), 3, 5, 5, True),
+        ((1, 2, 1, 2), 3, 3, 5, True),
+    ],
+)
+def test_nearest_graph(shape, patch, search, slices, cubes):
+    guide, rank = (picture if len(shape) == 3 else stack)(*shape), len(shape) - 1
     pixel, neighbour, root = twins.edges(
-        nearest.nearest_graph(guide, patch=7, search=search, neighbours=6, h=1.5)
+        nearest.nearest_graph(
+            guide, patch=patch, search=search, neighbours=6, h=1.5, slices=slices, cubes=cubes
+        )
     )
     found = np.zeros((len(pixel), len(pixel)))
     np.add.at(found, (pixel, neighbour), root**2)
-    taps = planes.bell(3, nearest.PATCH_TAPER * 7)
-    expected = twins.nearest_weights(guide, search // 2, taps, min(6, len(pixel)), 1.5, nearest.REMOTENESS)
+    bell = planes.bell(patch // 2, nearest.PATCH_TAPER * patch)
+    radii, taps = (
+        [slices // 2, search // 2, search // 2][-rank:],
+        [bell if cubes else [1], bell, bell][-rank:],
+    )
+    expected = twins.nearest_weights(guide, radii, taps, min(6, len(pixel)), 1.5, nearest.REMOTENESS)
     # Distances keep 13 bits, so a near tie for the last place may go either way.
     np.testing.assert_allclose(np.sort(found)[:, -6:], np.sort(expected)[:, -6:], atol=2e-3)
     assert np.mean(np.abs(found - expected).max(axis=1) > 2e-3) < 0.02
