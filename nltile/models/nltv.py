@@ -53,7 +53,10 @@ class NLTV(Nonlocal):
         depth = self.patch if self.form is Form.CUBES else 1
         return Halo(self._reach(self.slices, depth), self.halo, self.halo)
 
-    @staticmethod
-    def _reach(search: int, patch: int) -> int:
-        """Halos are dear in a stack. Influence has faded after four edges; the first needs whole patches."""
-        return search // 2 + max(3 * (search // 2), patch - 1)
+    def _reach(self, search: int, patch: int) -> int:
+        """Halos are dear in a stack. Influence fades in four edges, or two where rounds blend their tiles.
+
+        The first edge needs whole patches, in a smoothed guide.
+        """
+        radius = search // 2
+        return max((2 if self.rounds > 1 else 4) * radius, radius + patch - 1)

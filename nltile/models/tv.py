@@ -10,8 +10,6 @@ from nltile.models.protocol import Form
 from nltile.models.variational import Local
 from nltile.tiling.box import Halo
 
-CUBE_HALO = 6  # halos are dear in a volume, and with six neighbours influence fades fast
-
 
 @dataclass(frozen=True)
 class TV(Local):
@@ -24,7 +22,10 @@ class TV(Local):
 
     @property
     def halo(self) -> int:
-        return CUBE_HALO if self.form is Form.CUBES else super().halo
+        if self.form is Form.APART:
+            return super().halo
+        # Halos are dear in a volume, and influence fades fast there. Several rounds blend their tiles too.
+        return 3 if self.rounds > 1 else 6
 
     @property
     def halos(self) -> Halo:

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from scipy import ndimage, sparse
 
+import nltile
 from nltile.errors import InputError
 from nltile.graph.calculus import flat_offsets
 from nltile.models.protocol import Difficulty, Form
@@ -77,10 +78,16 @@ def test_nonlocal_means_in_tiles_has_the_same_bits(form):
 
 
 @pytest.mark.parametrize(("name", "form"), [case for case in CASES if case[0] != "nlmeans"])
-def test_halos_leave_no_seam(name, form):
-    model, image = model_of(name, form), noisy(blobs(28, 36, 36), SIGMA)
-    error = (denoised(model, image, [(14,), (18,), (18,)]) - denoised(model, image))[0]
-    for seam in error[12:16], error[:, 16:20], error[:, :, 16:20]:
+@pytest.mark.parametrize("rounds", [1, 2])
+def test_halos_leave_no_seam(name, form, rounds):
+    image = noisy(blobs(48, 48, 48)[0], SIGMA)
+    options = {"axes": "zyx" if form is Form.CUBES else "tyx", "planes": "together", "sigma": SIGMA}
+    tiled, whole = (
+        np.asarray(nltile.denoise(image, model=name, parameters={"rounds": rounds}, tile=tile, **options))
+        for tile in (32, 48)
+    )
+    error = tiled - whole
+    for seam in error[28:36], error[:, 28:36], error[:, :, 28:36]:
         assert np.sqrt(np.mean(seam**2)) < 0.25
 
 
