@@ -4,21 +4,29 @@
 """
 
 from dataclasses import dataclass
+from typing import Any, ClassVar
 
-import numpy as np
-
-from nltile.graph.calculus import Graph
-from nltile.graph.local import local_graph
-from nltile.models.variational import Variational
+from nltile.models.protocol import Form
+from nltile.models.variational import Local
+from nltile.tiling.box import Halo
 
 
 @dataclass(frozen=True)
-class TV(Variational):
+class TV(Local):
     weight: float = 0.62  # fitted by benchmarks/fit/variational.py
-    iterations: int = 24
 
-    edges = 2
-    halo = 24  # influence has faded by here, and leaves no seam
+    # The weight is fitted by benchmarks/fit/stack_models.py.
+    stack_presets: ClassVar[dict[Form, dict[str, dict[str, Any]]]] = {
+        Form.CUBES: {"balanced": {"weight": 0.53}}
+    }
 
-    def graph(self, guide: np.ndarray, level: float, *, binary: bool = False) -> Graph:
-        return local_graph(*guide.shape[1:])
+    @property
+    def halo(self) -> int:
+        if self.form is Form.APART:
+            return super().halo
+        # Halos are dear in a volume, and influence fades fast there. Several rounds blend their tiles too.
+        return 3 if self.rounds > 1 else 6
+
+    @property
+    def halos(self) -> Halo:
+        return Halo(self.halo, self.halo, self.halo) if self.form is Form.CUBES else super().halos
