@@ -45,7 +45,7 @@ def advance(
     image: np.ndarray,
     ahead: np.ndarray,
 ) -> None:
-    """From `ahead`, step along `pull` and move by `shares` to the prior; then look ahead of that new image."""
+    """From `ahead`, step along `pull` and by `shares` towards the prior; then look ahead of the result."""
     for at in range(0, image.size, LANES):
         start, lowest = load(ahead, at), load(floor, at)
         moved = fma(_variance(start, line) * load(steps, at), load(pull, at), start)

@@ -45,6 +45,7 @@ GAP_GAIN = 1.18
 
 # With cubes, whose candidates overlap more. Fitted by benchmarks/fit/stacks.py.
 CUBE_SCHEDULES = {n: list(s) for n, s in SCHEDULES.items()}
+CUBE_INVERSE = Pass(1.35, 0.5, 1, 1, 1.27)
 
 
 @dataclass(frozen=True)
@@ -130,7 +131,9 @@ class Groups(Model):
     def invert(self, data: Data, estimate: np.ndarray | None, frame: Frame, number: int) -> np.ndarray:
         # With this many passes, the others make up for what one with a sparser grid misses.
         tile = Passes(self.shape._replace(step=self.step + 1), frame.read, PATCH_TAPER)
-        step = INVERSE._replace(guide=GAP_GUIDE, gain=GAP_GAIN) if data.difficulty.gaps else INVERSE
+        step = CUBE_INVERSE if self.form is Form.CUBES else INVERSE
+        if data.difficulty.gaps:
+            step = INVERSE._replace(guide=GAP_GUIDE, gain=GAP_GAIN)
 
         def prior(source: np.ndarray, last: np.ndarray, level: float, count: int) -> np.ndarray:
             scaled = step._replace(ridge=step.ridge * level**2)

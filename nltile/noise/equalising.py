@@ -7,6 +7,7 @@ so the data step keeps the true operator and only the model sees the rescaled im
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -15,6 +16,14 @@ from nltile.noise.curve import Curve
 
 # Fitted by benchmarks/fit/operators.py.
 WIDTH = 3  # of the Gaussian that finds the local brightness, in pixels of the data
+
+
+class Evener(Protocol):
+    """Between an image and the one with even noise that a model sees."""
+
+    def apply(self, image: np.ndarray) -> np.ndarray: ...
+
+    def undo(self, image: np.ndarray) -> np.ndarray: ...
 
 
 @dataclass(frozen=True)

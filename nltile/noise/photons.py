@@ -48,7 +48,7 @@ class Photons:
 
 
 @dataclass(frozen=True)
-class Evening:
+class Roots:
     """Those of a family's channels, for its model."""
 
     channels: Sequence[Photons]

@@ -9,7 +9,7 @@ from nltile.engine.recipe import ESTIMATE, Reader, Reduction
 from nltile.kernels.planes import mixed
 from nltile.models.protocol import Difficulty, Form, Model, Sums, Tuning
 from nltile.noise.channels import Family, spans
-from nltile.noise.equalising import Equaliser
+from nltile.noise.equalising import Evener
 from nltile.operators.fidelity import Fidelity
 from nltile.solve.planar import Stackable, residuals, tuned
 from nltile.solve.problem import Observation, Problem
@@ -28,7 +28,7 @@ class TileData:
     observation: Observation
     fidelity: Fidelity
     basis: np.ndarray
-    equaliser: Equaliser | None
+    equaliser: Evener | None
     difficulty: Difficulty
 
     def guess(self, *, textured: bool = False) -> np.ndarray:

@@ -12,7 +12,7 @@ from nltile.engine.recipe import Reader, Reduction
 from nltile.images.header import Header
 from nltile.models.protocol import Difficulty, Form
 from nltile.noise.channels import Family
-from nltile.noise.equalising import Equaliser
+from nltile.noise.equalising import Equaliser, Evener
 from nltile.operators.convolution import Convolution
 from nltile.operators.fidelity import Absolute, Fidelity, Squared
 from nltile.operators.mask import Mask
@@ -160,7 +160,7 @@ class Problem(ABC):
     def first_guess(self, operator: Operator, data: np.ndarray, box: Box, textured: bool) -> np.ndarray:
         return operator.first_guess(data)
 
-    def equaliser(self, observation: Observation, family: Family) -> Equaliser | None:
+    def equaliser(self, observation: Observation, family: Family) -> Evener | None:
         """None where the noise is even already."""
         sources = [channel % len(self.survey.sigma) for channel in family.channels]  # a mosaic has one
         curves = [self.survey.noise.curves[channel] for channel in sources]
@@ -217,7 +217,7 @@ class Reconstruction(Problem):
     def answer(self, observation: Observation, box: Box) -> np.ndarray | None:
         return None
 
-    def equaliser(self, observation: Observation, family: Family) -> Equaliser | None:
+    def equaliser(self, observation: Observation, family: Family) -> Evener | None:
         return None
 
     def finish(self, read: Reader, values: np.ndarray, box: Box) -> np.ndarray:

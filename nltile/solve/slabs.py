@@ -16,8 +16,7 @@ SHARE = 16  # between those numbers, the slabs hold one voxel in this many
 def slabs(image: Image, values: Callable[[Box], np.ndarray]) -> list[np.ndarray]:
     """Each is (channel, z, y, x), as `values` reads it. A place is drawn in proportion to its contrast."""
     header = image.header
-    grid = header.grid(SIDE, DEPTH)
-    shape = Box((0, 0, 0), (DEPTH, SIDE, SIDE)) & grid.volumes(header.box.at(0))
+    shape = Box((0, 0, 0), (DEPTH, SIDE, SIDE)) & header.box.at(0, header.depth)
     contrasts: dict[Box, float] = {}
     for box, window in sample(image).items():
         first = box.front // header.depth * header.depth

@@ -5,8 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nltile.engine.recipe import Recipe
+from nltile.errors import InputError
+from nltile.job.options import listed
 from nltile.job.tasks import DeblurJob
-from nltile.models.protocol import Difficulty
+from nltile.models.protocol import Difficulty, Form
+from nltile.models.registry import MODELS
 from nltile.noise.channels import Family
 from nltile.noise.levels import behind_blur
 from nltile.operators.blur import Blur, tikhonov_setting
@@ -14,6 +17,7 @@ from nltile.operators.protocol import Operator
 from nltile.solve.problem import Problem, ending_at
 from nltile.solve.sample import sampled
 from nltile.solve.survey import Survey
+from nltile.tasks.deconvolution import Deconvolving, light_levels
 from nltile.tasks.impulses import Impulses, survey_impulses
 from nltile.tasks.psf import family_psf, spread, task_psf
 from nltile.tasks.stacks import StackTask
@@ -65,6 +69,17 @@ class Deblur(StackTask):
 
     def check(self) -> None:
         self.psf = task_psf(self, self.job.psf, self.header)
+        if self.psf.ndim == 3:
+            return
+        if self.job.noise == "impulse" or self.job.fidelity not in (None, "squared"):
+            raise InputError("A 3-D PSF needs Gaussian or Poisson noise, and the fidelity that suits it.")
+        if Form.CUBES not in self.model.stack_presets:
+            able = listed(name for name, kind in MODELS.items() if Form.CUBES in kind.stack_presets)
+            raise InputError(f"The model {self.job.model} works plane by plane; a 3-D PSF needs {able}.")
+
+    @property
+    def insists(self) -> bool:
+        return self.psf.ndim == 4 or super().insists
 
     def plane_survey(self) -> Survey:
         if self.job.noise == "impulse":
@@ -73,6 +88,8 @@ class Deblur(StackTask):
         survey = Survey.of(windows, self.job, self.model)
         if not self.job.noise_model:
             survey = replace(survey, noise=behind_blur(survey.noise))
+        if self.psf.ndim == 4:
+            return replace(survey, learnt=light_levels(windows, survey))
         problem = Deblurring(self.header, survey, self.psf)
         channel = int(np.argmax(survey.sigma))
         planes = [np.nan_to_num(problem.units.working(window, [channel])[0]) for window in windows]
@@ -80,5 +97,7 @@ class Deblur(StackTask):
         return replace(survey, learnt={"ridge": ridge, "amplified": amplified})
 
     def recipe(self, survey: Survey) -> Recipe:
+        if self.psf.ndim == 4:
+            return self.inversion(Deconvolving(self.header, survey, self.psf))
         kind = Impulses if self.job.noise == "impulse" else Deblurring
         return self.inversion(kind(self.header, survey, self.psf))

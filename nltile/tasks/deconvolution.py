@@ -7,7 +7,7 @@ import numpy as np
 from nltile.engine.recipe import Reader
 from nltile.models.protocol import Difficulty
 from nltile.noise.channels import Family
-from nltile.noise.photons import Evening, Photons
+from nltile.noise.photons import Photons, Roots
 from nltile.operators.fidelity import Fidelity
 from nltile.operators.richardson_lucy import ByChannel, RichardsonLucy
 from nltile.operators.volume_blur import VolumeBlur
@@ -38,7 +38,7 @@ class Deconvolving(Problem):
 
     @property
     def reaches(self) -> Halo:
-        return Halo(*(n // 2 for n in self.psf.shape[1:]))
+        return Halo(*(min(n // 2, 24) for n in self.psf.shape[1:]))
 
     @property
     def sigma(self) -> float:
@@ -60,8 +60,8 @@ class Deconvolving(Problem):
         curve, unit = self.survey.noise.curves[channel], self.units.scale[channel]
         return Photons.of(curve, unit, learnt[f"brightest {channel}"], zero, max(zero, background))
 
-    def equaliser(self, observation: Observation, family: Family) -> Evening:
-        return Evening([self.photons(channel) for channel in family.channels])
+    def equaliser(self, observation: Observation, family: Family) -> Roots:
+        return Roots([self.photons(channel) for channel in family.channels])
 
     def fidelity(self, observation: Observation, family: Family, kind: str) -> Fidelity:
         shape = observation.data.shape[1:]

@@ -22,7 +22,7 @@ def task_psf(task: Task, given: object, sharp: Header, factor: int = 1) -> np.nd
 
     `sharp` is the unblurred image. The PSF of a volume has odd sizes, and is nowhere negative.
     """
-    reach = (sharp.depth - 1, *(size - 1 for size in sharp.box.plane_shape))  # from one face to the other
+    reach = tuple(sharp.sizes.get(axis, 1) - 1 for axis in "zyx")  # from one face to the other
     apart = isinstance(task.job, StackJob) and task.job.planes == "apart"
     if image := task.images.get("psf"):
         if image.header.planes > 1:
@@ -37,10 +37,9 @@ def task_psf(task: Task, given: object, sharp: Header, factor: int = 1) -> np.nd
         _require_volume(task)
         channels = described(str(given), task.image.found.optics, sharp.colours)
         task.notes["psf"] = "; ".join(f"{kind}:{optics}" for optics in channels)
-        if apart or sharp.depth == 1:
-            return optical_psf(channels, sharp, (0, *((size - 1) // 2 for size in sharp.box.plane_shape)))[
-                :, 0
-            ]
+        if apart or not reach[0]:
+            in_focus = (0, *((size - 1) // 2 for size in sharp.box.plane_shape))
+            return optical_psf(channels, sharp, in_focus)[:, 0]
         return optical_psf(channels, sharp, reach)
     kernel = psf.named(str(given), factor)
     if kernel.ndim == 2:
@@ -52,7 +51,7 @@ def task_psf(task: Task, given: object, sharp: Header, factor: int = 1) -> np.nd
 def _require_volume(task: Task, sharp: Header | None = None) -> None:
     if not isinstance(task.job, StackJob):
         raise InputError(f"{task.job.task} works plane by plane, so it takes no 3-D PSF and no optics.")
-    if sharp and sharp.depth == 1:
+    if sharp and sharp.sizes.get("z", 1) == 1:
         raise InputError(
             f"The PSF is 3-D, but {task.image.name} is {sharp}, with no planes along z; "
             "give a 2-D PSF, or name the axes with --axes."

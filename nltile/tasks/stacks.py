@@ -52,30 +52,25 @@ class StackTask(Task):
     def forms(self) -> list[Form]:
         """Those that the job allows, other than planes apart; the closest to a volume first."""
         header = self.header
-        depth = header.sizes.get(header.stack_axis, 1)
-        if self.job.planes == "apart" or depth == 1:
+        if self.job.planes == "apart" or header.depth == 1:
             return []
-        # Cubes would carry what is in one frame only into the next.
-        cubes = header.stack_axis == "z" and depth >= FEWEST_PLANES
-        cubes &= self.insists or self._aspect <= MOST_ASPECT
-        return [form for form in [Form.CUBES] * cubes + [Form.SLICES] if form in self.model.stack_presets]
-
-    @property
-    def _aspect(self) -> float:
-        scale, units = self.header.scale, self.header.units
-        return (
-            scale["z"] / scale["x"] if {"z", "x"} <= scale.keys() and units.get("z") == units.get("x") else 1
-        )
+        forms: list[Form] = [form for form in (Form.CUBES, Form.SLICES) if form in self.model.stack_presets]
+        flat: list[Form] = [form for form in forms if form is not Form.CUBES]
+        if header.stack_axis == "t":  # cubes would carry what is in one frame only into the next
+            return flat
+        if self.insists:
+            return forms if header.depth >= FEWEST_PLANES else flat or forms
+        return forms if header.depth >= FEWEST_PLANES and header.aspect <= MOST_ASPECT else flat
 
     def slab_values(self, box: Box) -> np.ndarray:
         return measurable(self.image.read(box), self.header)
 
     def planes_in_words(self, survey: Survey) -> str:
         header = self.header
-        if header.planes == 1:
+        if header.depth == 1:
             return ""
         words = WORDS[survey.form].format("frames" if header.stack_axis == "t" else "slices")
-        if self.job.planes == "apart" or self.insists and self.forms():  # noqa: RUF021
+        if self.job.planes == "apart" or (self.insists and self.forms()):
             return words
         if not self.forms():
             return f"{words}, since {self._why_apart}"
@@ -90,7 +85,7 @@ class StackTask(Task):
         return f"the model {self.job.model} has only cubes, which do not suit this stack"
 
     def doubts(self) -> list[str]:
-        refused = self.job.planes == "together" and self.header.planes > 1 and not self.forms()
+        refused = self.job.planes == "together" and self.header.depth > 1 and not self.forms()
         return super().doubts() + [f"its planes stay apart, since {self._why_apart}"] * refused
 
     def findings(self, survey: Survey) -> str:
