@@ -116,8 +116,10 @@ class PatchL2(Nonlocal):
     def graph(self, guide: np.ndarray, level: float, *, binary: bool = False) -> Graph:
         features = Projection(self.basis, guide.shape).forward(guide)[..., : guide.shape[2]]
         # The first channel holds most of the detail, and picks the neighbours for all.
-        options = {"patch": 1, "search": self.search, "neighbours": self.neighbours}
-        support = nearest_graph(features[: self.components], h=SUPPORT_H * level, binary=True, **options)
+        first = features[: self.components]
+        support = nearest_graph(
+            first, patch=1, search=self.search, neighbours=self.neighbours, h=SUPPORT_H * level, binary=True
+        )
         return self.weighted(support, features, self.h * len(guide) ** 0.5 * level)
 
     def weighted(self, support: Graph, features: np.ndarray, h: float) -> Graph:
