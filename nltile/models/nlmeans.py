@@ -75,7 +75,7 @@ class NLMeans(Model):
         return CUBE_GUIDE_TAPS if self.form is Form.CUBES else GUIDE_TAPS
 
     def bytes_per_pixel(self, channels: int) -> int:
-        # A stack's tiles are narrow: at a side of 100, the planes' margins nearly double them.
+        # A stack's tiles are narrow: at a side of 100, margins double the size of a plane.
         return 8 + 24 * channels if self.form is Form.APART else 16 + 40 * channels
 
     def denoise(
