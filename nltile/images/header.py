@@ -10,6 +10,7 @@ import numpy as np
 
 from nltile.images import geotiff
 from nltile.images.dtypes import quantised
+from nltile.images.lengths import LENGTHS
 from nltile.tiling.box import Box
 from nltile.tiling.grid import Grid
 
@@ -62,7 +63,19 @@ class Header:
 
     @property
     def depth(self) -> int:
-        return self.sizes.get("z", 1)
+        """The planes of one volume."""
+        return self.sizes.get(self.stack_axis, 1)
+
+    @property
+    def aspect(self) -> float:
+        """How many times further apart planes are than columns; 1 for times, or where that is not known."""
+        units = [self.units.get(axis) for axis in "zx"]
+        z, x = (abs(self.scale.get(axis, 0.0)) for axis in "zx")
+        if self.stack_axis == "t" or not 0 < z * x < math.inf:
+            return 1.0
+        if units[0] in LENGTHS and units[1] in LENGTHS:
+            return z * LENGTHS[units[0]][1] / (x * LENGTHS[units[1]][1])
+        return z / x if units[0] == units[1] else 1.0
 
     @property
     def channels(self) -> int:
@@ -75,7 +88,7 @@ class Header:
 
     @property
     def planes(self) -> int:
-        return self.sizes.get("t", 1) * self.depth
+        return self.sizes.get("t", 1) * self.sizes.get("z", 1)
 
     @property
     def nbytes(self) -> int:
@@ -96,21 +109,32 @@ class Header:
 
     def index(self, box: Box, order: str, channels: slice = slice(None)) -> tuple[Any, ...]:
         """Where a box of one volume lies in an array whose axes are in the given order."""
-        t = box.front // self.depth
-        volume = self.box.at(t * self.depth)
-        where = dict(zip("tczyx", (t, channels, *box.within(volume)[1:]), strict=True))
+        number = box.front // self.depth
+        volume = self.box.at(number * self.depth)
+        where: dict[str, Any] = {"t": number, "z": number, "c": channels}
+        where |= zip(self.stack_axis + "yx", box.within(volume)[1:], strict=True)
         return tuple(where[axis] for axis in order)
 
-    def as_stored(self, pixels: np.ndarray) -> np.ndarray:
-        """(channel, z, y, x) pixels with this image's dtype and axes."""
-        return quantised(pixels, self.dtype)[
-            tuple(slice(None) if axis in self.sizes else 0 for axis in "czyx")
-        ]
+    def channels_first(self, pixels: np.ndarray, order: str) -> np.ndarray:
+        """A (channel, z, y, x) view of what `index` takes from such an array."""
+        left = self._indexed(order)
+        arranged = pixels.transpose([left.index(axis) for axis in "czyx" if axis in left])
+        return arranged[tuple(slice(None) if axis in left else None for axis in "czyx")]
 
-    def resampled(self, zoom: float) -> Header:
-        """The same scene with `zoom` times the pixels along y and x. Its outer corner stays in place."""
+    def as_stored(self, pixels: np.ndarray) -> np.ndarray:
+        """The reverse, with this image's dtype and axes."""
+        left = self._indexed(self.axes)
+        own = quantised(pixels, self.dtype)[tuple(slice(None) if axis in left else 0 for axis in "czyx")]
+        return own.transpose([sorted(left, key="czyx".index).index(axis) for axis in left])
+
+    def _indexed(self, order: str) -> str:
+        """The axes that `index` leaves, with z for the stack's."""
+        return order.replace("z", "").replace("t", "z") if self.stack_axis == "t" else order.replace("t", "")
+
+    def resampled(self, zoom: float, axes: str = "yx") -> Header:
+        """The same scene with `zoom` times the pixels along these axes. Its outer corner stays in place."""
         sizes, scale, origin = dict(self.sizes), dict(self.scale), dict(self.origin)
-        for axis in "yx":
+        for axis in axes:
             step = scale.get(axis, 1.0)
             sizes[axis] = math.ceil(round(sizes[axis] * zoom, 6))
             scale[axis] = step / zoom
@@ -127,12 +151,19 @@ class Header:
         return replace(self, origin=origin, geo=geotiff.cropped(self.geo, down, across))
 
     def cropped(self, box: Box) -> Header:
+        """To a box of all planes, or of some planes of the only volume."""
         sizes = self.sizes | dict(zip("yx", box.plane_shape, strict=True))
         mosaic = {
             name: _rolled([_rolled(row, box.left) for row in rows], box.top)
             for name, rows in self.mosaic.items()
         }
-        return replace(self.moved(box.top, box.left), sizes=sizes, mosaic=mosaic)
+        moved = self.moved(box.top, box.left)
+        origin = dict(moved.origin)
+        if box.shape[0] < self.depth:
+            axis = self.stack_axis
+            sizes[axis] = box.shape[0]
+            origin[axis] = origin.get(axis, 0.0) + box.front * self.scale.get(axis, 1.0)
+        return replace(moved, sizes=sizes, origin=origin, mosaic=mosaic)
 
     def tidied(self, *, transposed: bool) -> Header:
         """Without what a file says of axes and channels that it lacks; y and x are swapped if asked."""

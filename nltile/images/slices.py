@@ -54,6 +54,7 @@ def find(location: str, series: int | None, level: int) -> Found:
         lossy=first.found.lossy,
         warnings=order.warnings + first.found.warnings + lost,
         check=array.check,
+        optics=first.found.optics,
         files_at=lambda index: [array.files[number] for number, _ in array.reached(index)],
     )
 
@@ -84,7 +85,7 @@ class Slices:
                 tuple(slice(position[a], position[a] + 1) if a in position else slice(None) for a in "tcz")
             ]
             for volume, t in zip(part, own["t"], strict=True):
-                planes = box.at(t * self.first.header.depth + own["z"].start, len(own["z"]))
+                planes = box.at(t * self.first.header.sizes.get("z", 1) + own["z"].start, len(own["z"]))
                 volume[...] = image.read(planes)[own["c"].start : own["c"].stop]
         sliced = {axis for axis, part in zip(self.order, index, strict=True) if isinstance(part, slice)}
         return out[tuple(slice(None) if axis in sliced else 0 for axis in "tczyx")]

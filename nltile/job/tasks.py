@@ -13,6 +13,10 @@ if TYPE_CHECKING:
 
 JOBS = Job.kinds  # by task; complete once this module is loaded
 FORMS = "an image of a kernel centred at shape // 2, or gaussian:1.6, box:9, disk:3 or motion:8,30"
+VOLUME_FORMS = (
+    "For a stack also a (z, y, x) image, gaussian:2.2,1.2,1.2, widefield:na=1.4,wavelength=520 "
+    "or confocal:…, whose optics come from the file where it has them"
+)
 PATTERNS = ("RGGB", "BGGR", "GRBG", "GBRG")
 DIRECTIONS = ("auto", "vertical", "horizontal")
 
@@ -35,7 +39,7 @@ class PlainJob(ImageJob):
     sigma: float | None = field(default=0.0, init=False)
 
 
-def _spacing(value: Any) -> list[float]:
+def checked_spacing(value: Any) -> list[float]:
     """Along z, y and x, or along y and x."""
     try:
         steps = [float(step) for step in (value.split(",") if isinstance(value, str) else value)]
@@ -57,7 +61,7 @@ class StackJob(ImageJob):
     spacing: Any = option(
         "The voxel size in µm along z, y and x, where the file has none or a wrong one.",
         default=None,
-        check=_spacing,
+        check=checked_spacing,
         metavar="Z,Y,X",
         type_name="sequence or str",
     )
@@ -76,7 +80,7 @@ class DeblurJob(StackJob):
 
     task = "deblur"
     example = "scan.tif sharp.zarr --psf gaussian:1.6"
-    psf: Any = option(f"The blur: {FORMS}.", kw_only=False, role=Role.PSF)
+    psf: Any = option(f"The blur: {FORMS}. {VOLUME_FORMS}.", kw_only=False, role=Role.PSF)
     noise: str = Job.noise
 
 
@@ -202,6 +206,14 @@ class ConvertJob(PlainJob):
     task = "convert"
     example = "restored.zarr restored.tif"
     labels: bool = option("The values are ids, which the pyramid must not average.", default=False)
+
+
+class KernelJob(ConvertJob):
+    """Store the PSF that `nltile psf` has made."""
+
+    task = "kernel"
+    example = ""
+    spacing: Any = option("Its voxel size in µm.", default=None, check=checked_spacing)
 
 
 class DegradeJob(PlainJob):
