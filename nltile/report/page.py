@@ -113,10 +113,11 @@ def _crops(request: Request | None, survey: Survey, result: Image, manifest: Man
             if before:
                 name, pixels = before[0], view.of(before[1], whole)
                 residual, reach = pictures.removed(pixels, view.of(after, whole), header)
-                cover = _picture(pictures.shown(pixels, header, limits), "before")
+                own_limits, gain = pictures.brightened(before[1], header, limits)
+                cover = _picture(pictures.shown(pixels, header, own_limits), "before")
                 content = f'<span class="pair">{content}{cover}</span> {_picture(residual, "residual")}'
                 content += '<input type="range" aria-label="Before and after">'
-                caption += f"; residual {reach}"
+                caption += f"; {name}{gain}" * bool(gain) + f"; residual {reach}"
             figures.append(f"<figure>{content}<figcaption>{escape(caption)}</figcaption></figure>")
     note = (
         f"At full resolution: {name} left of the slider, result right of it, then their difference."

@@ -12,6 +12,7 @@ from nltile.solve.survey import Survey
 from nltile.tasks.task import Task
 from nltile.tiling.box import Box
 
+DIMMEST = 2  # times, that an input may be dimmer than the result and still share its range
 STRETCHES = 0.25, 16  # the least and the most, of a view from the side
 
 
@@ -73,6 +74,18 @@ def display_range(pixels: np.ndarray, header: Header) -> tuple[float, float]:
     low, high = np.nanpercentile(values, [0.1, 99.9])
     spare = (abs(low) or 1) * (high == low)  # a flat crop is shown as mid grey
     return float(low - spare), float(high + spare)
+
+
+def brightened(
+    pixels: np.ndarray, header: Header, limits: tuple[float, float]
+) -> tuple[tuple[float, float], str]:
+    """The range in which to show a crop's input beside a result with these limits, and a note if it differs.
+
+    Deconvolving a volume gathers so much light that the input would look black.
+    """
+    low, high = display_range(pixels, header) if pixels.shape[1] > 1 else limits
+    gain = (limits[1] - limits[0]) / (high - low)
+    return ((low, high), f" (gain {gain:.0f})") if gain > DIMMEST else (limits, "")
 
 
 def shown(pixels: np.ndarray, header: Header, limits: tuple[float, float]) -> np.ndarray:

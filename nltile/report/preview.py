@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
-from PIL import Image, ImageDraw
+from PIL import Image, ImageDraw, ImageFont
 
 from nltile.engine.executors import Threads
 from nltile.engine.plan import Plan
@@ -45,7 +45,7 @@ HALO_SHARE = 0.75  # of a pixel's time that one in a halo takes, since part of a
 FIELD = 1024  # λ and h come from a square of this side, if the image has over four times as many pixels
 TIMING_SECONDS = 4  # at most, for the tile that is timed
 START_SECONDS = 3  # of a local cluster
-GAP, CAPTION, WIDEST_CAPTION = 6, 18, 200  # the sheet's layout, in pixels
+GAP, CAPTION, NARROWEST = 6, 18, 200  # the sheet's layout, in pixels
 
 
 class Crops(ExitStack):
@@ -158,7 +158,8 @@ def _rows(
         if before:
             name, pixels = before[0], view.of(before[1], box)
             difference, reach = pictures.removed(pixels, view.of(own, box), header)
-            panels = {f"{name} {view.caption}": pictures.shown(pixels, header, limits)} | panels
+            own_limits, gain = pictures.brightened(before[1], header, limits)
+            panels = {f"{name}{gain} {view.caption}": pictures.shown(pixels, header, own_limits)} | panels
             panels[f"removed at {request.job.strength:.2g}, {reach}"] = difference
         yield {caption: panel.repeat(zoom, axis=0).repeat(zoom, axis=1) for caption, panel in panels.items()}
 
@@ -220,13 +221,15 @@ def _halo_share(small: Plan, large: Plan, *, ratio: float) -> float:
 
 def _sheet(rows: list[dict[str, np.ndarray]]) -> bytes:
     shapes = [next(iter(panels.values())).shape for panels in rows]
-    across = max(shapes[0][1], WIDEST_CAPTION) + GAP
+    font = ImageFont.load_default(13)
+    captions = (int(font.getlength(caption)) for panels in rows for caption in panels)
+    across = max(shapes[0][1], NARROWEST, *captions) + GAP
     tops = np.cumsum([GAP] + [shape[0] + CAPTION + GAP for shape in shapes]).tolist()
     sheet = Image.new("RGB", (len(rows[0]) * across + GAP, tops[-1]), "white")
     file = io.BytesIO()
     for top, panels in zip(tops, rows, strict=False):
         for column, (caption, pixels) in enumerate(panels.items()):
-            ImageDraw.Draw(sheet).text((GAP + column * across, top), caption, "black", font_size=13)
+            ImageDraw.Draw(sheet).text((GAP + column * across, top), caption, "black", font)
             sheet.paste(Image.fromarray(pixels), (GAP + column * across, top + CAPTION))
     sheet.save(file, "PNG")
     return file.getvalue()

@@ -66,6 +66,13 @@ def test_the_estimate_learns_what_a_halo_costs(share, blurring, monkeypatch):
     assert facts["seconds"] == pytest.approx(clock[0], rel=0.01)
 
 
+def test_a_dim_input_gets_a_range_of_its_own():
+    header, pixels = Header({"z": 4, "y": 5, "x": 6}, "float32"), volume(1, 4, 5, 6)
+    limits, note = pictures.brightened(pixels, header, (0, 10))
+    assert limits == pytest.approx((0, 1), abs=0.02) and note == " (gain 10)"
+    assert pictures.brightened(pixels, header, (0, 1.5)) == ((0, 1.5), "")
+
+
 def test_a_view_from_the_side_has_the_voxels_shape():
     header = Header({"z": 4, "y": 5, "x": 6}, "float32", scale={"z": 0.3, "y": 0.1, "x": 0.1})
     pixels = volume(1, 4, 5, 6)
