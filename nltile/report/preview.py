@@ -222,7 +222,7 @@ def _halo_share(small: Plan, large: Plan, *, ratio: float) -> float:
 def _sheet(rows: list[dict[str, np.ndarray]]) -> bytes:
     shapes = [next(iter(panels.values())).shape for panels in rows]
     font = ImageFont.load_default(13)
-    captions = (int(font.getlength(caption)) for panels in rows for caption in panels)
+    captions = (int(font.getlength(next(iter(panels)))) for panels in rows)  # these say where a crop lies
     across = max(shapes[0][1], NARROWEST, *captions) + GAP
     tops = np.cumsum([GAP] + [shape[0] + CAPTION + GAP for shape in shapes]).tolist()
     sheet = Image.new("RGB", (len(rows[0]) * across + GAP, tops[-1]), "white")
