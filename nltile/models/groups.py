@@ -45,7 +45,8 @@ GAP_GAIN = 1.18
 
 # With cubes, whose candidates overlap more. Fitted by benchmarks/fit/stacks.py.
 CUBE_SCHEDULES = {n: list(s) for n, s in SCHEDULES.items()}
-CUBE_INVERSE = Pass(1.35, 0.5, 1, 1, 1.27)
+CUBE_INVERSE = Pass(1, 0.5, 1, 1, 1.5)
+CUBE_TAPER = 2.0
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,9 @@ class Groups(Model):
             PAIRED if cubes and self.search == PAIRED and slices % 2 == 0 else whole_vectors(self.search)
         )
         patch = self.patch if cubes else 1, self.patch, self.patch
-        return Shape(patch, (slices, self.search, columns), self.step, self.group)
+        return Shape(
+            patch, (slices, self.search, columns), self.step, self.group, CUBE_TAPER if cubes else PATCH_TAPER
+        )
 
     @property
     def halo(self) -> int:
@@ -109,7 +112,7 @@ class Groups(Model):
     def denoise(
         self, noisy: np.ndarray, estimate: np.ndarray | None, frame: Frame, tuning: Tuning
     ) -> tuple[np.ndarray, Sums]:
-        tile = Passes(self.shape, frame.read, PATCH_TAPER)
+        tile = Passes(self.shape, frame.read)
         source = tile.lay_out(noisy)
         current = tile.lay_out(self._first_estimate(noisy))
         schedule = (CUBE_SCHEDULES if self.form is Form.CUBES else SCHEDULES)[self.passes]
@@ -130,7 +133,7 @@ class Groups(Model):
 
     def invert(self, data: Data, estimate: np.ndarray | None, frame: Frame, number: int) -> np.ndarray:
         # With this many passes, the others make up for what one with a sparser grid misses.
-        tile = Passes(self.shape._replace(step=self.step + 1), frame.read, PATCH_TAPER)
+        tile = Passes(self.shape._replace(step=self.step + 1), frame.read)
         step = CUBE_INVERSE if self.form is Form.CUBES else INVERSE
         if data.difficulty.gaps:
             step = INVERSE._replace(guide=GAP_GUIDE, gain=GAP_GAIN)

@@ -42,6 +42,7 @@ class Shape(NamedTuple):
     window: Triple  # of candidates
     step: int  # between references
     group: int
+    taper: float  # β of the Kaiser window with which patches are added up
 
     @property
     def span(self) -> list[int]:
@@ -57,7 +58,7 @@ class Shape(NamedTuple):
 class Passes:
     """Its images are laid out as (channel, z, y, x), also those of a plane."""
 
-    def __init__(self, shape: Shape, box: Box, taper: float) -> None:
+    def __init__(self, shape: Shape, box: Box) -> None:
         # Only the planes that there are: a mirrored patch would share its noise with the reference.
         together = 1 + (shape.window[2] == PAIRED)
         slices = max((box.shape[0] - shape.patch[0] + 1) // together, 1) * together
@@ -65,7 +66,7 @@ class Passes:
         self.box = box
         # An image smaller than one search window is mirrored up to it.
         self.size = list(map(max, box.shape, shape.span))
-        self.deep, self.taper = (np.kaiser(side, taper).astype(np.float32) for side in shape.patch[:2])
+        self.deep, self.taper = (np.kaiser(side, shape.taper).astype(np.float32) for side in shape.patch[:2])
 
     def lay_out(self, image: np.ndarray) -> np.ndarray:
         behind, below, right = np.subtract(self.size, self.box.shape).tolist()

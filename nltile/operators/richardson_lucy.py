@@ -13,20 +13,22 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from nltile.kernels.deconvolution import advance, weigh_misfit
-from nltile.kernels.planes import along_z, smoothed
 from nltile.noise.photons import Photons
 from nltile.operators.volume_blur import VolumeBlur
 
-FEWEST_ITERATIONS, MOST_ITERATIONS = 2, 24  # of a call; they bound its time
+FEWEST_ITERATIONS, MOST_ITERATIONS = 2, 32  # of a call; they bound its time
 MOST_MOMENTUM = 0.9
 RELAXATION = 1.25  # of a step; with momentum, 4/3 would diverge
 UNSEEN = 1e-3  # a voxel of which the data hold a smaller share of the light hardly moves
 # Fitted by benchmarks/fit/stacks.py.
-ITERATIONS = 1.2  # times the root of the condition number
+ITERATIONS = 0.8  # times the root of the condition number
 CARRIED = 0.7  # the share of the last call's change that the next one starts with
-MARGIN_HOLD = 0.05  # how firmly the margin stays as it was, where the model holds the inside by 1
+SLACK = 0.15  # under the floor, times the root of the step: a model misjudges noise that is cut off
+MARGIN_HOLD = 0.2  # how firmly the margin continues the model's image, which holds the inside by 1
+MARGIN_RESET = 0.3  # how far it is set back to that before each call
 
 
 class RichardsonLucy:
@@ -38,12 +40,12 @@ class RichardsonLucy:
         self.blur = blur
         self.photons = photons
         self.sigma = sigma
-        self.data = np.pad(data, blur.padding, "symmetric")
+        self.data = np.pad(data, blur.padding, "edge")
         self.known = np.pad(known.astype(np.float32), blur.padding)
-        self.seen = np.maximum(blur.adjoint(self.known), 0)
-        box = (1 / 3,) * 3
+        self.seen = np.maximum(blur.adjoint(self.known), 0) / np.float32(RELAXATION) + np.float32(UNSEEN)
         # Where the data are darker than the background that was found, such as in padding, so is the floor.
-        self.floor = np.clip(along_z(smoothed(self.data, box), box), photons.zero, photons.background)
+        floor = np.clip(ndimage.uniform_filter(data, 3), photons.zero, photons.background)
+        self.floor = np.pad(floor, blur.padding, "edge")
         self.image = np.maximum(self.data, self.floor)
         self.change: np.ndarray | float = 0.0
 
@@ -53,22 +55,50 @@ class RichardsonLucy:
         root = (1 + 1 / float(hold)) ** 0.5  # of the condition number
         momentum = min((root - 1) / (root + 1), MOST_MOMENTUM)
         even = photons.evened(image)
-        prior = self.image.copy()
-        prior[inside] = image
-        self.image[inside] = np.maximum(photons.restored(even + CARRIED * self.change), self.floor[inside])
+        lowest = self.floor - np.float32(SLACK * step**0.5)
+        prior = np.pad(np.maximum(image, self.floor[inside]), blur.padding, "edge")
+        self.image += np.float32(MARGIN_RESET) * (prior - self.image)
+        self.image[inside] = np.maximum(photons.restored(even + CARRIED * self.change), lowest[inside])
         shares = np.full_like(prior, MARGIN_HOLD * hold)
         shares[inside] = hold
-        steps = self.seen / np.float32(RELAXATION) + shares + np.float32(UNSEEN)
-        np.reciprocal(steps, out=steps)
+        steps = np.reciprocal(self.seen + shares)
         shares *= steps
         ahead = self.image.copy()
         line = photons.gain, photons.least
         for _ in range(min(max(round(ITERATIONS * root), FEWEST_ITERATIONS), MOST_ITERATIONS)):
             misfit = blur.forward(ahead)
             weigh_misfit(self.data, self.known, line, misfit)
-            advance(blur.adjoint(misfit), steps, prior, shares, self.floor, line, momentum, self.image, ahead)
+            advance(blur.adjoint(misfit), steps, prior, shares, lowest, line, momentum, self.image, ahead)
         self.change = photons.evened(self.image[inside]) - even
         return self.image[inside].copy()
+
+    def settled(self, image: np.ndarray, stack: tuple[slice, ...], radii: Sequence[int]) -> np.ndarray:
+        """The result: over its floor, and with as much light as the data have.
+
+        Some of its light fell outside the `stack`, which indexes the grid, and some of theirs came from there.
+        What that and the model leave over is shared out within `radii`, in proportion to the light.
+        """
+        blur, inside = self.blur, self.blur.inside
+        floor = self.floor[inside]
+        image = np.maximum(image, floor)
+        base = floor if np.isfinite(self.photons.background) else np.zeros_like(floor)
+        light = np.zeros_like(self.image)
+        light[stack] = 1
+        lost = 1 - blur.adjoint(light)[inside]
+        self.image[inside] = image
+        light *= self.image - np.pad(base, blur.padding, "edge")
+        own = light[inside].copy()
+        missing = self.known[inside] * (self.data[inside] - base - blur.forward(light)[inside] - lost * own)
+        if base is not floor:  # signed values, which have no proportion
+            return image + _spread(missing, radii)
+        weights = own + np.float32(self.sigma * UNSEEN)
+        return np.maximum(image + weights * _spread(missing / _spread(weights, radii), radii), floor)
+
+
+def _spread(values: np.ndarray, radii: Sequence[int]) -> np.ndarray:
+    """A symmetric blur that keeps the sum."""
+    sizes = [radius // 2 * 2 + 1 for radius in radii]
+    return np.asarray(ndimage.uniform_filter(ndimage.uniform_filter(values, sizes), sizes))
 
 
 @dataclass(frozen=True)

@@ -47,7 +47,7 @@ class VolumeBlur:
         return self._filtered(image, adjoint=False)
 
     def adjoint(self, data: np.ndarray) -> np.ndarray:
-        """Of values that are zero outside the data's box."""
+        """Right inside the data's box; and everywhere, of values that are zero outside it."""
         return self._filtered(data, adjoint=True)
 
     @property

@@ -125,7 +125,7 @@ class Inversion(Stackable):
                 estimate = read(ESTIMATE, frame.read)[part]
                 start = data.for_model(extended(estimate, frame.read, operator.domain))
             solved = self.model.invert(data, start, replace(frame, read=operator.domain), number)
-            result = data.from_model(solved)
+            result = self.problem.settled(data.from_model(solved), data.fidelity, box)
             piece[part] = frame.keep.cut(result, operator.domain)
             if self.constrained:
                 core = self.problem.share(frame.core, box)

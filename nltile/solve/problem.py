@@ -190,6 +190,10 @@ class Problem(ABC):
         corner = observation.data[:, *[slice(1)] * (observation.data.ndim - 1)]
         return corner if (observation.data == corner).all() else None
 
+    def settled(self, result: np.ndarray, fidelity: Fidelity, box: Box) -> np.ndarray:
+        """A last word on a model's result over a box."""
+        return result
+
     def share(self, core: Box, box: Box) -> tuple[Any, ...]:
         """The index of a core's own data among those of a box. Each datum belongs to one core."""
         own = Box.plane(*(-(-edge // self.zoom) for edge in (core.top, core.left, core.bottom, core.right)))

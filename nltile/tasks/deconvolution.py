@@ -1,6 +1,6 @@
 """Deblurring with a PSF along z, y and x."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,14 +14,19 @@ from nltile.operators.volume_blur import VolumeBlur
 from nltile.solve.problem import Observation, Problem, ending_at
 from nltile.solve.sample import block_means
 from nltile.solve.survey import Survey
+from nltile.tasks.psf import spreads
 from nltile.tiling.box import Box, Halo
 
 # Fitted by benchmarks/fit/stacks.py.
-AT_KNEE = Difficulty(start=60, end=3, steps=8, weight=0.3, memory=0.25, pace=1.8)
-KNEE = 2.5  # the σ at which the last level is that one
-POWER = 0.3  # of σ, by which it grows
-START_SIGMAS = 7.0
+AT_KNEE = Difficulty(start=60, end=2.8, steps=10, weight=0.3, memory=0.25, pace=1.8)
+KNEE = 2.5  # the σ at which the last level and the weight are those
+POWER = 0.3  # of σ, by which that level grows
+YIELDING = 0.5  # the power by which that weight falls
+START_SIGMAS = 30.0
 
+REACH = 3  # RMS widths of the PSF
+FURTHEST = 24  # voxels. A tile's margin takes the light from further off, as it does at the stack's faces.
+LEAST_SPREAD = 8  # voxels, over which the light is balanced
 LEAST_SIGMA = 0.25  # no PSF is exact enough to trust the data further than rounding to 8 bits
 DARK_SHARE, DARK_RANGE = (
     0.1,
@@ -38,7 +43,7 @@ class Deconvolving(Problem):
 
     @property
     def reaches(self) -> Halo:
-        return Halo(*(min(n // 2, 24) for n in self.psf.shape[1:]))
+        return Halo(*(min(round(REACH * width), FURTHEST) for width in spreads(self.psf)))
 
     @property
     def sigma(self) -> float:
@@ -49,7 +54,9 @@ class Deconvolving(Problem):
         return self.coarse_noise
 
     def difficulty(self) -> Difficulty:
-        return ending_at(AT_KNEE, AT_KNEE.end * (self.sigma / KNEE) ** POWER, START_SIGMAS * self.sigma)
+        ratio = self.sigma / KNEE
+        usual = replace(AT_KNEE, weight=AT_KNEE.weight * max(ratio, 1) ** -YIELDING)
+        return ending_at(usual, AT_KNEE.end * ratio**POWER, START_SIGMAS * self.sigma)
 
     def observe_volume(self, read: Reader, box: Box, family: Family) -> Observation:
         return self.observe(read, box, family)
@@ -72,6 +79,17 @@ class Deconvolving(Problem):
                 RichardsonLucy(blurs[n % len(blurs)], data, known, self.photons(channel), self.sigma)
                 for n, (channel, data, known) in parts
             ]
+        )
+
+    def settled(self, result: np.ndarray, fidelity: Fidelity, box: Box) -> np.ndarray:
+        assert isinstance(fidelity, ByChannel)
+        blur = fidelity.channels[0].blur
+        corner = box.grown(Halo(*(before for before, _ in blur.padding))).start
+        stack = self.header.grid(1).volumes(box).relative_to(corner)
+        index = tuple(slice(max(start, 0), stop) for start, stop in zip(stack.start, stack.stop, strict=True))
+        radii = [max(reach, LEAST_SPREAD) for reach in self.reaches]
+        return np.stack(
+            [own.settled(z, index, radii) for own, z in zip(fidelity.channels, result, strict=True)]
         )
 
 
