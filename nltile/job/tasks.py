@@ -82,6 +82,11 @@ class DeblurJob(StackJob):
     example = "scan.tif sharp.zarr --psf gaussian:1.6"
     psf: Any = option(f"The blur: {FORMS}. {VOLUME_FORMS}.", kw_only=False, role=Role.PSF)
     noise: str = Job.noise
+    dtype: str | None = option(
+        "Of the result, if not the input's; sharpened peaks may outgrow that.",
+        default=None,
+        choices=("float32",),
+    )
 
 
 class InpaintJob(Noiseless, StackJob):

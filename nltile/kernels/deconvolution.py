@@ -21,8 +21,8 @@ def correlate_flat(values: np.ndarray, taps: np.ndarray, step: int, out: np.ndar
 
 @inner
 def _variance(value: Vector, line: tuple[float, float]) -> Vector:
-    gain, least = line
-    return maximum(fma(value, splat(gain), splat(1)), splat(least))
+    base, gain = line
+    return fma(value, splat(gain), splat(base))
 
 
 @kernel
@@ -30,7 +30,8 @@ def weigh_misfit(data: np.ndarray, known: np.ndarray, line: tuple[float, float],
     """blurred = (data - blurred) / its variance where data are known, and zero elsewhere."""
     for at in range(0, blurred.size, LANES):
         value = load(blurred, at)
-        store(blurred, at, (load(data, at) - value) * load(known, at) / _variance(value, line))
+        variance = maximum(_variance(value, line), splat(1e-6))  # outside the data it may be anything
+        store(blurred, at, (load(data, at) - value) * load(known, at) / variance)
 
 
 @kernel
@@ -39,15 +40,16 @@ def advance(
     steps: np.ndarray,
     prior: np.ndarray,
     shares: np.ndarray,
-    floor: np.ndarray,
+    floor: float,
     line: tuple[float, float],
     momentum: float,
     image: np.ndarray,
     ahead: np.ndarray,
 ) -> None:
     """From `ahead`, step along `pull` and by `shares` towards the prior; then look ahead of the result."""
+    lowest = splat(floor)
     for at in range(0, image.size, LANES):
-        start, lowest = load(ahead, at), load(floor, at)
+        start = load(ahead, at)
         moved = fma(_variance(start, line) * load(steps, at), load(pull, at), start)
         new = maximum(fma(load(shares, at), load(prior, at) - start, moved), lowest)
         store(ahead, at, maximum(fma(new - load(image, at), splat(momentum), new), lowest))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,42 +10,47 @@ import numpy as np
 
 from nltile.noise.curve import Curve
 
-LEAST_VARIANCE = 0.02  # of the typical one; at a variance of zero, a voxel could never brighten again
+# As shares of the typical variance. At a variance of zero, a voxel could never brighten again.
+DARKEST_VARIANCE = 0.02  # of the darkest part of the data
+LEAST_VARIANCE = 0.005  # of any voxel
 
 
 @dataclass(frozen=True)
 class Photons:
-    """In working units, about the typical brightness: variance = max(1 + gain × value, least) σ²."""
+    """In working units, about the typical brightness: variance = (base + gain × value) σ²."""
 
+    base: float
     gain: float
-    least: float
-    zero: float  # no result is darker; minus infinity where values are not amounts of light
-    background: float  # nor darker than this, unless the data are
 
     @staticmethod
-    def of(curve: Curve, unit: float, brightest: float, zero: float, background: float) -> Photons:
-        """Brightnesses are in the image's units. A bent curve becomes its chord up to the brightest."""
-        gain = 0.0
-        if curve.varies and brightest > curve.centre:
-            ratio = float(curve.deviation(brightest) / curve.deviation(curve.centre)) ** 2
-            gain = max(ratio - 1, 0) / (brightest - curve.centre)
-        darkest = max(background, curve.centre - 1 / gain) if gain else curve.centre
-        least = max(1 + gain * (min(darkest, curve.centre) - curve.centre), LEAST_VARIANCE)
-        least = max(least, (curve.least / curve.sigma) ** 2) if curve.sigma else least
-        return Photons(gain * unit, min(least, 1), *((x - curve.centre) / unit for x in (zero, background)))
+    def of(curve: Curve, unit: float, darkest: float, brightest: float) -> Photons:
+        """The chord of a curve between two brightnesses, in the image's units; level, unless it rises."""
+        if not curve.varies or brightest <= darkest:
+            return Photons(1.0, 0.0)
+        dark, bright = np.maximum(
+            (curve.deviation(np.array([darkest, brightest])) / curve.sigma) ** 2, DARKEST_VARIANCE
+        )
+        slope = float(bright - dark) / (brightest - darkest)
+        base = float(dark) + slope * (curve.centre - darkest)
+        return Photons(base, slope * unit) if slope > 0 and base >= LEAST_VARIANCE else Photons(1.0, 0.0)
+
+    @property
+    def lowest(self) -> float:
+        """No value may be under this."""
+        return (LEAST_VARIANCE - self.base) / self.gain if self.gain else -math.inf
 
     def evened(self, values: np.ndarray) -> np.ndarray:
-        """With a noise of σ at any brightness: a root, and straight where the variance is least."""
+        """With a noise of σ at any brightness: Anscombe's root, in a form that holds for a small gain."""
         if not self.gain:
             return values
-        curved = np.maximum(values, (self.least - 1) / self.gain)
-        return 2 * curved / (np.sqrt(1 + self.gain * curved) + 1) + (values - curved) / self.least**0.5
+        values = np.maximum(values, self.lowest)
+        return 2 * values / (np.sqrt(self.base + self.gain * values) + self.base**0.5)
 
     def restored(self, even: np.ndarray) -> np.ndarray:
         if not self.gain:
             return even
-        curved = np.maximum(even, 2 * (self.least**0.5 - 1) / self.gain)
-        return curved * (1 + self.gain / 4 * curved) + (even - curved) * self.least**0.5
+        even = np.maximum(even, 2 * (LEAST_VARIANCE**0.5 - self.base**0.5) / self.gain)
+        return even * (self.base**0.5 + self.gain / 4 * even)
 
 
 @dataclass(frozen=True)

@@ -35,17 +35,22 @@ class RichardsonLucy:
     """One channel. It keeps the margin, which no model sees."""
 
     def __init__(
-        self, blur: VolumeBlur, data: np.ndarray, known: np.ndarray, photons: Photons, sigma: float
+        self,
+        blur: VolumeBlur,
+        data: np.ndarray,
+        known: np.ndarray,
+        photons: Photons,
+        sigma: float,
+        floor: float,
     ) -> None:
+        """`floor` is the brightness without any light, or minus infinity for values that are not light."""
         self.blur = blur
         self.photons = photons
         self.sigma = sigma
+        self.floor = max(floor, photons.lowest)
         self.data = np.pad(data, blur.padding, "edge")
         self.known = np.pad(known.astype(np.float32), blur.padding)
         self.seen = np.maximum(blur.adjoint(self.known), 0) / np.float32(RELAXATION) + np.float32(UNSEEN)
-        # Where the data are darker than the background that was found, such as in padding, so is the floor.
-        floor = np.clip(ndimage.uniform_filter(data, 3), photons.zero, photons.background)
-        self.floor = np.pad(floor, blur.padding, "edge")
         self.image = np.maximum(self.data, self.floor)
         self.change: np.ndarray | float = 0.0
 
@@ -55,16 +60,16 @@ class RichardsonLucy:
         root = (1 + 1 / float(hold)) ** 0.5  # of the condition number
         momentum = min((root - 1) / (root + 1), MOST_MOMENTUM)
         even = photons.evened(image)
-        lowest = self.floor - np.float32(SLACK * step**0.5)
-        prior = np.pad(np.maximum(image, self.floor[inside]), blur.padding, "edge")
+        lowest = float(photons.restored(photons.evened(np.array(self.floor)) - SLACK * step**0.5))
+        prior = np.pad(np.maximum(image, self.floor), blur.padding, "edge")
         self.image += np.float32(MARGIN_RESET) * (prior - self.image)
-        self.image[inside] = np.maximum(photons.restored(even + CARRIED * self.change), lowest[inside])
+        self.image[inside] = np.maximum(photons.restored(even + CARRIED * self.change), lowest)
         shares = np.full_like(prior, MARGIN_HOLD * hold)
         shares[inside] = hold
         steps = np.reciprocal(self.seen + shares)
         shares *= steps
         ahead = self.image.copy()
-        line = photons.gain, photons.least
+        line = photons.base, photons.gain
         for _ in range(min(max(round(ITERATIONS * root), FEWEST_ITERATIONS), MOST_ITERATIONS)):
             misfit = blur.forward(ahead)
             weigh_misfit(self.data, self.known, line, misfit)
@@ -75,24 +80,23 @@ class RichardsonLucy:
     def settled(self, image: np.ndarray, stack: tuple[slice, ...], radii: Sequence[int]) -> np.ndarray:
         """The result: over its floor, and with as much light as the data have.
 
-        Some of its light fell outside the `stack`, which indexes the grid, and some of theirs came from there.
-        What that and the model leave over is shared out within `radii`, in proportion to the light.
+        Some of its light fell outside the `stack`, an index into the grid, and some of theirs came from
+        there. What that and the model leave over is shared out within `radii`, in proportion to the light.
         """
         blur, inside = self.blur, self.blur.inside
-        floor = self.floor[inside]
-        image = np.maximum(image, floor)
-        base = floor if np.isfinite(self.photons.background) else np.zeros_like(floor)
+        image = np.maximum(image, self.floor)
+        dark = self.floor if self.floor > -np.inf else 0.0
         light = np.zeros_like(self.image)
         light[stack] = 1
         lost = 1 - blur.adjoint(light)[inside]
         self.image[inside] = image
-        light *= self.image - np.pad(base, blur.padding, "edge")
+        light *= self.image - dark
         own = light[inside].copy()
-        missing = self.known[inside] * (self.data[inside] - base - blur.forward(light)[inside] - lost * own)
-        if base is not floor:  # signed values, which have no proportion
+        missing = self.known[inside] * (self.data[inside] - dark - blur.forward(light)[inside] - lost * own)
+        if self.floor == -np.inf:  # signed values have no proportion
             return image + _spread(missing, radii)
         weights = own + np.float32(self.sigma * UNSEEN)
-        return np.maximum(image + weights * _spread(missing / _spread(weights, radii), radii), floor)
+        return np.maximum(image + weights * _spread(missing / _spread(weights, radii), radii), self.floor)
 
 
 def _spread(values: np.ndarray, radii: Sequence[int]) -> np.ndarray:

@@ -66,6 +66,10 @@ class Inversion(Stackable):
         return self._solved.plus(Halo.flat(self.problem.padding * (self.rounds > 1)))
 
     @property
+    def margin(self) -> Halo:
+        return self.problem.margin
+
+    @property
     def _solved(self) -> Halo:
         """How far around the kept pixels a tile is solved. A volume's models have smaller windows."""
         if self.model.form is Form.APART:

@@ -79,6 +79,11 @@ class Problem(ABC):
         return Halo.flat(self.reach)
 
     @property
+    def margin(self) -> Halo:
+        """How far beyond a pixel `finish` reads."""
+        return Halo()
+
+    @property
     def padding(self) -> int:
         """How far the operator's domain may reach beyond the box that it is built for."""
         return 0
@@ -203,7 +208,7 @@ class Problem(ABC):
 
     def finish(self, read: Reader, values: np.ndarray, box: Box) -> np.ndarray:
         """The output's pixels. Alpha and missing pixels pass through."""
-        pixels = repeated(read, box, self.zoom)
+        pixels = repeated(read, box, self.zoom).astype(self.header.dtype, copy=False)
         for channel, plane in enumerate(values):
             self.units.put(pixels, channel, plane, ~np.isnan(self.units.working(pixels, [channel])[0]))
         return pixels

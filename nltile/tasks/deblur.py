@@ -32,6 +32,7 @@ POWER_ABOVE = 0.3
 START_SIGMAS = 7.0
 START_AMPLIFIED = 2.0  # times the noise in Tikhonov's guess
 LEAST_SIGMA = 0.25  # no PSF is exact enough to trust the data further than rounding to 8 bits
+HEADROOM = 4  # small things in a volume easily come out this many times brighter
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,12 @@ class Deblur(StackTask):
 
     def check(self) -> None:
         self.psf = task_psf(self, self.job.psf, self.header)
+        if self.job.dtype:
+            if self.header.alpha:
+                raise InputError(
+                    "An image with alpha keeps its dtype; leave out --dtype, or pass --alpha band."
+                )
+            self.header = replace(self.header, dtype=self.job.dtype)
         if self.psf.ndim == 3:
             return
         if self.job.noise == "impulse" or self.job.fidelity not in (None, "squared"):
@@ -95,6 +102,15 @@ class Deblur(StackTask):
         planes = [np.nan_to_num(problem.units.working(window, [channel])[0]) for window in windows]
         ridge, amplified = tikhonov_setting(planes, self.psf[channel % len(self.psf)], problem.sigma)
         return replace(survey, learnt={"ridge": ridge, "amplified": amplified})
+
+    def remarks(self, survey: Survey) -> list[str]:
+        dtype = np.dtype(self.header.dtype)
+        if self.psf.ndim == 3 or dtype.kind == "f":
+            return []
+        advice = "--dtype float32 keeps all the light."
+        if HEADROOM * survey.high > np.iinfo(dtype).max:
+            return [f"peaks may outgrow {dtype} and be cut off; {advice}"]
+        return [f"the counts are so few that rounding will show; {advice}"] * (max(survey.sigma) < 1)
 
     def recipe(self, survey: Survey) -> Recipe:
         if self.psf.ndim == 4:

@@ -3,17 +3,20 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import ndimage
 
 from nltile.engine.recipe import Reader
 from nltile.models.protocol import Difficulty
 from nltile.noise.channels import Family
 from nltile.noise.photons import Photons, Roots
 from nltile.operators.fidelity import Fidelity
+from nltile.operators.mask import Mask
 from nltile.operators.richardson_lucy import ByChannel, RichardsonLucy
 from nltile.operators.volume_blur import VolumeBlur
 from nltile.solve.problem import Observation, Problem, ending_at
 from nltile.solve.sample import block_means
 from nltile.solve.survey import Survey
+from nltile.solve.units import completed
 from nltile.tasks.psf import spreads
 from nltile.tiling.box import Box, Halo
 
@@ -46,6 +49,10 @@ class Deconvolving(Problem):
         return Halo(*(min(round(REACH * width), FURTHEST) for width in spreads(self.psf)))
 
     @property
+    def margin(self) -> Halo:
+        return Halo(1, 1, 1)  # for the shortfall
+
+    @property
     def sigma(self) -> float:
         return max(super().sigma, LEAST_SIGMA)
 
@@ -59,13 +66,29 @@ class Deconvolving(Problem):
         return ending_at(usual, AT_KNEE.end * ratio**POWER, START_SIGMAS * self.sigma)
 
     def observe_volume(self, read: Reader, box: Box, family: Family) -> Observation:
-        return self.observe(read, box, family)
+        data, known = completed(self.units.working(read("input", box), family.channels))
+        for own, channel in zip(data, family.channels, strict=True):
+            own += self.shortfall(own, channel)
+        return Observation(Mask(box, known), data, known, lambda textured: data)
+
+    def floor(self, channel: int) -> float:
+        """In working units."""
+        floor = self.survey.learnt.get(f"floor {channel}", -np.inf)
+        return max(
+            (floor - self.units.centre[channel]) / self.units.scale[channel], self.photons(channel).lowest
+        )
+
+    def shortfall(self, data: np.ndarray, channel: int) -> np.ndarray | np.float32:
+        """How far the data lie under the floor, as padding does. That is added first, and taken off last."""
+        photons, floor = self.photons(channel), self.floor(channel)
+        if floor == -np.inf:
+            return np.float32(0)
+        limit = floor - NEGATIVE * self.sigma * (photons.base + photons.gain * floor) ** 0.5
+        return np.maximum(limit - ndimage.uniform_filter(data, 3), 0)
 
     def photons(self, channel: int) -> Photons:
-        learnt = self.survey.learnt
-        zero, background = (learnt.get(f"{name} {channel}", -np.inf) for name in ("zero", "background"))
-        curve, unit = self.survey.noise.curves[channel], self.units.scale[channel]
-        return Photons.of(curve, unit, learnt[f"brightest {channel}"], zero, max(zero, background))
+        darkest, brightest = (self.survey.learnt[f"{name} {channel}"] for name in ("darkest", "brightest"))
+        return Photons.of(self.survey.noise.curves[channel], self.units.scale[channel], darkest, brightest)
 
     def equaliser(self, observation: Observation, family: Family) -> Roots:
         return Roots([self.photons(channel) for channel in family.channels])
@@ -76,7 +99,9 @@ class Deconvolving(Problem):
         parts = enumerate(zip(family.channels, observation.data, observation.known, strict=True))
         return ByChannel(
             [
-                RichardsonLucy(blurs[n % len(blurs)], data, known, self.photons(channel), self.sigma)
+                RichardsonLucy(
+                    blurs[n % len(blurs)], data, known, self.photons(channel), self.sigma, self.floor(channel)
+                )
                 for n, (channel, data, known) in parts
             ]
         )
@@ -92,17 +117,27 @@ class Deconvolving(Problem):
             [own.settled(z, index, radii) for own, z in zip(fidelity.channels, result, strict=True)]
         )
 
+    def finish(self, read: Reader, values: np.ndarray, box: Box) -> np.ndarray:
+        data, _ = completed(self.units.working(read("input", box), list(range(len(values)))))
+        for channel, own in enumerate(values):
+            own -= self.shortfall(data[channel], channel)
+        pixels = super().finish(read, values, box)
+        for channel, own in enumerate(pixels[: len(values)]):
+            if self.survey.learnt.get(f"floor {channel}", -1) >= 0:
+                np.maximum(own, 0, out=own, where=~self.header.is_nodata(own))
+        return pixels
+
 
 def light_levels(windows: list[np.ndarray], survey: Survey) -> dict[str, float]:
     """Of each channel, from means over blocks: how bright it gets, and how dark it can be."""
-    learnt = {}
+    learnt: dict[str, float] = {}
     means = np.concatenate([block_means(window).reshape(len(window), -1) for window in windows], axis=1)
     for channel, (own, curve) in enumerate(zip(means, survey.noise.curves, strict=True)):
         known = own[np.isfinite(own)] if np.isfinite(own).any() else [curve.centre]
         darkest, dark, brightest = np.quantile(known, [0, DARK_SHARE, 1]).tolist()
-        learnt[f"brightest {channel}"] = brightest
-        if darkest >= -NEGATIVE * curve.deviation(0):
-            learnt[f"zero {channel}"] = 0.0
-        if dark - darkest <= DARK_RANGE * (survey.high - darkest):
-            learnt[f"background {channel}"] = darkest
+        learnt |= {f"darkest {channel}": darkest, f"brightest {channel}": brightest}
+        floors = [0.0] * bool(darkest >= -NEGATIVE * curve.deviation(0))
+        floors += [darkest] * (dark - darkest <= DARK_RANGE * (survey.high - darkest))
+        if floors:
+            learnt[f"floor {channel}"] = max(floors)
     return learnt
