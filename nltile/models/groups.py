@@ -45,8 +45,8 @@ GAP_GAIN = 1.18
 
 # With cubes, whose candidates overlap more. Fitted by benchmarks/fit/stacks.py.
 CUBE_SCHEDULES = {n: list(s) for n, s in SCHEDULES.items()}
-CUBE_INVERSE = Pass(1, 0.5, 1, 1, 1.5)
-CUBE_TAPER = 2.0
+CUBE_INVERSE = Pass(1, 0.7, 1, 1, 1.7)
+ROUGH_STEPS = 4  # the first ones, which find only the coarse shapes, and have smaller groups to save time
 
 
 @dataclass(frozen=True)
@@ -86,9 +86,7 @@ class Groups(Model):
             PAIRED if cubes and self.search == PAIRED and slices % 2 == 0 else whole_vectors(self.search)
         )
         patch = self.patch if cubes else 1, self.patch, self.patch
-        return Shape(
-            patch, (slices, self.search, columns), self.step, self.group, CUBE_TAPER if cubes else PATCH_TAPER
-        )
+        return Shape(patch, (slices, self.search, columns), self.step, self.group, PATCH_TAPER)
 
     @property
     def halo(self) -> int:
@@ -140,6 +138,8 @@ class Groups(Model):
 
         def prior(source: np.ndarray, last: np.ndarray, level: float, count: int) -> np.ndarray:
             scaled = step._replace(ridge=step.ridge * level**2)
+            if self.form is Form.CUBES and count < ROUGH_STEPS:
+                scaled = scaled._replace(most=16)
             result = tile.filter(tile.lay_out(last), tile.lay_out(source), frame.read, count, scaled)
             return tile.part(result, frame.read, source.ndim)
 

@@ -18,6 +18,7 @@ from scipy import ndimage
 from nltile.kernels.deconvolution import advance, weigh_misfit
 from nltile.noise.photons import Photons
 from nltile.operators.volume_blur import VolumeBlur
+from nltile.tiling.box import Box
 
 FEWEST_ITERATIONS, MOST_ITERATIONS = 2, 32  # of a call; they bound its time
 MOST_MOMENTUM = 0.9
@@ -27,12 +28,10 @@ UNSEEN = 1e-3  # a voxel of which the data hold a smaller share of the light har
 ITERATIONS = 0.8  # times the root of the condition number
 CARRIED = 0.7  # the share of the last call's change that the next one starts with
 SLACK = 0.15  # under the floor, times the root of the step: a model misjudges noise that is cut off
-MARGIN_HOLD = 0.2  # how firmly the margin continues the model's image, which holds the inside by 1
-MARGIN_RESET = 0.3  # how far it is set back to that before each call
 
 
 class RichardsonLucy:
-    """One channel. It keeps the margin, which no model sees."""
+    """One channel, over the blur's domain. Beyond that, the margin continues the model's image."""
 
     def __init__(
         self,
@@ -48,55 +47,53 @@ class RichardsonLucy:
         self.photons = photons
         self.sigma = sigma
         self.floor = max(floor, photons.lowest)
-        self.data = np.pad(data, blur.padding, "edge")
-        self.known = np.pad(known.astype(np.float32), blur.padding)
+        self.data = self._on_grid(data)
+        self.known = self._on_grid(known.astype(np.float32))  # none of the rim is
         self.seen = np.maximum(blur.adjoint(self.known), 0) / np.float32(RELAXATION) + np.float32(UNSEEN)
-        self.image = np.maximum(self.data, self.floor)
         self.change: np.ndarray | float = 0.0
 
     def fit(self, image: np.ndarray, step: float) -> np.ndarray:
-        blur, photons, inside = self.blur, self.photons, self.blur.inside
-        hold = np.float32(self.sigma**2 / step)
-        root = (1 + 1 / float(hold)) ** 0.5  # of the condition number
+        blur, photons = self.blur, self.photons
+        hold = self.sigma**2 / step
+        root = (1 + 1 / hold) ** 0.5  # of the condition number
         momentum = min((root - 1) / (root + 1), MOST_MOMENTUM)
-        even = photons.evened(image)
+        even = self._on_grid(photons.evened(image))
         lowest = float(photons.restored(photons.evened(np.array(self.floor)) - SLACK * step**0.5))
-        prior = np.pad(np.maximum(image, self.floor), blur.padding, "edge")
-        self.image += np.float32(MARGIN_RESET) * (prior - self.image)
-        self.image[inside] = np.maximum(photons.restored(even + CARRIED * self.change), lowest)
-        shares = np.full_like(prior, MARGIN_HOLD * hold)
-        shares[inside] = hold
-        steps = np.reciprocal(self.seen + shares)
-        shares *= steps
-        ahead = self.image.copy()
+        prior = self._on_grid(np.maximum(image, self.floor))
+        latest = np.maximum(photons.restored(even + CARRIED * self.change), lowest)
+        ahead = latest.copy()
         line = photons.base, photons.gain
         for _ in range(min(max(round(ITERATIONS * root), FEWEST_ITERATIONS), MOST_ITERATIONS)):
             misfit = blur.forward(ahead)
             weigh_misfit(self.data, self.known, line, misfit)
-            advance(blur.adjoint(misfit), steps, prior, shares, lowest, line, momentum, self.image, ahead)
-        self.change = photons.evened(self.image[inside]) - even
-        return self.image[inside].copy()
+            advance(blur.adjoint(misfit), self.seen, prior, hold, lowest, line, momentum, latest, ahead)
+        self.change = photons.evened(latest) - even
+        return latest[blur.domain.within(blur.grid)]
 
-    def settled(self, image: np.ndarray, stack: tuple[slice, ...], radii: Sequence[int]) -> np.ndarray:
-        """The result: over its floor, and with as much light as the data have.
+    def settled(self, image: np.ndarray, stack: Box, radii: Sequence[int]) -> np.ndarray:
+        """The result over the data's box: above its floor, and with as much light as the data have.
 
-        Some of its light fell outside the `stack`, an index into the grid, and some of theirs came from
-        there. What that and the model leave over is shared out within `radii`, in proportion to the light.
+        Some of its light fell outside the `stack`, and some of theirs came from there. What that and the
+        model leave over is shared out within `radii`, in proportion to the light.
         """
-        blur, inside = self.blur, self.blur.inside
-        image = np.maximum(image, self.floor)
+        blur = self.blur
+        inside = blur.data.within(blur.grid)
         dark = self.floor if self.floor > -np.inf else 0.0
-        light = np.zeros_like(self.image)
-        light[stack] = 1
+        light = np.zeros_like(self.data)
+        light[(stack & blur.grid).within(blur.grid)] = 1
         lost = 1 - blur.adjoint(light)[inside]
-        self.image[inside] = image
-        light *= self.image - dark
+        light *= self._on_grid(np.maximum(image, self.floor) - dark)
         own = light[inside].copy()
         missing = self.known[inside] * (self.data[inside] - dark - blur.forward(light)[inside] - lost * own)
         if self.floor == -np.inf:  # signed values have no proportion
-            return image + _spread(missing, radii)
+            return own + _spread(missing, radii)
         weights = own + np.float32(self.sigma * UNSEEN)
-        return np.maximum(image + weights * _spread(missing / _spread(weights, radii), radii), self.floor)
+        return np.maximum(own + weights * _spread(missing / _spread(weights, radii), radii), 0) + dark
+
+    def _on_grid(self, image: np.ndarray) -> np.ndarray:
+        domain, grid = self.blur.domain, self.blur.grid
+        before, after = np.subtract(domain.start, grid.start), np.subtract(grid.stop, domain.stop)
+        return np.pad(image, [*zip(before, after, strict=True)], "edge")
 
 
 def _spread(values: np.ndarray, radii: Sequence[int]) -> np.ndarray:

@@ -5,9 +5,11 @@ import math
 import numpy as np
 from scipy import fft
 
-from nltile.kernels.deconvolution import correlate_flat
-from nltile.kernels.simd import LANES, buffer, whole_vectors
+from nltile.kernels.deconvolution import BATCH, correlate_flat
+from nltile.kernels.simd import LANES, buffer, row_stride, whole_vectors
+from nltile.tiling.box import Box, Halo
 
+RIM = 4  # voxels of the margin that the model restores too; without them, the faces would be noisier
 # A wide PSF's two margins may overlap in its faint outer half. They are never narrower than this together.
 LEAST_MARGINS = 16
 MOST_SEPARABLE_TAPS = 65  # along an axis; beyond this the FFT is faster
@@ -15,32 +17,35 @@ MOST_SEPARABLE_TAPS = 65  # along an axis; beyond this the FFT is faster
 
 def margins(psf: tuple[int, ...]) -> list[int]:
     """Along each axis, both together. No datum sees the opposite face."""
-    return [min(size - 1, max(size // 2, LEAST_MARGINS)) for size in psf]
+    return [max(min(size - 1, max(size // 2, LEAST_MARGINS)), 2 * RIM) for size in psf]
 
 
 class VolumeBlur:
-    """Of (z, y, x) arrays on the grid. A result is overwritten by the next but one."""
+    """Of (z, y, x) arrays over `grid`. A result is overwritten by the next call."""
 
-    def __init__(self, shape: tuple[int, ...], psf: np.ndarray) -> None:
-        """For data of this shape, and a (z, y, x) kernel of odd sizes."""
+    def __init__(self, data: Box, psf: np.ndarray) -> None:
+        """For a (z, y, x) kernel of odd sizes."""
+        self.data = data
+        shape = data.shape
         self.factors = _separated(psf)
         if self.factors:
-            depth, height, width = np.add(shape, psf.shape) - 1
-            self.grid = (int(depth), int(height), whole_vectors(int(width)))
-            room = whole_vectors(int(np.dot(psf.shape, self._strides)) // 2 + 2 * LANES)
-            size = math.prod(self.grid)
-            self.spares = [buffer(size + 2 * room)[room : room + size].reshape(self.grid) for _ in range(2)]
+            depth, height, width = np.add(shape, np.maximum(np.subtract(psf.shape, 1), 2 * RIM))
+            # Odd numbers of rows and of vectors, so that a tap's planes do not compete for one cache set.
+            self.shape = (int(depth), int(height) | 1, row_stride(int(width)))
+            room = whole_vectors(int(np.dot(psf.shape, self._strides)) // 2 + BATCH)
+            size = math.prod(self.shape)
+            self.spares = [buffer(size + 2 * room)[room : room + size].reshape(self.shape) for _ in range(2)]
         else:
             depth, height, width = np.add(shape, margins(psf.shape))
             lanes = LANES * fft.next_fast_len(-(-int(width) // LANES), real=True)
-            self.grid = (fft.next_fast_len(int(depth)), fft.next_fast_len(int(height)), lanes)
-            placed = np.zeros(self.grid, np.float32)
-            places = [(np.arange(n) - n // 2) % m for n, m in zip(psf.shape, self.grid, strict=True)]
+            self.shape = (fft.next_fast_len(int(depth)), fft.next_fast_len(int(height)), lanes)
+            placed = np.zeros(self.shape, np.float32)
+            places = [(np.arange(n) - n // 2) % m for n, m in zip(psf.shape, self.shape, strict=True)]
             np.add.at(placed, np.ix_(*places), psf.astype(np.float32))
             self.spectrum = fft.rfftn(placed)
-        spare = np.subtract(self.grid, shape)
-        self.padding = [(int(n // 2), int(n - n // 2)) for n in spare]
-        self.inside = tuple(slice(n // 2, n // 2 + size) for n, size in zip(spare, shape, strict=True))
+        before = Halo(*((size - own) // 2 for size, own in zip(self.shape, shape, strict=True)))
+        self.grid = Box((0, 0, 0), self.shape).placed_at(data.grown(before).start)
+        self.domain = data.grown(Halo(RIM, RIM, RIM))
 
     def forward(self, image: np.ndarray) -> np.ndarray:
         """Right inside the data's box."""
@@ -52,14 +57,14 @@ class VolumeBlur:
 
     @property
     def _strides(self) -> tuple[int, int, int]:
-        return self.grid[1] * self.grid[2], self.grid[2], 1
+        return self.shape[1] * self.shape[2], self.shape[2], 1
 
     def _filtered(self, values: np.ndarray, *, adjoint: bool) -> np.ndarray:
         if not self.factors:
             spectrum = fft.rfftn(values)
             spectrum *= self.spectrum.conj() if adjoint else self.spectrum
             # Axis by axis, since irfftn would copy the spectrum first.
-            return fft.irfft(fft.ifft2(spectrum, axes=(0, 1), overwrite_x=True), self.grid[2])
+            return fft.irfft(fft.ifft2(spectrum, axes=(0, 1), overwrite_x=True), self.shape[2])
         source, target = self.spares if values is not self.spares[1] else self.spares[::-1]
         if values is not source:
             source[...] = values

@@ -12,20 +12,23 @@ from nltile.noise.photons import Photons, Roots
 from nltile.operators.fidelity import Fidelity
 from nltile.operators.mask import Mask
 from nltile.operators.richardson_lucy import ByChannel, RichardsonLucy
-from nltile.operators.volume_blur import VolumeBlur
+from nltile.operators.volume_blur import RIM, VolumeBlur
 from nltile.solve.problem import Observation, Problem, ending_at
 from nltile.solve.sample import block_means
 from nltile.solve.survey import Survey
 from nltile.solve.units import completed
 from nltile.tasks.psf import spreads
 from nltile.tiling.box import Box, Halo
+from nltile.tiling.mirroring import extended
 
 # Fitted by benchmarks/fit/stacks.py.
-AT_KNEE = Difficulty(start=60, end=2.8, steps=10, weight=0.3, memory=0.25, pace=1.8)
-KNEE = 2.5  # the σ at which the last level and the weight are those
-POWER = 0.3  # of σ, by which that level grows
-YIELDING = 0.5  # the power by which that weight falls
-START_SIGMAS = 30.0
+USUAL = Difficulty(start=90, end=2.8, steps=10, weight=0.25, memory=0.25, pace=1.8)
+USUAL_SIGMA, USUAL_GAIN = 2.5, 0.08  # the noise for which that holds, and the share of it that the PSF passes
+POWER = 0.3  # of σ, by which the last level grows
+NARROW = 0.4  # the power of that share by which the weight grows, and the last level falls
+START_SIGMAS = 25.0
+HIGHEST_START = 160.0  # beyond it a model takes the noise that the data step has brought up for structure
+DROWNED = 16.0  # the σ at which the weight has doubled
 
 REACH = 3  # RMS widths of the PSF
 FURTHEST = 24  # voxels. A tile's margin takes the light from further off, as it does at the stack's faces.
@@ -61,15 +64,19 @@ class Deconvolving(Problem):
         return self.coarse_noise
 
     def difficulty(self) -> Difficulty:
-        ratio = self.sigma / KNEE
-        usual = replace(AT_KNEE, weight=AT_KNEE.weight * max(ratio, 1) ** -YIELDING)
-        return ending_at(usual, AT_KNEE.end * ratio**POWER, START_SIGMAS * self.sigma)
+        narrow = max(float(np.linalg.norm(self.psf)) / len(self.psf) ** 0.5 / USUAL_GAIN, 1) ** NARROW
+        usual = replace(USUAL, weight=USUAL.weight * narrow * (1 + (self.sigma / DROWNED) ** 4))
+        end = USUAL.end * (self.sigma / USUAL_SIGMA) ** POWER / narrow
+        return ending_at(usual, end, min(START_SIGMAS * self.sigma, HIGHEST_START))
 
     def observe_volume(self, read: Reader, box: Box, family: Family) -> Observation:
         data, known = completed(self.units.working(read("input", box), family.channels))
         for own, channel in zip(data, family.channels, strict=True):
             own += self.shortfall(own, channel)
-        return Observation(Mask(box, known), data, known, lambda textured: data)
+        domain = box.grown(Halo(RIM, RIM, RIM))
+        data = extended(data, box, domain)
+        known = np.pad(known, [(0, 0), *[(RIM, RIM)] * 3])
+        return Observation(Mask(domain, known), data, known, lambda textured: data)
 
     def floor(self, channel: int) -> float:
         """In working units."""
@@ -94,8 +101,8 @@ class Deconvolving(Problem):
         return Roots([self.photons(channel) for channel in family.channels])
 
     def fidelity(self, observation: Observation, family: Family, kind: str) -> Fidelity:
-        shape = observation.data.shape[1:]
-        blurs = [VolumeBlur(shape, psf) for psf in self.psf[family.channels if len(self.psf) > 1 else [0]]]
+        box = observation.operator.domain.grown(Halo(-RIM, -RIM, -RIM))
+        blurs = [VolumeBlur(box, psf) for psf in self.psf[family.channels if len(self.psf) > 1 else [0]]]
         parts = enumerate(zip(family.channels, observation.data, observation.known, strict=True))
         return ByChannel(
             [
@@ -108,14 +115,10 @@ class Deconvolving(Problem):
 
     def settled(self, result: np.ndarray, fidelity: Fidelity, box: Box) -> np.ndarray:
         assert isinstance(fidelity, ByChannel)
-        blur = fidelity.channels[0].blur
-        corner = box.grown(Halo(*(before for before, _ in blur.padding))).start
-        stack = self.header.grid(1).volumes(box).relative_to(corner)
-        index = tuple(slice(max(start, 0), stop) for start, stop in zip(stack.start, stack.stop, strict=True))
+        stack = self.header.grid(1).volumes(box)
         radii = [max(reach, LEAST_SPREAD) for reach in self.reaches]
-        return np.stack(
-            [own.settled(z, index, radii) for own, z in zip(fidelity.channels, result, strict=True)]
-        )
+        parts = [own.settled(z, stack, radii) for own, z in zip(fidelity.channels, result, strict=True)]
+        return extended(np.stack(parts), box, fidelity.channels[0].blur.domain)
 
     def finish(self, read: Reader, values: np.ndarray, box: Box) -> np.ndarray:
         data, _ = completed(self.units.working(read("input", box), list(range(len(values)))))

@@ -14,6 +14,7 @@ from nltile.tasks.optics import described, kind_of, optical_psf
 from nltile.tasks.task import Task
 
 SAME_SIZE = 0.005  # files round their voxel sizes to about three digits
+LEAST_REACH, MOST_REACH = 24, 64  # voxels from a 3-D PSF's centre
 MOST_ZOOM = 20  # between a PSF's voxels and the image's; more is a mistake of units
 
 
@@ -22,7 +23,7 @@ def task_psf(task: Task, given: object, sharp: Header, factor: int = 1) -> np.nd
 
     `sharp` is the unblurred image. The PSF of a volume has odd sizes, and is nowhere negative.
     """
-    reach = tuple(sharp.sizes.get(axis, 1) - 1 for axis in "zyx")  # from one face to the other
+    reach = tuple(_reach(sharp.sizes.get(axis, 1)) for axis in "zyx")
     apart = isinstance(task.job, StackJob) and task.job.planes == "apart"
     if image := task.images.get("psf"):
         if image.header.planes > 1:
@@ -46,6 +47,11 @@ def task_psf(task: Task, given: object, sharp: Header, factor: int = 1) -> np.nd
         return _flat(kernel[None], given, sharp)
     _require_volume(task, sharp)
     return _flat(kernel[None, len(kernel) // 2], given, sharp) if apart else psf.trimmed([kernel], reach)
+
+
+def _reach(size: int) -> int:
+    """A wide PSF is cut to the stack's own size. Light from further off is a haze, and dear to follow."""
+    return min(size - 1, max(size // 2, LEAST_REACH), MOST_REACH)
 
 
 def _require_volume(task: Task, sharp: Header | None = None) -> None:
