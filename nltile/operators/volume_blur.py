@@ -11,7 +11,7 @@ from nltile.tiling.box import Box, Halo
 
 RIM = 4  # voxels of the margin that the model restores too; without them, the faces would be noisier
 # A wide PSF's two margins may overlap in its faint outer half. They are never narrower than this together.
-LEAST_MARGINS = 16
+LEAST_MARGINS = 48
 MOST_SEPARABLE_TAPS = 65  # along an axis; beyond this the FFT is faster
 
 

@@ -19,6 +19,7 @@ from nltile.tiling.mirroring import extended
 
 CONSTRAINED_ROUNDS = 7  # beyond the model's own, for λ to settle
 HALO = 48  # after many alternations influence never ends, but it has faded by here
+CUBE_HALO = 20  # two search windows of cubes
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,8 @@ class Inversion(Stackable):
         """How far around the kept pixels a tile is solved. A volume's models have smaller windows."""
         if self.model.form is Form.APART:
             return Halo.flat(HALO).plus(self.problem.reaches)
-        return Halo(*(min(HALO, width) for width in self.model.halos)).plus(self.problem.reaches)
+        most = CUBE_HALO if self.model.form is Form.CUBES else HALO
+        return Halo(*(min(most, width) for width in self.model.halos)).plus(self.problem.reaches)
 
     @property
     def unit(self) -> float:

@@ -12,7 +12,7 @@ from nltile.noise.photons import Photons, Roots
 from nltile.operators.fidelity import Fidelity
 from nltile.operators.mask import Mask
 from nltile.operators.richardson_lucy import ByChannel, RichardsonLucy
-from nltile.operators.volume_blur import RIM, VolumeBlur
+from nltile.operators.volume_blur import RIM, VolumeBlur, margins
 from nltile.solve.problem import Observation, Problem, ending_at
 from nltile.solve.sample import block_means
 from nltile.solve.survey import Survey
@@ -32,6 +32,8 @@ DROWNED = 16.0  # the σ at which the weight has doubled
 
 REACH = 3  # RMS widths of the PSF
 FURTHEST = 24  # voxels. A tile's margin takes the light from further off, as it does at the stack's faces.
+DOMAIN_BYTES, GRID_BYTES = 24, 56  # of a voxel in each
+SMALL_TILE = 192  # along each axis, with its halo
 LEAST_SPREAD = 8  # voxels, over which the light is balanced
 LEAST_SIGMA = 0.25  # no PSF is exact enough to trust the data further than rounding to 8 bits
 DARK_SHARE, DARK_RANGE = (
@@ -54,6 +56,15 @@ class Deconvolving(Problem):
     @property
     def margin(self) -> Halo:
         return Halo(1, 1, 1)  # for the shortfall
+
+    @property
+    def data_bytes(self) -> int:
+        """Most arrays lie over the blur's grid, whose margins count most in a small tile."""
+        sides = np.minimum((self.header.depth, *self.header.box.plane_shape), SMALL_TILE)
+        return round(
+            DOMAIN_BYTES * np.prod(1 + 2 * RIM / sides)
+            + GRID_BYTES * np.prod(1 + margins(self.psf.shape[1:]) / sides)
+        )
 
     @property
     def sigma(self) -> float:
