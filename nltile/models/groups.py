@@ -44,7 +44,7 @@ GAP_GUIDE = 0.25
 GAP_GAIN = 1.18
 
 # With cubes, whose candidates overlap more. Fitted by benchmarks/fit/stacks.py.
-CUBE_SCHEDULES = {n: list(s) for n, s in SCHEDULES.items()}
+CUBE_SCHEDULES = SCHEDULES | {3: [FIRST, Pass(0.46, 0, 1, 0.405, 1.18), Pass(1, 0, 0.15, 0.2, 1.107)]}
 CUBE_INVERSE = Pass(1, 0.7, 1, 1, 1.7)
 ROUGH_STEPS = 4  # the first ones, which find only the coarse shapes, and have smaller groups to save time
 
