@@ -13,6 +13,7 @@ from unittest import mock
 import numpy as np
 import zarr
 from PIL import Image
+from scipy import ndimage
 from skimage import data
 
 from nltile.api import call
@@ -27,6 +28,13 @@ def grey(height=160, width=200):
 
 def colour(height=160, width=200):
     return np.tile(data.astronaut()[40:, 120:], (4, 4, 1))[:height, :width].astype(np.float32)
+
+
+def cells(shape=(24, 40, 48), seed=0):
+    """A volume of smooth blobs with sharp edges, from 20 to 220."""
+    field = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=shape), 2.5)
+    field /= field.std()
+    return (20 + 150 * (field > 0.5) + 50 * np.clip(field, 0, 1)).astype(np.float32)
 
 
 def noisy(image, sigma=20, seed=0):

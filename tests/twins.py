@@ -9,21 +9,18 @@ from scipy import ndimage, sparse
 
 
 def group_pass(guide, pilot, source, references, window, taper, group, ridge, gain):
-    """`references` holds (y, x, top, left): a patch, and the first candidate of its search window."""
-    patch = len(taper)
-    patches = sliding_window_view(guide.astype(float), (patch, patch))
+    """On volumes. `references` pairs a patch's corner with its window's; `taper` has the patch's shape."""
+    patches = sliding_window_view(guide.astype(float), taper.shape)
     sums, weights = np.zeros(source.shape), np.zeros(source.shape)
-    for y, x, top, left in references:
-        distances = ((patches[top : top + window[0], left : left + window[1]] - patches[y, x]) ** 2).sum(
-            (2, 3)
-        )
-        # The kernel compares the leading 12 bits of a distance, and breaks ties in raster order.
-        keys = distances.astype(np.float32).view(np.int32) >> 12
-        rows, columns = np.unravel_index(np.argsort(keys, axis=None, kind="stable")[:group], window)
-        boxes = [
-            np.s_[top + r : top + r + patch, left + c : left + c + patch]
-            for r, c in zip(rows, columns, strict=True)
-        ]
+    for reference, corner in references:
+        candidates = patches[tuple(map(slice, corner, np.add(corner, window)))]
+        distances = ((candidates - patches[reference]) ** 2).sum((3, 4, 5))
+        # The kernel compares the leading 12 bits of a distance, and breaks ties in the order of its vectors.
+        keys = distances.astype(np.float32).view(np.int32).ravel() >> 12
+        z, y, x = np.indices(window).reshape(3, -1)
+        order = np.lexsort((x, z, y, z // 2 if window[2] == 8 else z, keys))[:group]
+        starts = np.transpose([z, y, x])[order] + corner
+        boxes = [tuple(map(slice, start, start + taper.shape)) for start in starts]
         centring = np.eye(group) - 1 / group
         for channel in range(len(source)):
             centred = centring @ np.array([pilot[channel][box].ravel() for box in boxes], float)
@@ -33,8 +30,8 @@ def group_pass(guide, pilot, source, references, window, taper, group, ridge, ga
             )
             filtered = mixing @ np.array([source[channel][box].ravel() for box in boxes], float)
             for box, values, row in zip(boxes, filtered, mixing, strict=True):
-                weight = np.outer(taper, taper) / min(row @ row, 1)
-                sums[channel][box] += weight * values.reshape(patch, patch)
+                weight = taper / min(row @ row, 1)
+                sums[channel][box] += weight * values.reshape(taper.shape)
                 weights[channel][box] += weight
     return sums / weights
 

@@ -6,6 +6,7 @@ from functools import partial
 from benchmarks.fit.search import Number, constant, fit, member
 from benchmarks.fit.trials import Trial, denoising, fit_model, inverting, mean_psnr, pictures
 from nltile.models import groups, polishing, splitting
+from nltile.models.passes import Pass
 
 OPTIONS = {1: {"parameters": {"passes": 1}}, 2: {"preset": "fast"}, 3: {"preset": "balanced"}}
 
@@ -15,9 +16,8 @@ def excess(gain: Number) -> Number:
     return Number(f"{gain.name} - 1", round(gain.shipped - 1, 3), lambda value: gain.put(1 + value))
 
 
-def schedule_numbers(passes: int) -> Iterator[Number]:
+def schedule_numbers(schedule: list[Pass]) -> Iterator[Number]:
     """Each share that is neither 0 nor 1, and every ridge and gain."""
-    schedule = groups.SCHEDULES[passes]
 
     def put(index: int, name: str, value: float) -> None:
         schedule[index] = schedule[index]._replace(**{name: value})
@@ -40,7 +40,9 @@ def main() -> None:
     noisy = list(denoising(pictures(18, 192)))
     for passes, options in OPTIONS.items():
         fit(
-            f"groups, schedule {passes}", list(schedule_numbers(passes)), partial(mean_psnr, noisy, **options)
+            f"groups, schedule {passes}",
+            list(schedule_numbers(groups.SCHEDULES[passes])),
+            partial(mean_psnr, noisy, **options),
         )
     long = [
         member(groups, "SECOND", "guide"),

@@ -44,7 +44,9 @@ GAP_GUIDE = 0.25
 GAP_GAIN = 1.18
 
 # With cubes, whose candidates overlap more. Fitted by benchmarks/fit/stacks.py.
-CUBE_SCHEDULES = SCHEDULES | {3: [FIRST, Pass(0.46, 0, 1, 0.405, 1.18), Pass(1, 0, 0.15, 0.2, 1.107)]}
+CUBE_SCHEDULES = SCHEDULES | {
+    3: [Pass(0.3, 1, 1, 1.0, 2.05, 32), Pass(0.46, 0, 1, 0.405, 1.18), Pass(1, 0, 0.15, 0.2, 1.107)]
+}
 CUBE_INVERSE = Pass(1, 0.7, 1, 1, 1.7)
 ROUGH_STEPS = 4  # the first ones, which find only the coarse shapes, and have smaller groups to save time
 
@@ -94,10 +96,8 @@ class Groups(Model):
 
     @property
     def halos(self) -> Halo:
-        z, y, x = self._needed(self.passes)
-        if self.form is Form.APART:
-            return Halo.flat(max(y, x) + 1)
-        return Halo(max(z + (self.form is Form.CUBES), 1), y + 1, x + 1)
+        halos = self._needed(self.passes).plus(Halo(1, 1, 1))  # a window at a tile's edge is pushed inwards
+        return Halo.flat(max(halos)) if self.form is Form.APART else halos
 
     def _needed(self, passes: int) -> Halo:
         """How far from a kept pixel an estimate must be right, with this many passes to come."""

@@ -38,7 +38,7 @@ def measure_across(slabs: list[np.ndarray]) -> Across:
     total = float(np.square(blocks[..., finest]).mean())
     if shared[0] < LEAST_SHARED:
         return Across(min(float(own[0]) / total, 1), [])
-    return Across(min(float(own[-1]) / total, 1), np.round(shared, 3).tolist())
+    return Across(min(float(own[-1]) / total, 1), [round(float(share), 3) for share in shared])
 
 
 def filters(shared: list[float]) -> tuple[np.ndarray, np.ndarray]:

@@ -14,7 +14,7 @@ from nltile.operators.mask import Mask
 from nltile.operators.richardson_lucy import ByChannel, RichardsonLucy
 from nltile.operators.volume_blur import RIM, VolumeBlur, margins
 from nltile.solve.problem import Observation, Problem, ending_at
-from nltile.solve.sample import block_means
+from nltile.solve.sample import BLOCK, block_means
 from nltile.solve.survey import Survey
 from nltile.solve.units import completed
 from nltile.tasks.psf import spreads
@@ -40,6 +40,7 @@ DARK_SHARE, DARK_RANGE = (
     0.1,
     0.05,
 )  # a background: this share of the blocks in the darkest so much of the range
+TOGETHER = 0.9  # of the zeros lie in runs, if they are padding
 NEGATIVE = 0.75  # a block this many σ under zero is not noise: six of its own deviations
 
 
@@ -55,7 +56,7 @@ class Deconvolving(Problem):
 
     @property
     def margin(self) -> Halo:
-        return Halo(1, 1, 1)  # for the shortfall
+        return Halo(2, 2, 2)  # for the shortfall
 
     @property
     def data_bytes(self) -> int:
@@ -98,11 +99,9 @@ class Deconvolving(Problem):
 
     def shortfall(self, data: np.ndarray, channel: int) -> np.ndarray | np.float32:
         """How far the data lie under the floor, as padding does. That is added first, and taken off last."""
-        photons, floor = self.photons(channel), self.floor(channel)
-        if floor == -np.inf:
-            return np.float32(0)
-        limit = floor - NEGATIVE * self.sigma * (photons.base + photons.gain * floor) ** 0.5
-        return np.maximum(limit - ndimage.uniform_filter(data, 3), 0)
+        floor = self.floor(channel)
+        # Closing passes over the noise's dips, and keeps a dark part's edges.
+        return np.maximum(floor - ndimage.grey_closing(data, 3), 0) if data.min() < floor else np.float32(0)
 
     def photons(self, channel: int) -> Photons:
         darkest, brightest = (self.survey.learnt[f"{name} {channel}"] for name in ("darkest", "brightest"))
@@ -145,6 +144,7 @@ class Deconvolving(Problem):
 def light_levels(windows: list[np.ndarray], survey: Survey) -> dict[str, float]:
     """Of each channel, from means over blocks: how bright it gets, and how dark it can be."""
     learnt: dict[str, float] = {}
+    windows = [np.where(_is_padding(window), np.nan, window) for window in windows]
     means = np.concatenate([block_means(window).reshape(len(window), -1) for window in windows], axis=1)
     for channel, (own, curve) in enumerate(zip(means, survey.noise.curves, strict=True)):
         known = own[np.isfinite(own)] if np.isfinite(own).any() else [curve.centre]
@@ -155,3 +155,13 @@ def light_levels(windows: list[np.ndarray], survey: Survey) -> dict[str, float]:
         if floors:
             learnt[f"floor {channel}"] = max(floors)
     return learnt
+
+
+def _is_padding(window: np.ndarray) -> np.ndarray:
+    """A channel's zeros, if they lie together. The dark between counts is scattered."""
+    zeros = window == 0
+    if not zeros.any():
+        return zeros
+    lines = ndimage.grey_opening(zeros, (1, BLOCK, 1)) | ndimage.grey_opening(zeros, (1, 1, BLOCK))
+    together = lines.sum(axis=(1, 2)) > TOGETHER * zeros.sum(axis=(1, 2))
+    return np.asarray(zeros & together[:, None, None])

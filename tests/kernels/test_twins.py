@@ -1,5 +1,7 @@
 """Each kernel against its twin."""
 
+import itertools
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -8,6 +10,7 @@ from scipy import linalg, ndimage
 from nltile.graph import nearest
 from nltile.graph.primal_dual import Penalty, PrimalDual
 from nltile.kernels import groups, planes
+from nltile.kernels.matching import search_in
 from nltile.kernels.simd import buffer
 from nltile.kernels.toeplitz import solve_toeplitz
 from nltile.models import nlmeans
@@ -23,28 +26,39 @@ def picture(channels, height, width, seed=0):
 
 
 @pytest.mark.parametrize(
-    ("patch", "group", "window", "channels"),
-    [(8, 32, (24, 32), 1), (8, 64, (16, 16), 3), (5, 16, (8, 16), 1), (11, 48, (16, 16), 2)],
+    ("patch", "group", "window", "channels", "shape"),
+    [
+        ((1, 8), 32, (1, 24, 32), 1, (1, 43, 50)),
+        ((1, 8), 64, (1, 16, 16), 3, (1, 43, 50)),
+        ((1, 5), 16, (1, 8, 16), 1, (1, 43, 50)),
+        ((1, 11), 48, (1, 16, 16), 2, (1, 43, 50)),
+        ((1, 8), 32, (3, 8, 16), 1, (4, 19, 27)),
+        ((4, 4), 32, (4, 8, 8), 2, (9, 15, 18)),
+        ((4, 4), 16, (2, 8, 8), 1, (5, 11, 11)),
+        ((5, 5), 16, (3, 8, 16), 1, (8, 14, 23)),
+    ],
 )
-def test_group_filter(patch, group, window, channels):
-    height, width = 43, 50
-    guide, pilot, source = (picture(channels, height, width, seed) for seed in range(3))
-    taper = np.kaiser(patch, 2).astype(np.float32)
-    rows, columns = (
-        np.array(
-            [(r, np.clip(r - w // 2, 0, n - patch + 1 - w)) for r in [*range(0, n - patch, 4), n - patch]]
-        )
-        for n, w in zip((height, width), window, strict=True)
+def test_group_filter(patch, group, window, channels, shape):
+    depth, height, width = shape
+    guide, pilot, source = (
+        picture(channels, depth * height, width, seed).reshape(channels, *shape) for seed in range(3)
     )
-    laid = [planes.laid_out(image) for image in (guide, pilot, source)]
+    deep, taper = (np.kaiser(side, 2).astype(np.float32) for side in patch)
+    lattices = tuple(
+        np.array([(r, np.clip(r - w // 2, 0, n - p + 1 - w)) for r in [*range(0, n - p, min(p, 4)), n - p]])
+        for n, w, p in zip(shape, window, (*patch, patch[1]), strict=True)
+    )
+    laid = tuple(planes.laid_out(image) for image in (guide, pilot, source))
     sums, trust = buffer(*laid[0].shape), buffer(*laid[0].shape)
-    layout, work = groups.prepare(taper, group, window, sums.shape[2])
-    groups.filter_groups(
-        laid[0][0], laid[1], laid[2], rows, columns, tuple(taper), 30.0, 1.2, layout, work, sums, trust
-    )
-    groups.normalise(sums, trust, tuple(taper), buffer(16 + sums.shape[2]))
-    references = [(y, x, top, left) for y, top in rows for x, left in columns]
-    expected = twins.group_pass(guide[0], pilot, source, references, window, taper, group, 30, 1.2)
+    paired = window[2] == 8
+    search = search_in(window, len(deep), sums.shape, paired=paired)
+    layout, work = groups.prepare(deep, taper, group, search)
+    known = tuple(taper), (0,) * (1 + paired)
+    groups.filter_groups(laid, lattices, known, 30.0, 1.2, search, layout, work, sums, trust)
+    groups.normalise(sums, trust, deep, tuple(taper), buffer(16 + sums.shape[-1]))
+    references = [tuple(zip(*pairs, strict=True)) for pairs in itertools.product(*lattices)]
+    tapers = deep[:, None, None] * np.outer(taper, taper)
+    expected = twins.group_pass(guide[0], pilot, source, references, window, tapers, group, 30, 1.2)
     np.testing.assert_allclose(sums[..., :width], expected, atol=2e-3)
 
 
