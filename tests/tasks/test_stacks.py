@@ -78,7 +78,7 @@ def test_tiles_split_along_all_axes_have_the_same_bits(axes):
 
 
 def test_noise_that_carries_on_along_z_is_measured_and_removed():
-    truth = cells((24, 64, 64))
+    truth = ndimage.zoom(cells((8, 32, 32)), 3, order=1)
     stack = truth + correlated(truth.shape, (1, 0, 0), 15)
     noise = surveyed(stack).noise
     assert noise.along_z[:2] == pytest.approx(np.exp(-np.array([1, 4]) / 4), abs=0.15)
