@@ -1,22 +1,43 @@
-"""Make the before/after pictures in docs/pictures, from photographs that scikit-image ships."""
+"""Make the before/after pictures in docs/pictures, from drawings and scikit-image's photographs."""
 
 from pathlib import Path
 
 import numpy as np
 from PIL import Image
-from scipy import ndimage
+from scipy import ndimage, signal
 from skimage import data, draw
 
 import nltile
+from nltile.job.tasks import DeblurJob
 from nltile.operators.psf import named
+from nltile.run.request import Request
 
 FOLDER = Path(__file__).parent / "pictures"
+OPTICS = "widefield:na=1.3,wavelength=520"
 
 
 def save(name: str, before: np.ndarray, after: np.ndarray) -> None:
     gap = np.full((len(after), 6, *after.shape[2:]), 255)
     pair = np.rint(np.hstack([before, gap, after])).clip(0, 255).astype(np.uint8)
     Image.fromarray(pair).save(FOLDER / f"{name}.jpg", quality=92, subsampling=0)
+
+
+def volume(rng: np.random.Generator) -> None:
+    """Tubes at a slant. The rows are xy and xz; the columns the truth, the data and the result."""
+    z, y, x = np.ogrid[:40, :96, :96]
+    radii = [np.hypot(2 * (z - 8 - 8 * n), x - 18 - 20 * n + 0 * y) for n in range(4)]
+    truth = 3000.0 * sum((radius > 4) & (radius < 7) for radius in radii) * (abs(y - 48) < 34)
+    optics = {"spacing": (0.2, 0.1, 0.1), "axes": "zyx"}
+    psf = Request.open(DeblurJob(truth, OPTICS, **optics)).task.psf[0]
+    seen = 100.0 + rng.poisson(signal.fftconvolve(truth, psf, "same").clip(0))
+    stacks = truth, seen - 100, nltile.deblur(seen, OPTICS, **optics) - 100
+    views = [
+        np.vstack([s[16, 4:60], np.full((2, 96), np.inf), s[:, 48].repeat(2, axis=0)]) / s.max()
+        for s in stacks
+    ]
+    sheet = np.hstack([np.pad(view, [(0, 0), (0, 2)], constant_values=1) for view in views])[:, :-2]
+    picture = np.rint(255 * sheet.clip(0, 1)).astype(np.uint8).repeat(2, axis=0).repeat(2, axis=1)
+    Image.fromarray(picture).save(FOLDER / "volume.png", optimize=True)
 
 
 def main() -> None:
@@ -59,6 +80,8 @@ def main() -> None:
 
     striped = camera * rng.normal(1, 0.05, 320) + rng.normal(0, 8, 320)
     save("destripe", striped, nltile.destripe(striped))
+
+    volume(np.random.default_rng(0))
 
 
 if __name__ == "__main__":

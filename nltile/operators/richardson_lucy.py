@@ -22,7 +22,8 @@ from nltile.tiling.box import Box
 
 FEWEST_ITERATIONS, MOST_ITERATIONS = 2, 32  # of a call; they bound its time
 MOST_MOMENTUM = 0.9
-RELAXATION = 1.25  # of a step; with momentum, 4/3 would diverge
+# Of a step under even noise; with momentum, 4/3 would diverge. Under photons any more than 1 can, in a cone.
+RELAXATION = 1.25
 UNSEEN = 1e-3  # a voxel of which the data hold a smaller share of the light hardly moves
 # Fitted by benchmarks/fit/stacks.py.
 ITERATIONS = 0.8  # times the root of the condition number
@@ -49,7 +50,8 @@ class RichardsonLucy:
         self.floor = max(floor, photons.lowest)
         self.data = self._on_grid(data)
         self.known = self._on_grid(known.astype(np.float32))  # none of the rim is
-        self.seen = np.maximum(blur.adjoint(self.known), 0) / np.float32(RELAXATION) + np.float32(UNSEEN)
+        relaxation = 1.0 if photons.gain else RELAXATION
+        self.seen = np.maximum(blur.adjoint(self.known), 0) / relaxation + UNSEEN
         self.change: np.ndarray | float = 0.0
 
     def fit(self, image: np.ndarray, step: float) -> np.ndarray:

@@ -79,6 +79,5 @@ def _separated(psf: np.ndarray) -> list[np.ndarray]:
     total = psf.sum()
     z, y, x = psf.sum(axis=(1, 2)), psf.sum(axis=(0, 2)) / total, psf.sum(axis=(0, 1)) / total
     separable = np.allclose(z[:, None, None] * y[:, None] * x, psf, 0, 1e-6 * psf.max())
-    return [taps.astype(np.float32) for taps in (z, y, x)] * (
-        separable and max(psf.shape) <= MOST_SEPARABLE_TAPS
-    )
+    short = max(psf.shape) <= MOST_SEPARABLE_TAPS
+    return [taps.astype(np.float32) for taps in (z, y, x)] if separable and short else []

@@ -14,10 +14,11 @@ from nltile.noise.channels import Family
 from nltile.noise.levels import behind_blur
 from nltile.operators.blur import Blur, tikhonov_setting
 from nltile.operators.protocol import Operator
+from nltile.solve.light import light_levels
 from nltile.solve.problem import Problem, ending_at
 from nltile.solve.sample import sampled
 from nltile.solve.survey import Survey
-from nltile.tasks.deconvolution import Deconvolving, light_levels
+from nltile.tasks.deconvolution import LEAST_SIGMA, Deconvolving
 from nltile.tasks.impulses import Impulses, survey_impulses
 from nltile.tasks.psf import family_psf, spread, task_psf
 from nltile.tasks.stacks import StackTask
@@ -31,7 +32,6 @@ POWER_BELOW = 0.7
 POWER_ABOVE = 0.3
 START_SIGMAS = 7.0
 START_AMPLIFIED = 2.0  # times the noise in Tikhonov's guess
-LEAST_SIGMA = 0.25  # no PSF is exact enough to trust the data further than rounding to 8 bits
 HEADROOM = 4  # small things in a volume easily come out this many times brighter
 
 
@@ -96,7 +96,7 @@ class Deblur(StackTask):
         if not self.job.noise_model:
             survey = replace(survey, noise=behind_blur(survey.noise))
         if self.psf.ndim == 4:
-            return replace(survey, learnt=light_levels(windows, survey))
+            return replace(survey, learnt=light_levels(windows, survey.noise.curves))
         problem = Deblurring(self.header, survey, self.psf)
         channel = int(np.argmax(survey.sigma))
         planes = [np.nan_to_num(problem.units.working(window, [channel])[0]) for window in windows]

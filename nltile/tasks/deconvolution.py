@@ -14,8 +14,6 @@ from nltile.operators.mask import Mask
 from nltile.operators.richardson_lucy import ByChannel, RichardsonLucy
 from nltile.operators.volume_blur import RIM, VolumeBlur, margins
 from nltile.solve.problem import Observation, Problem, ending_at
-from nltile.solve.sample import BLOCK, block_means
-from nltile.solve.survey import Survey
 from nltile.solve.units import completed
 from nltile.tasks.psf import spreads
 from nltile.tiling.box import Box, Halo
@@ -36,17 +34,11 @@ DOMAIN_BYTES, GRID_BYTES = 24, 56  # of a voxel in each
 SMALL_TILE = 192  # along each axis, with its halo
 LEAST_SPREAD = 8  # voxels, over which the light is balanced
 LEAST_SIGMA = 0.25  # no PSF is exact enough to trust the data further than rounding to 8 bits
-DARK_SHARE, DARK_RANGE = (
-    0.1,
-    0.05,
-)  # a background: this share of the blocks in the darkest so much of the range
-TOGETHER = 0.9  # of the zeros lie in runs, if they are padding
-NEGATIVE = 0.75  # a block this many σ under zero is not noise: six of its own deviations
 
 
 @dataclass(frozen=True)
 class Deconvolving(Problem):
-    """The model sees the data's own box. The blur, and the margin that it needs, are the fidelity's."""
+    """The model sees the data's box and a rim. The blur, and the rest of its margin, are the fidelity's."""
 
     psf: np.ndarray  # (channel, z, y, x)
 
@@ -113,15 +105,13 @@ class Deconvolving(Problem):
     def fidelity(self, observation: Observation, family: Family, kind: str) -> Fidelity:
         box = observation.operator.domain.grown(Halo(-RIM, -RIM, -RIM))
         blurs = [VolumeBlur(box, psf) for psf in self.psf[family.channels if len(self.psf) > 1 else [0]]]
-        parts = enumerate(zip(family.channels, observation.data, observation.known, strict=True))
-        return ByChannel(
-            [
-                RichardsonLucy(
-                    blurs[n % len(blurs)], data, known, self.photons(channel), self.sigma, self.floor(channel)
-                )
-                for n, (channel, data, known) in parts
-            ]
-        )
+        steps = []
+        for n, channel in enumerate(family.channels):
+            blur, data, known = blurs[n % len(blurs)], observation.data[n], observation.known[n]
+            steps.append(
+                RichardsonLucy(blur, data, known, self.photons(channel), self.sigma, self.floor(channel))
+            )
+        return ByChannel(steps)
 
     def settled(self, result: np.ndarray, fidelity: Fidelity, box: Box) -> np.ndarray:
         assert isinstance(fidelity, ByChannel)
@@ -139,29 +129,3 @@ class Deconvolving(Problem):
             if self.survey.learnt.get(f"floor {channel}", -1) >= 0:
                 np.maximum(own, 0, out=own, where=~self.header.is_nodata(own))
         return pixels
-
-
-def light_levels(windows: list[np.ndarray], survey: Survey) -> dict[str, float]:
-    """Of each channel, from means over blocks: how bright it gets, and how dark it can be."""
-    learnt: dict[str, float] = {}
-    windows = [np.where(_is_padding(window), np.nan, window) for window in windows]
-    means = np.concatenate([block_means(window).reshape(len(window), -1) for window in windows], axis=1)
-    for channel, (own, curve) in enumerate(zip(means, survey.noise.curves, strict=True)):
-        known = own[np.isfinite(own)] if np.isfinite(own).any() else [curve.centre]
-        darkest, dark, brightest = np.quantile(known, [0, DARK_SHARE, 1]).tolist()
-        learnt |= {f"darkest {channel}": darkest, f"brightest {channel}": brightest}
-        floors = [0.0] * bool(darkest >= -NEGATIVE * curve.deviation(0))
-        floors += [darkest] * (dark - darkest <= DARK_RANGE * (survey.high - darkest))
-        if floors:
-            learnt[f"floor {channel}"] = max(floors)
-    return learnt
-
-
-def _is_padding(window: np.ndarray) -> np.ndarray:
-    """A channel's zeros, if they lie together. The dark between counts is scattered."""
-    zeros = window == 0
-    if not zeros.any():
-        return zeros
-    lines = ndimage.grey_opening(zeros, (1, BLOCK, 1)) | ndimage.grey_opening(zeros, (1, 1, BLOCK))
-    together = lines.sum(axis=(1, 2)) > TOGETHER * zeros.sum(axis=(1, 2))
-    return np.asarray(zeros & together[:, None, None])

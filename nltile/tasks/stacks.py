@@ -74,9 +74,8 @@ class StackTask(Task):
             return words
         if not self.forms():
             return f"{words}, since {self._why_apart}"
-        return f"{words}, " + (
-            "since they do not help each other" if survey.form is Form.APART else "by a trial"
-        )
+        why = "since they do not help each other" if survey.form is Form.APART else "by a trial"
+        return f"{words}, {why}"
 
     @property
     def _why_apart(self) -> str:

@@ -12,7 +12,7 @@ import nltile
 from nltile.engine.plan import PROCESS_BYTES
 from nltile.engine.stages import Runner
 from nltile.models.registry import MODELS
-from tests.helpers import as_bytes, cli, colour, grey, mosaic, noisy, save_zarr
+from tests.helpers import as_bytes, cells, cli, colour, grey, mosaic, noisy, save_zarr
 from tests.stripes.pictures import with_columns, with_streaks
 
 pytestmark = pytest.mark.lengthy
@@ -38,6 +38,9 @@ JOBS = [
     "tomography many-angles",
     "tomography many-angles --size 48",
     f"recover measured --sensing hadamard:{SIDE}x{SIDE},0.25,0",
+    "denoise stack --axes zyx --planes together",
+    "deblur stack --axes zyx --psf gaussian:2,1,1 --preset fast",
+    "deblur stack --axes zyx --psf confocal:na=1.2,wavelength=520 --spacing 0.3,0.1,0.1 --preset fast",
     "convert colour",
     "convert photons",
     "degrade colour --psf gaussian:2 --photons 30 --sigma 5",
@@ -61,6 +64,7 @@ def inputs(tmp_path_factory):
         "small": as_bytes(grey(SIDE // 4, SIDE // 4)),
         "colour": as_bytes(noisy(colour(SIDE, SIDE))),
         "photons": rng.poisson(grey(SIDE, SIDE)).astype(np.float32),
+        "stack": rng.poisson(cells((40, 64, 96))).astype(np.uint16),
         "mask": rng.random((SIDE, SIDE)) < 0.01,
         "mosaic": mosaic(colour(SIDE, SIDE)),
         "columns": as_bytes(with_columns(colour(SIDE, SIDE))),

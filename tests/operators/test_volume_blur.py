@@ -43,7 +43,7 @@ def step_on(psf, counts, photons, floor):
 
 
 def test_one_iteration_is_richardson_and_lucys(monkeypatch):
-    for name, value in {"MOST_ITERATIONS": 1, "RELAXATION": 1, "UNSEEN": 1e-9}.items():
+    for name, value in {"MOST_ITERATIONS": 1, "UNSEEN": 1e-9}.items():
         monkeypatch.setattr(richardson_lucy, name, value)
     psf = kernel(separable=False, shape=(3, 3, 3))
     counts = np.random.default_rng(0).poisson(30, DATA.shape)

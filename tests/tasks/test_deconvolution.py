@@ -6,6 +6,8 @@ from scipy import ndimage, signal
 from skimage.restoration import richardson_lucy
 
 import nltile
+from nltile.job.tasks import DeblurJob
+from nltile.run.request import Request
 from tests.helpers import cells, noisy, psnr
 
 Z, Y, X = np.ogrid[-6:7, -6:7, -6:7]
@@ -53,6 +55,17 @@ def test_padding_under_the_offset_stays_zero_and_does_not_ring(edge):
     stack[..., edge:] = 0
     result = nltile.deblur(stack, GAUSSIAN, axes="zyx")
     assert result.min() >= 0 and result[..., edge:].max() < 5 and result[..., 60:edge].max() < 110
+
+
+def test_a_tube_comes_out_hollow_and_even_through_widefield_optics():
+    z, y, x = np.ogrid[:20, :24, :24]
+    radius = np.hypot(2 * (z - 10), x - 12)
+    truth = 3000.0 * ((radius > 4) & (radius < 7) & (abs(y - 12) < 9))
+    optics = {"psf": "widefield:na=1.3,wavelength=520", "spacing": (0.2, 0.1, 0.1), "axes": "zyx"}
+    psf = Request.open(DeblurJob(truth, **optics)).task.psf[0]
+    result = nltile.deblur(counted(blurred(truth, psf)), noise="poisson", **optics)
+    wall, middle = result[10, 7:18, 17], result[10, 7:18, 12]
+    assert wall.min() > 2 * middle.max() and wall.std() < 0.1 * wall.mean()
 
 
 def test_signed_values_have_no_floor():
