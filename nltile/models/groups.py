@@ -73,7 +73,8 @@ class Groups(Model):
     def __post_init__(self) -> None:
         require("patch", self.patch, 3, 16)
         require("search", self.search, 8, 64, step=8)
-        require("slices", self.slices, 1, (TAG_MASK + 1) // (self.search * whole_vectors(self.search)))
+        if self.form is not Form.APART:
+            require("slices", self.slices, 1, (TAG_MASK + 1) // (self.search * whole_vectors(self.search)))
         require("group", self.group, 16, 128, step=16)
         require("step", self.step, 1, 16)
         require("passes", self.passes, 1, len(SCHEDULES))

@@ -55,7 +55,7 @@ def fit_curve(stack: np.ndarray, *, poisson: bool) -> tuple[Curve, bool]:
 
 def _trust(even: Blocks) -> float:
     """For want of wide blocks: 1 for noise, and less for texture or specks, which spare some blocks."""
-    if len(even.means) < AMPLE:
+    if len(even.means) < AMPLE or even.energies.shape[1:] != (SIDE, SIDE):
         return 1.0
     return min(Loudness.of(even, Spectrum()).level(QUIETEST) / QUIET_SHARE, 1) ** 0.5
 

@@ -75,21 +75,22 @@ class RichardsonLucy:
     def settled(self, image: np.ndarray, stack: Box, radii: Sequence[int]) -> np.ndarray:
         """The result over the data's box: above its floor, and with as much light as the data have.
 
-        Some of its light fell outside the `stack`, and some of theirs came from there. What that and the
-        model leave over is shared out within `radii`, in proportion to the light.
+        Some of its light fell outside the `stack` or on missing voxels, and some of theirs came from there.
+        What that and the model leave over is shared out within `radii`, in proportion to the light.
         """
         blur = self.blur
         inside = blur.data.within(blur.grid)
         dark = self.floor if self.floor > -np.inf else 0.0
         light = np.zeros_like(self.data)
         light[(stack & blur.grid).within(blur.grid)] = 1
+        light[inside] = self.known[inside]
         lost = 1 - blur.adjoint(light)[inside]
         light *= self._on_grid(np.maximum(image, self.floor) - dark)
         own = light[inside].copy()
         missing = self.known[inside] * (self.data[inside] - dark - blur.forward(light)[inside] - lost * own)
         if self.floor == -np.inf:  # signed values have no proportion
             return own + _spread(missing, radii)
-        weights = own + np.float32(self.sigma * UNSEEN)
+        weights = own + self.sigma * UNSEEN * np.maximum(self.known[inside], UNSEEN)
         return np.maximum(own + weights * _spread(missing / _spread(weights, radii), radii), 0) + dark
 
     def _on_grid(self, image: np.ndarray) -> np.ndarray:

@@ -97,6 +97,7 @@ def preview(request: Request, workers: Workers, progress: Progress) -> dict[str,
     whole = task.header.box
     if plan.grid.depth > 1:
         boxes = [field := _block(request, region)]
+        progress.note(f"Restoring {pictures.place(task.header, field)} at three strengths.")
     else:
         boxes = (
             [region.at(region.front)] if region else informative_crops(task.image, task.header, CROPS, task)

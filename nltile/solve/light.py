@@ -15,7 +15,9 @@ LEAST_LEFT = 0.1  # of the blocks hold no zero, or else zero is the background
 
 
 def light_levels(windows: list[np.ndarray], curves: list[Curve]) -> dict[str, float]:
-    """For channel N, "darkest N" and "brightest N"; and "floor N", if no value can lie under one."""
+    """For channel N, "darkest N" and "brightest N"; "floor N", if no value can lie under one; and
+    "offset N", if all lie so far over zero that a zero can only be padding.
+    """
     levels: dict[str, float] = {}
     for channel, curve in enumerate(curves):
         means = _means([window[channel] for window in windows])
@@ -28,6 +30,8 @@ def light_levels(windows: list[np.ndarray], curves: list[Curve]) -> dict[str, fl
         floors += [darkest] * (dark - darkest <= DARK_RANGE * (brightest - darkest) + chance)
         if floors:
             levels[f"floor {channel}"] = max(floors)
+        if darkest > max(BLOCK * chance, DARK_RANGE**2 * brightest):
+            levels[f"offset {channel}"] = darkest
     return levels
 
 

@@ -11,6 +11,7 @@ from nltile.job.tasks import DeblurJob
 from nltile.models.protocol import Difficulty, Form
 from nltile.models.registry import MODELS
 from nltile.noise.channels import Family
+from nltile.noise.fitting import fit_noise
 from nltile.noise.levels import behind_blur
 from nltile.operators.blur import Blur, tikhonov_setting
 from nltile.operators.protocol import Operator
@@ -32,6 +33,7 @@ POWER_BELOW = 0.7
 POWER_ABOVE = 0.3
 START_SIGMAS = 7.0
 START_AMPLIFIED = 2.0  # times the noise in Tikhonov's guess
+UNDERSTATED = 1.5  # two sound fits differ by less
 HEADROOM = 4  # small things in a volume easily come out this many times brighter
 
 
@@ -93,6 +95,8 @@ class Deblur(StackTask):
             return survey_impulses(self.image, self.job, self.model, self.psf)
         windows = sampled(self.image)
         survey = Survey.of(windows, self.job, self.model)
+        if self.psf.ndim == 4 and self._understates(survey, windows):
+            survey = Survey.of(windows, self.job.but(noise="poisson"), self.model)
         if not self.job.noise_model:
             survey = replace(survey, noise=behind_blur(survey.noise))
         if self.psf.ndim == 4:
@@ -102,6 +106,14 @@ class Deblur(StackTask):
         planes = [np.nan_to_num(problem.units.working(window, [channel])[0]) for window in windows]
         ridge, amplified = tikhonov_setting(planes, self.psf[channel % len(self.psf)], problem.sigma)
         return replace(survey, learnt={"ridge": ridge, "amplified": amplified})
+
+    def _understates(self, survey: Survey, windows: list[np.ndarray]) -> bool:
+        """Blur all over a stack can pass for grain, and spoil the fit. Its finest detail is surely noise."""
+        job = self.job
+        if job.noise != "auto" or job.sigma is not None or job.noise_model:
+            return False
+        pairs = zip(fit_noise(windows, "gaussian", None).curves, survey.noise.curves, strict=True)
+        return any(white.sigma > UNDERSTATED * found.deviation(white.centre) for white, found in pairs)
 
     def remarks(self, survey: Survey) -> list[str]:
         dtype = np.dtype(self.header.dtype)

@@ -74,13 +74,21 @@ class Deconvolving(Problem):
         return ending_at(usual, end, min(START_SIGMAS * self.sigma, HIGHEST_START))
 
     def observe_volume(self, read: Reader, box: Box, family: Family) -> Observation:
-        data, known = completed(self.units.working(read("input", box), family.channels))
+        data, known = completed(self.recorded(read("input", box), family.channels))
         for own, channel in zip(data, family.channels, strict=True):
             own += self.shortfall(own, channel)
         domain = box.grown(Halo(RIM, RIM, RIM))
         data = extended(data, box, domain)
         known = np.pad(known, [(0, 0), *[(RIM, RIM)] * 3])
         return Observation(Mask(domain, known), data, known, lambda textured: data)
+
+    def recorded(self, pixels: np.ndarray, channels: list[int]) -> np.ndarray:
+        """Working values, with NaN for padding too: its edge was never blurred, and would ring."""
+        values = self.units.working(pixels, channels)
+        for own, channel in zip(values, channels, strict=True):
+            if f"offset {channel}" in self.survey.learnt:
+                own[pixels[channel] == 0] = np.nan
+        return values
 
     def floor(self, channel: int) -> float:
         """In working units."""
@@ -90,7 +98,7 @@ class Deconvolving(Problem):
         )
 
     def shortfall(self, data: np.ndarray, channel: int) -> np.ndarray | np.float32:
-        """How far the data lie under the floor, as padding does. That is added first, and taken off last."""
+        """How far the data lie under the floor outside the sample. It is added, and taken off last."""
         floor = self.floor(channel)
         # Closing passes over the noise's dips, and keeps a dark part's edges.
         return np.maximum(floor - ndimage.grey_closing(data, 3), 0) if data.min() < floor else np.float32(0)
@@ -121,11 +129,13 @@ class Deconvolving(Problem):
         return extended(np.stack(parts), box, fidelity.channels[0].blur.domain)
 
     def finish(self, read: Reader, values: np.ndarray, box: Box) -> np.ndarray:
-        data, _ = completed(self.units.working(read("input", box), list(range(len(values)))))
+        given = read("input", box)
+        data, known = completed(self.recorded(given, list(range(len(values)))))
         for channel, own in enumerate(values):
             own -= self.shortfall(data[channel], channel)
         pixels = super().finish(read, values, box)
         for channel, own in enumerate(pixels[: len(values)]):
             if self.survey.learnt.get(f"floor {channel}", -1) >= 0:
-                np.maximum(own, 0, out=own, where=~self.header.is_nodata(own))
+                np.maximum(own, 0, out=own)  # against rounding
+            np.copyto(own, given[channel], where=~known[channel])
         return pixels

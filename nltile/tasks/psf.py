@@ -59,7 +59,7 @@ def _require_volume(task: Task, sharp: Header | None = None) -> None:
         raise InputError(f"{task.job.task} works plane by plane, so it takes no 3-D PSF and no optics.")
     if sharp and sharp.sizes.get("z", 1) == 1:
         raise InputError(
-            f"The PSF is 3-D, but {task.image.name} is {sharp}, with no planes along z; "
+            f"The PSF is 3-D, but the image is {sharp}, with no planes along z; "
             "give a 2-D PSF, or name the axes with --axes."
         )
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from nltile.job.tasks import StackJob
 from nltile.models.protocol import Form
+from nltile.noise.fitting import fit_noise
 from nltile.solve.choosing import best_form, fitted_across
 from nltile.solve.sample import measurable
 from nltile.solve.slabs import slabs
@@ -41,8 +42,14 @@ class StackTask(Task):
             deep = replace(survey, noise=replace(noise, along_z=[]) if job.noise == "gaussian" else noise)
         if self.insists:
             return replace(deep, form=forms[0])
-        form = best_form(deep, self.header, parts, forms) if is_fresh else Form.APART
+        form = best_form(self.for_trial(deep), self.header, parts, forms) if is_fresh else Form.APART
         return survey if form is Form.APART else replace(deep, form=form)
+
+    def for_trial(self, survey: Survey) -> Survey:
+        """With the noise that the planes have, or it would pass for a picture that they do not share."""
+        if any(survey.sigma):
+            return survey
+        return replace(survey, noise=fit_noise(self.noise_sample(), "gaussian", None))
 
     @property
     def insists(self) -> bool:

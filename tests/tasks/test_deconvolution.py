@@ -57,6 +57,20 @@ def test_padding_under_the_offset_stays_zero_and_does_not_ring(edge):
     assert result.min() >= 0 and result[..., edge:].max() < 5 and result[..., 60:edge].max() < 110
 
 
+def test_a_blank_plane_is_missing():
+    stack = np.random.default_rng(0).poisson(100, (16, 48, 48)).astype(np.uint16)
+    stack[9] = 0
+    means = nltile.deblur(stack, GAUSSIAN, axes="zyx").mean(axis=(1, 2))
+    assert means[9] == 0 and np.abs(np.delete(means, 9) - 100).max() < 2
+
+
+def test_a_small_stack_without_a_flat_place():
+    field = ndimage.gaussian_filter(np.random.default_rng(2).normal(size=(16, 40, 40)), 2)
+    truth = 5 + 100 * np.clip(field / field.std(), 0, 1)
+    stack = np.random.default_rng(2).poisson(ndimage.gaussian_filter(truth, (1.5, 1, 1))).astype(np.float32)
+    assert psnr(nltile.deblur(stack, "gaussian:1.5,1,1", axes="zyx"), truth) > psnr(stack, truth) + 3
+
+
 def test_a_tube_comes_out_hollow_and_even_through_widefield_optics():
     z, y, x = np.ogrid[:20, :24, :24]
     radius = np.hypot(2 * (z - 10), x - 12)

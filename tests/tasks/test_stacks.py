@@ -117,6 +117,16 @@ def test_a_lost_slice_is_filled_from_its_neighbours():
     assert psnr(result[11], VOLUME[11]) > psnr((VOLUME[10] + VOLUME[12]) / 2, VOLUME[11])
 
 
+def test_noise_does_not_hide_that_planes_are_related():
+    stack = noisy(VOLUME, 30)
+    stack[8] = np.nan
+    assert psnr(nltile.inpaint(stack, axes="zyx", preset="fast")[8], VOLUME[8]) > 19
+
+
+def test_the_noise_of_a_narrow_stack():
+    assert surveyed(noisy(np.full((16, 4, 48), 100), 10)).sigma[0] == pytest.approx(10, rel=0.1)
+
+
 def test_a_flat_psf_blurs_each_plane_of_a_volume():
     truth = VOLUME[:12]
     stack = noisy(ndimage.gaussian_filter(truth, (0, 1.5, 1.5)), 8)
