@@ -37,6 +37,9 @@ class Denoise(StackTask):
         share = speck_share(windows, survey.low, survey.high) if unexplained else 0
         return replace(survey, learnt={"specks": share}) if share > FEW_SPECKS else survey
 
+    def is_idle(self, survey: Survey) -> bool:
+        return self.job.noise != "impulse" and not any(survey.sigma)
+
     def remarks(self, survey: Survey) -> list[str]:
         job = self.job
         if job.sigma is not None or job.noise_model or job.noise == "impulse" or not survey.clean:

@@ -14,7 +14,7 @@ from nltile.tasks.optics import described, kind_of, optical_psf
 from nltile.tasks.task import Task
 
 SAME_SIZE = 0.005  # files round their voxel sizes to about three digits
-LEAST_REACH, MOST_REACH = 24, 64  # voxels from a 3-D PSF's centre
+LEAST_REACH, MOST_REACH = 48, 64  # voxels from a 3-D PSF's centre
 MOST_ZOOM = 20  # between a PSF's voxels and the image's; more is a mistake of units
 
 

@@ -32,7 +32,7 @@ class StackTask(Task):
 
     def survey(self) -> Survey:
         survey = self.plane_survey()
-        if not (forms := self.forms()):
+        if not (forms := self.forms()) or (self.is_idle(survey) and not self.insists):
             return survey
         job = self.job
         parts = slabs(self.image, self.slab_values)
@@ -44,6 +44,10 @@ class StackTask(Task):
             return replace(deep, form=forms[0])
         form = best_form(self.for_trial(deep), self.header, parts, forms) if is_fresh else Form.APART
         return survey if form is Form.APART else replace(deep, form=form)
+
+    def is_idle(self, survey: Survey) -> bool:
+        """Whether the result is the input, in any form."""
+        return False
 
     def for_trial(self, survey: Survey) -> Survey:
         """With the noise that the planes have, or it would pass for a picture that they do not share."""

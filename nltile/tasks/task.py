@@ -125,8 +125,10 @@ class Task(ABC):
         return ""
 
     def model_for(self, survey: Survey) -> Model:
-        job = self.job
-        return build_model(job.model, job.preset, job.parameters or {}, survey.form).taught(survey.lesson)
+        job, model = self.job, self.model
+        if survey.form is not model.form:
+            model = build_model(job.model, job.preset, job.parameters or {}, survey.form)
+        return model.taught(survey.lesson)
 
     def inversion(self, problem: Problem) -> Inversion:
         fidelity = self.job.fidelity or ("absolute" if self.job.noise == "impulse" else "squared")
