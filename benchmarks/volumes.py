@@ -66,8 +66,9 @@ def deconvolution(name: str, truths: list[np.ndarray], psf: np.ndarray, photons:
 
     def peer(stack: np.ndarray, count: int) -> np.ndarray:
         """Mirrored first, or it would take the outside for black."""
-        padded = richardson_lucy(np.pad(stack.clip(0), BORDER, "symmetric"), psf, count, clip=False)
-        return padded[inner]
+        pad = max(BORDER, psf.shape[-1] // 2)
+        padded = richardson_lucy(np.pad(stack.clip(0), pad, "symmetric"), psf, count, clip=False)
+        return padded[(slice(pad, -pad),) * 3]
 
     def score(way: partial) -> float:
         return float(np.mean([psnr(way(y)[inner], x[inner]) for y, x in zip(stacks, truths, strict=True)]))

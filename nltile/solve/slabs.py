@@ -9,7 +9,7 @@ from nltile.solve.sample import block_means, cells, sample
 from nltile.tiling.box import Box
 
 DEPTH, SIDE = 12, 64  # a search window fits in this, in any form
-FEWEST, MOST = 3, 12
+FEWEST, MOST = 2, 12
 SHARE = 16  # between those numbers, the slabs hold one voxel in this many
 
 
