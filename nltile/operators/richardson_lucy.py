@@ -16,7 +16,7 @@ import numpy as np
 from scipy import ndimage
 
 from nltile.kernels.deconvolution import advance, weigh_misfit
-from nltile.noise.photons import Photons
+from nltile.operators.photons import Photons
 from nltile.operators.volume_blur import VolumeBlur
 from nltile.tiling.box import Box
 

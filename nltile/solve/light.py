@@ -4,12 +4,14 @@ import numpy as np
 from scipy import ndimage
 
 from nltile.noise.curve import Curve
+from nltile.operators.photons import LEAST_VARIANCE, Photons
 from nltile.solve.sample import BLOCK, block_means
 
 CHANCE = 6 / BLOCK  # in σ: six of a block's own deviations
 # There is a background where this share of the blocks lies in the darkest twentieth of their range.
 DARK_SHARE = 0.1
 DARK_RANGE = 0.05
+DARKEST_VARIANCE = 0.02  # the least that the darkest block has, of the typical one
 TOGETHER = 0.9  # of the zeros lie in runs, if they are padding
 LEAST_LEFT = 0.1  # of the blocks hold no zero, or else zero is the background
 
@@ -33,6 +35,17 @@ def light_levels(windows: list[np.ndarray], curves: list[Curve]) -> dict[str, fl
         if darkest > max(BLOCK * chance, DARK_RANGE**2 * brightest):
             levels[f"offset {channel}"] = darkest
     return levels
+
+
+def photons_of(curve: Curve, unit: float, darkest: float, brightest: float) -> Photons:
+    """The chord of a curve between two brightnesses, in the image's units; level, unless it rises."""
+    if not curve.varies or brightest <= darkest:
+        return Photons(1.0, 0.0)
+    variances = (curve.deviation(np.array([darkest, brightest])) / curve.sigma) ** 2
+    dark, bright = np.maximum(variances, DARKEST_VARIANCE).tolist()
+    slope = (bright - dark) / (brightest - darkest)
+    base = dark + slope * (curve.centre - darkest)
+    return Photons(base, slope * unit) if slope > 0 and base >= LEAST_VARIANCE else Photons(1.0, 0.0)
 
 
 def _means(planes: list[np.ndarray]) -> np.ndarray:

@@ -8,11 +8,12 @@ from scipy import ndimage
 from nltile.engine.recipe import Reader
 from nltile.models.protocol import Difficulty
 from nltile.noise.channels import Family
-from nltile.noise.photons import Photons, Roots
 from nltile.operators.fidelity import Fidelity
 from nltile.operators.mask import Mask
+from nltile.operators.photons import Photons, Roots
 from nltile.operators.richardson_lucy import ByChannel, RichardsonLucy
 from nltile.operators.volume_blur import RIM, VolumeBlur, margins
+from nltile.solve.light import photons_of
 from nltile.solve.problem import Observation, Problem, ending_at
 from nltile.solve.units import completed
 from nltile.tasks.psf import spreads
@@ -105,7 +106,7 @@ class Deconvolving(Problem):
 
     def photons(self, channel: int) -> Photons:
         darkest, brightest = (self.survey.learnt[f"{name} {channel}"] for name in ("darkest", "brightest"))
-        return Photons.of(self.survey.noise.curves[channel], self.units.scale[channel], darkest, brightest)
+        return photons_of(self.survey.noise.curves[channel], self.units.scale[channel], darkest, brightest)
 
     def equaliser(self, observation: Observation, family: Family) -> Roots:
         return Roots([self.photons(channel) for channel in family.channels])

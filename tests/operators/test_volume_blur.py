@@ -5,9 +5,10 @@ import pytest
 from scipy import ndimage, optimize
 
 from nltile.noise.curve import Curve
-from nltile.noise.photons import Photons
 from nltile.operators import richardson_lucy
+from nltile.operators.photons import Photons
 from nltile.operators.volume_blur import VolumeBlur
+from nltile.solve.light import photons_of
 from nltile.tiling.box import Box
 
 DATA = Box((3, -2, 5), (9, 5, 14))
@@ -75,7 +76,7 @@ def test_the_even_step_reaches_the_minimum_over_the_floor(monkeypatch):
 def test_photons_are_evened_at_any_brightness():
     """Counts of 2 grey levels over an offset of 100, with a read noise of 3."""
     curve = Curve(sigma=(2 * 50 + 9) ** 0.5, centre=150, gain=2)
-    photons, rng = Photons.of(curve, 0.5, 100, 5000), np.random.default_rng(0)
+    photons, rng = photons_of(curve, 0.5, 100, 5000), np.random.default_rng(0)
     for mean in (10, 50, 2000):
         values = (100 + 2 * rng.poisson(mean / 2, 20_000) + rng.normal(0, 3, 20_000) - 150) / 0.5
         assert photons.evened(values).std() * 0.5 == pytest.approx(curve.sigma, rel=0.05)

@@ -1,18 +1,12 @@
 """A channel's noise as deconvolution takes it: counts of photons over a camera's offset."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from nltile.noise.curve import Curve
-
-# As shares of the typical variance. At a variance of zero, a voxel could never brighten again.
-DARKEST_VARIANCE = 0.02  # of the darkest part of the data
-LEAST_VARIANCE = 0.005  # of any voxel
+LEAST_VARIANCE = 0.005  # of the typical one; at a variance of zero, a voxel could never brighten again
 
 
 @dataclass(frozen=True)
@@ -21,18 +15,6 @@ class Photons:
 
     base: float
     gain: float
-
-    @staticmethod
-    def of(curve: Curve, unit: float, darkest: float, brightest: float) -> Photons:
-        """The chord of a curve between two brightnesses, in the image's units; level, unless it rises."""
-        if not curve.varies or brightest <= darkest:
-            return Photons(1.0, 0.0)
-        dark, bright = np.maximum(
-            (curve.deviation(np.array([darkest, brightest])) / curve.sigma) ** 2, DARKEST_VARIANCE
-        )
-        slope = float(bright - dark) / (brightest - darkest)
-        base = float(dark) + slope * (curve.centre - darkest)
-        return Photons(base, slope * unit) if slope > 0 and base >= LEAST_VARIANCE else Photons(1.0, 0.0)
 
     @property
     def lowest(self) -> float:
