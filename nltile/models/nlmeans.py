@@ -76,7 +76,7 @@ class NLMeans(Model):
 
     def bytes_per_pixel(self, channels: int) -> int:
         # A stack's tiles are narrow: at a side of 100, margins double the size of a plane.
-        return 8 + 24 * channels if self.form is Form.APART else 16 + 40 * channels
+        return 8 + 24 * channels if self.form is Form.APART else 22 + 40 * channels
 
     def denoise(
         self, noisy: np.ndarray, estimate: np.ndarray | None, frame: Frame, tuning: Tuning
