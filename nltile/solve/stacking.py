@@ -1,13 +1,14 @@
 """The data of a stack whose operator acts within each plane, for a model that sees the volume."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from nltile.engine.recipe import Reader
 from nltile.operators.fidelity import Fidelity
-from nltile.operators.protocol import Operator, Solver
+from nltile.operators.protocol import Operator, Solver, Step
 from nltile.tiling.box import Box
 
 
@@ -16,8 +17,11 @@ def slab_reader(read: Reader, slab: Box, plane: int) -> Reader:
     return lambda name, box: read(name, box.at(slab.front, slab.shape[0]))[:, plane - slab.front]
 
 
-def by_plane(images: np.ndarray) -> np.ndarray:
-    return images.swapaxes(0, 1)
+def _each(functions: Iterable[Callable[..., Any]], images: np.ndarray, *others: float) -> list[Any]:
+    """What each function gives for its own plane."""
+    return [
+        function(plane, *others) for function, plane in zip(functions, images.swapaxes(0, 1), strict=True)
+    ]
 
 
 @dataclass(frozen=True)
@@ -26,18 +30,22 @@ class StackedOperator:
     domain: Box
 
     def forward(self, image: np.ndarray) -> np.ndarray:
-        return np.stack([a.forward(plane) for a, plane in zip(self.planes, by_plane(image), strict=True)], 1)
+        return np.stack(_each((plane.forward for plane in self.planes), image), 1)
 
     def adjoint(self, data: np.ndarray) -> np.ndarray:
-        return np.stack([a.adjoint(plane) for a, plane in zip(self.planes, by_plane(data), strict=True)], 1)
+        return np.stack(_each((plane.adjoint for plane in self.planes), data), 1)
 
     def solver(self, known: np.ndarray) -> Solver:
-        raise NotImplementedError("Each plane's fidelity has its own.")
+        solvers = _each((plane.solver for plane in self.planes), known)
+
+        def solve(residual: np.ndarray, ridge: float) -> Step:
+            changes, leftovers = zip(*_each(solvers, residual, ridge), strict=True)
+            return Step(np.stack(changes, 1), np.stack(leftovers, 1))
+
+        return solve
 
     def first_guess(self, data: np.ndarray) -> np.ndarray:
-        return np.stack(
-            [a.first_guess(plane) for a, plane in zip(self.planes, by_plane(data), strict=True)], 1
-        )
+        return np.stack(_each((plane.first_guess for plane in self.planes), data), 1)
 
 
 @dataclass(frozen=True)
@@ -45,6 +53,4 @@ class StackedFidelity:
     planes: Sequence[Fidelity]
 
     def fit(self, image: np.ndarray, step: float) -> np.ndarray:
-        return np.stack(
-            [f.fit(plane, step) for f, plane in zip(self.planes, by_plane(image), strict=True)], 1
-        )
+        return np.stack(_each((plane.fit for plane in self.planes), image, step), 1)
