@@ -10,7 +10,7 @@ from scipy import ndimage, sparse
 
 def group_pass(guide, pilot, source, references, window, taper, group, ridge, gain):
     """On volumes. `references` pairs a patch's corner with its window's; `taper` has the patch's shape."""
-    patches = sliding_window_view(guide.astype(float), taper.shape)
+    patches = sliding_window_view(np.rint(8 * guide.astype(float)), taper.shape)
     sums, weights = np.zeros(source.shape), np.zeros(source.shape)
     for reference, corner in references:
         candidates = patches[tuple(map(slice, corner, np.add(corner, window)))]

@@ -1,10 +1,16 @@
-"""Find the patches most like a reference patch."""
+"""Find the patches most like a reference patch.
+
+The guide is in pairs of 16-bit integers: each pixel with the one to its right. Between patches that differ by
+over 700 σ a distance wraps around, and may by rare chance come out small. The regression, which sees the
+true values, gives such a member no weight.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from nltile.kernels.compiling import inner
+from nltile.kernels.compiling import inner, kernel
+from nltile.kernels.pairs import add_dots, as_positive_floats, first_only, pair, subtract
 from nltile.kernels.simd import (
     LANES,
     WIDE,
@@ -25,9 +31,12 @@ from nltile.kernels.simd import (
     tag,
 )
 
+Triple = tuple[int, int, int]
+
 ROWS = 8  # candidate rows scored together; each loaded row of pixels serves all of them
 TAG_MASK = 4095  # a key's low bits number its candidate, so a search has at most 4,096
 SMALLEST = 1e-12  # keeps keys out of the denormals, which are slow
+QUANTA = 8  # of the guide, to a σ; rounding then adds a thousandth to the noise's variance
 
 
 class Search(NamedTuple):
@@ -41,9 +50,10 @@ class Search(NamedTuple):
     row: int  # candidates from one vector of a block to the next
     candidates: np.ndarray  # offset of each candidate from the window's corner
     own: np.ndarray  # by z, y and x in the window, that candidate's number
+    ahead: np.ndarray  # in each row that the window's patches cover, the offset of the vector to their right
 
 
-def search_in(window: tuple[int, int, int], depth: int, shape: tuple[int, ...], *, paired: bool) -> Search:
+def search_in(window: Triple, patch: Triple, shape: tuple[int, ...], *, paired: bool) -> Search:
     """For a guide of this shape. A `paired` window has an even number of planes, and 8 columns."""
     stride, plane = shape[-1], shape[-2] * shape[-1]
     slices, rows, columns = window
@@ -55,22 +65,35 @@ def search_in(window: tuple[int, int, int], depth: int, shape: tuple[int, ...], 
     candidates = np.empty(own.size, np.int64)
     candidates[own] = offsets
     firsts = np.s_[:: 1 + paired, ::ROWS, ::LANES]
+    deep, high, wide = np.add(window, patch) - 1
+    ahead = np.add.outer(np.arange(deep) * plane, np.arange(high) * stride) + wide + LANES - 1
     return Search(
         stride,
         plane,
-        depth,
+        patch[0],
         offsets[firsts].flatten(),
         own[firsts].flatten(),
         columns * (1 + paired),
         candidates,
         own,
+        ahead.ravel(),
     )
 
 
+@kernel
+def make_guide(start: np.ndarray, end: np.ndarray, share: float, sigma: float, out: np.ndarray) -> None:
+    """From start + share (end - start), on laid-out arrays."""
+    before, after = splat((1 - share) * QUANTA / sigma), splat(share * QUANTA / sigma)
+    for at in range(0, out.size, LANES):
+        own = fma(load(end, at), after, load(start, at) * before)
+        right = fma(load(end, at + 1), after, load(start, at + 1) * before)
+        store(out, at, pair(own, right))
+
+
 @inner
-def _add_square(total: Vector, a: Vector, b: Vector) -> Vector:
-    difference = a - b
-    return fma(difference, difference, total)
+def _add_square(total: Vector, a: Vector, b: Vector, both: bool) -> Vector:
+    difference = subtract(a, b) if both else first_only(subtract(a, b))
+    return add_dots(difference, difference, total)
 
 
 @inner
@@ -83,16 +106,17 @@ def _score_half(
     guide: np.ndarray, search: Search, patch: int, paired: bool, reference: int, corner: int
 ) -> tuple:
     stride, plane = search.stride, search.plane
-    s0 = s1 = s2 = s3 = splat(SMALLEST)
+    s0 = s1 = s2 = s3 = splat(0)
     for z in range(search.depth):
-        for x in range(patch):
+        for x in range(0, patch, 2):
+            both = patch % 2 == 0 or x + 1 < patch
             for y in range(patch):
                 offset = z * plane + y * stride + x
                 pixel, at = splat_at(guide, reference + offset), corner + offset
-                s0 = _add_square(s0, _row(guide, at, plane, paired), pixel)
-                s1 = _add_square(s1, _row(guide, at + stride, plane, paired), pixel)
-                s2 = _add_square(s2, _row(guide, at + 2 * stride, plane, paired), pixel)
-                s3 = _add_square(s3, _row(guide, at + 3 * stride, plane, paired), pixel)
+                s0 = _add_square(s0, _row(guide, at, plane, paired), pixel, both)
+                s1 = _add_square(s1, _row(guide, at + stride, plane, paired), pixel, both)
+                s2 = _add_square(s2, _row(guide, at + 2 * stride, plane, paired), pixel, both)
+                s3 = _add_square(s3, _row(guide, at + 3 * stride, plane, paired), pixel, both)
     return s0, s1, s2, s3
 
 
@@ -105,9 +129,10 @@ def _score_block(
     if not WIDE:
         upper = _score_half(guide, search, patch, paired, reference, corner)
         return upper + _score_half(guide, search, patch, paired, reference, corner + 4 * stride)
-    s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = splat(SMALLEST)
+    s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = splat(0)
     for z in range(search.depth):
-        for x in range(patch):
+        for x in range(0, patch, 2):
+            both = patch % 2 == 0 or x + 1 < patch
             at = corner + z * plane + x
             r0, r1 = _row(guide, at, plane, paired), _row(guide, at + stride, plane, paired)
             r2, r3 = _row(guide, at + 2 * stride, plane, paired), _row(guide, at + 3 * stride, plane, paired)
@@ -116,10 +141,10 @@ def _score_block(
             for y in range(patch):
                 r7 = _row(guide, at + (y + 7) * stride, plane, paired)
                 pixel = splat_at(guide, reference + z * plane + y * stride + x)
-                s0, s1 = _add_square(s0, r0, pixel), _add_square(s1, r1, pixel)
-                s2, s3 = _add_square(s2, r2, pixel), _add_square(s3, r3, pixel)
-                s4, s5 = _add_square(s4, r4, pixel), _add_square(s5, r5, pixel)
-                s6, s7 = _add_square(s6, r6, pixel), _add_square(s7, r7, pixel)
+                s0, s1 = _add_square(s0, r0, pixel, both), _add_square(s1, r1, pixel, both)
+                s2, s3 = _add_square(s2, r2, pixel, both), _add_square(s3, r3, pixel, both)
+                s4, s5 = _add_square(s4, r4, pixel, both), _add_square(s5, r5, pixel, both)
+                s6, s7 = _add_square(s6, r6, pixel, both), _add_square(s7, r7, pixel, both)
                 r0, r1, r2, r3, r4, r5, r6 = r1, r2, r3, r4, r5, r6, r7
     return s0, s1, s2, s3, s4, s5, s6, s7
 
@@ -132,7 +157,7 @@ def score_window(
     for n in range(len(search.blocks)):
         number = search.numbers[n]
         for score in _score_block(guide, search, patch, paired, reference, corner + search.blocks[n]):
-            store(keys, number, tag(score, TAG_MASK, number, 1))
+            store(keys, number, tag(as_positive_floats(score) + splat(SMALLEST), TAG_MASK, number, 1))
             number += search.row
 
 

@@ -287,6 +287,20 @@ def splat_each(context: Any, values: Any) -> Any:
     return result(values), generate
 
 
+@_instruction(_vector, _vector, types.int32)
+def splat_lane(builder: Any, value: Any, number: Any) -> Any:
+    return _spread(builder, builder.extract_element(value, number))
+
+
+@_instruction(types.void, _ARRAY, _index)
+def prefetch(builder: Any, data: Any, at: Any) -> None:
+    """Ask for a cache line that will be needed soon. No address is wrong."""
+    place = _pointer(builder, data, at, ir.IntType(8))
+    signature = ir.FunctionType(ir.VoidType(), [place.type, _INT, _INT, _INT])
+    function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
+    builder.call(function, [place, _INT(0), _INT(3), _INT(1)])
+
+
 @intrinsic
 def slide(context: Any, before: Any, after: Any, like: Any) -> Any:
     """The last len(like) runs of 16 consecutive lanes in two vectors laid end to end."""

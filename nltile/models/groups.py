@@ -138,10 +138,8 @@ class Groups(Model):
             step = INVERSE._replace(guide=GAP_GUIDE, gain=GAP_GAIN)
 
         def prior(source: np.ndarray, last: np.ndarray, level: float, count: int) -> np.ndarray:
-            scaled = step._replace(ridge=step.ridge * level**2)
-            if self.form is Form.CUBES and count < ROUGH_STEPS:
-                scaled = scaled._replace(most=16)
-            result = tile.filter(tile.lay_out(last), tile.lay_out(source), frame.read, count, scaled)
+            own = step._replace(most=16) if self.form is Form.CUBES and count < ROUGH_STEPS else step
+            result = tile.filter(tile.lay_out(last), tile.lay_out(source), frame.read, count, own, level)
             return tile.part(result, frame.read, source.ndim)
 
         return anneal(data, prior, self.passes / Groups.passes)

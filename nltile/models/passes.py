@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nltile.kernels.groups import filter_groups, normalise, prepare
-from nltile.kernels.matching import search_in
+from nltile.kernels.matching import make_guide, search_in
 from nltile.kernels.planes import interpolate, laid_out
 from nltile.kernels.simd import LANES, buffer
 from nltile.models import polishing
@@ -78,15 +78,18 @@ class Passes:
     def part(self, image: np.ndarray, box: Box, rank: int) -> np.ndarray:
         return box.cut(image if rank == 4 else image[:, 0], self.box)
 
-    def filter(self, last: np.ndarray, noisy: np.ndarray, wanted: Box, number: int, step: Pass) -> np.ndarray:
+    def filter(
+        self, last: np.ndarray, noisy: np.ndarray, wanted: Box, number: int, step: Pass, sigma: float = 1
+    ) -> np.ndarray:
         shape = self.shape
-        guide = _between(last[:1], noisy[:1], step.guide)
+        guide = buffer(*noisy.shape[1:])
+        make_guide(last, noisy, step.guide, sigma, guide)
         images = guide, _between(last, noisy, step.pilot), _between(last, noisy, step.source)
         paired = shape.window[2] == PAIRED
-        search = search_in(shape.window, shape.patch[0], noisy.shape, paired=paired)
+        search = search_in(shape.window, shape.patch, noisy.shape, paired=paired)
         layout, work = prepare(self.deep, self.taper, min(shape.group, step.most), search)
         known = tuple(self.taper), (0,) * (1 + paired)
-        ridge = step.ridge * math.prod(shape.patch)
+        ridge = step.ridge * sigma**2 * math.prod(shape.patch)
         shifts = np.add(GRID_SHIFTS[number % len(GRID_SHIFTS)], number // len(GRID_SHIFTS))
         sides = (math.inf, *(STACK_BLOCK if shape.span[0] > 1 else PLANE_BLOCK))
         blocks = (self._references(axis, wanted, shifts[axis], sides[axis]) for axis in range(3))

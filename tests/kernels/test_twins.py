@@ -10,7 +10,7 @@ from scipy import linalg, ndimage
 from nltile.graph import nearest
 from nltile.graph.primal_dual import Penalty, PrimalDual
 from nltile.kernels import groups, planes
-from nltile.kernels.matching import search_in
+from nltile.kernels.matching import make_guide, search_in
 from nltile.kernels.simd import buffer
 from nltile.kernels.toeplitz import solve_toeplitz
 from nltile.models import nlmeans
@@ -51,10 +51,13 @@ def test_group_filter(patch, group, window, channels, shape):
     laid = tuple(planes.laid_out(image) for image in (guide, pilot, source))
     sums, trust = buffer(*laid[0].shape), buffer(*laid[0].shape)
     paired = window[2] == 8
-    search = search_in(window, len(deep), sums.shape, paired=paired)
+    search = search_in(window, (*patch, patch[1]), sums.shape, paired=paired)
     layout, work = groups.prepare(deep, taper, group, search)
     known = tuple(taper), (0,) * (1 + paired)
-    groups.filter_groups(laid, lattices, known, 30.0, 1.2, search, layout, work, sums, trust)
+    rounded = buffer(*sums.shape[1:])
+    make_guide(laid[1], laid[0], 1.0, 1.0, rounded)
+    images = rounded, *laid[1:]
+    groups.filter_groups(images, lattices, known, 30.0, 1.2, search, layout, work, sums, trust)
     groups.normalise(sums, trust, deep, tuple(taper), buffer(16 + sums.shape[-1]))
     references = [tuple(zip(*pairs, strict=True)) for pairs in itertools.product(*lattices)]
     tapers = deep[:, None, None] * np.outer(taper, taper)
