@@ -10,7 +10,20 @@ import numpy as np
 
 from nltile.kernels.compiling import inner
 from nltile.kernels.planes import Margins, bell, laid_out
-from nltile.kernels.simd import LANES, Vector, fma, load, slide, splat, splat_at, splat_each, store
+from nltile.kernels.simd import (
+    LANES,
+    REGISTER,
+    Vector,
+    fma,
+    load,
+    shift_in,
+    slide,
+    splat,
+    splat_at,
+    splat_each,
+    store,
+    store_register,
+)
 
 # A strip is one vector wide. At this height, it and its search window stay near the first-level cache.
 STRIP_ROWS = 32
@@ -109,6 +122,50 @@ def _weighted(values: tuple, taps: tuple) -> Vector:
 
 
 @inner
+def _register_distances(
+    patches: Comparison,
+    top: int,
+    left: int,
+    rows: int,
+    step: tuple[int, int],
+    handicap: float,
+    carry: np.ndarray,
+    out: np.ndarray,
+    lane: int,
+) -> None:
+    """As much of a strip's width as one register holds, into `out` from `lane` on."""
+    guide, taps, _, _, _, outside_columns = patches
+    dy, dx = step
+    stride = guide[0].shape[1]
+    radius = len(taps) // 2
+    at = (top - radius) * stride + left + radius
+    offset = dy * stride + dx
+    extra = splat(handicap) + load(outside_columns, left) + load(outside_columns, left + dx)
+    # Where `carry` holds all the columns of a register's patches, loads are cheaper than shuffles.
+    first = LANES - REGISTER - 2 * radius
+    window = weights = splat_each(taps)
+    for _ in range(len(taps)):
+        window = window[1:] + (_squared_difference(patches, at, offset),)  # noqa: RUF005 (Numba needs the sum)
+        at += stride
+    columns = _weighted(window, weights)
+    window = window[1:] + (_squared_difference(patches, at, offset),)  # noqa: RUF005
+    # Each of the three steps works on a row of its own, so that none waits for another.
+    for y in range(0, rows * LANES, LANES):
+        before = load(carry, y)
+        if first < 0:
+            store_register(out, y + lane, _weighted(slide(before, columns, taps), weights) + extra)
+        store(carry, y, shift_in(before, columns))
+        columns = _weighted(window, weights)
+        at += stride
+        window = window[1:] + (_squared_difference(patches, at, offset),)  # noqa: RUF005
+    if first >= 0:
+        for y in range(0, rows * LANES, LANES):
+            for n in range(len(taps)):
+                window = window[1:] + (load(carry, y + first + n),)  # noqa: RUF005
+            store_register(out, y + lane, _weighted(window, weights) + extra)
+
+
+@inner
 def strip_distances(
     patches: Comparison,
     top: int,
@@ -126,25 +183,9 @@ def strip_distances(
     strip's result is not valid. Direct sums, unlike running ones, do not depend on where a tile starts
     and cannot be ruined by one very bright pixel.
     """
-    guide, taps, _, _, outside_rows, outside_columns = patches
-    stride = guide[0].shape[1]
-    radius = len(taps) // 2
-    at = (top - radius) * stride + left + radius
-    offset = dy * stride + dx
-    extra = splat(handicap) + load(outside_columns, left) + load(outside_columns, left + dx)
-    window = weights = splat_each(taps)
-    for _ in range(len(taps)):
-        window = window[1:] + (_squared_difference(patches, at, offset),)  # noqa: RUF005 (Numba needs the sum)
-        at += stride
-    columns = _weighted(window, weights)
-    window = window[1:] + (_squared_difference(patches, at, offset),)  # noqa: RUF005
-    # Each of the three steps works on a row of its own, so that none waits for another.
-    for y in range(0, rows * LANES, LANES):
-        store(out, y, _weighted(slide(load(carry, y), columns, taps), weights) + extra)
-        store(carry, y, columns)
-        columns = _weighted(window, weights)
-        at += stride
-        window = window[1:] + (_squared_difference(patches, at, offset),)  # noqa: RUF005
+    for lane in range(0, LANES, REGISTER):
+        _register_distances(patches, top, left + lane, rows, (dy, dx), handicap, carry, out, lane)
+    outside_rows = patches.outside_rows
     if outside_rows[top + dy] or outside_rows[top + dy + rows - 1]:
         for y in range(rows):
             store(out, y * LANES, load(out, y * LANES) + splat_at(outside_rows, top + dy + y))

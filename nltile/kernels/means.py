@@ -8,7 +8,7 @@ import numpy as np
 
 from nltile.kernels.compiling import inner, kernel
 from nltile.kernels.distances import STRIP_ROWS, Comparison, Planes, strip_distances
-from nltile.kernels.simd import LANES, Vector, fma, load, minimum, splat, store
+from nltile.kernels.simd import LANES, REGISTER, Vector, fma, load, minimum, splat, store_register
 
 TOGETHER = 7
 STRIP = STRIP_ROWS * LANES
@@ -16,19 +16,33 @@ STRIP = STRIP_ROWS * LANES
 
 @inner
 def _add(total: np.ndarray, at: int, value: Vector) -> None:
-    store(total, at, load(total, at) + value)
+    store_register(total, at, load(total, at) + value)
 
 
 @inner
 def _weight(strips: np.ndarray, number: int, at: int) -> Vector:
-    base = minimum(load(strips, number * STRIP + at), splat(0))
+    base = minimum(load(strips, number * STRIP + at), splat(-0.0))  # against +0, LLVM takes two instructions
     square = base * base
     return square * square
 
 
 @inner
+def _meet(mine: tuple, theirs: tuple, weight: Vector, own: Vector, other: Vector) -> tuple:
+    """Each of two pixels' sums of values and of weights, with the other pixel added."""
+    return (fma(weight, other, mine[0]), mine[1] + weight), (fma(weight, own, theirs[0]), theirs[1] + weight)
+
+
+@inner
+def _settle(sums: tuple, at: int, totals: np.ndarray, weights: np.ndarray, weigh: bool) -> None:
+    _add(totals, at, sums[0])
+    if weigh:
+        _add(weights, at, sums[1])
+
+
+@inner
 def _exchange(
     strips: np.ndarray,
+    lane: int,
     rows: int,
     image: np.ndarray,
     at: int,
@@ -37,33 +51,28 @@ def _exchange(
     weights: np.ndarray,
     weigh: bool,
 ) -> None:
-    """Add the strip at `at` to the seven from `to` down, and them to it; their weights too if `weigh`."""
+    """Add the strip at `at` to the seven from `to` down, and them to it; their weights too if `weigh`.
+
+    It takes one register's width, from `lane` on.
+    """
+    at, to = at + lane, to + lane
     stride = image.shape[1]
-    v0, v1, v2 = load(image, to), load(image, to + stride), load(image, to + 2 * stride)
-    v3, v4, v5 = load(image, to + 3 * stride), load(image, to + 4 * stride), load(image, to + 5 * stride)
-    # The values and weights owed to the neighbours' next six rows.
-    t0 = t1 = t2 = t3 = t4 = t5 = s0 = s1 = s2 = s3 = s4 = s5 = splat(0)
-    for y in range(0, rows * LANES, LANES):
-        w0, w1, w2 = _weight(strips, 0, y), _weight(strips, 1, y), _weight(strips, 2, y)
-        w3, w4, w5 = _weight(strips, 3, y), _weight(strips, 4, y), _weight(strips, 5, y)
-        w6 = _weight(strips, 6, y)
+    nothing = splat(-0.0), splat(-0.0)  # adding these costs no instruction
+    o0 = o1 = o2 = o3 = o4 = o5 = nothing  # owed to the neighbours' next six rows
+    for y in range(lane, rows * LANES, LANES):
         own = load(image, at)
-        v6 = load(image, to + 6 * stride)
-        first = fma(w0, v0, fma(w1, v1, fma(w2, v2, load(totals, at))))
-        store(totals, at, first + fma(w3, v3, fma(w4, v4, fma(w5, v5, w6 * v6))))
-        _add(totals, to, fma(w0, own, t0))
-        t0, t1, t2 = fma(w1, own, t1), fma(w2, own, t2), fma(w3, own, t3)
-        t3, t4, t5 = fma(w4, own, t4), fma(w5, own, t5), w6 * own
-        v0, v1, v2, v3, v4, v5 = v1, v2, v3, v4, v5, v6
-        if weigh:
-            _add(weights, at, (w0 + w1 + w2) + (w3 + w4) + (w5 + w6))
-            _add(weights, to, w0 + s0)
-            s0, s1, s2, s3, s4, s5 = w1 + s1, w2 + s2, w3 + s3, w4 + s4, w5 + s5, w6
+        mine, due = _meet(nothing, o0, _weight(strips, 0, y), own, load(image, to))
+        mine, o0 = _meet(mine, o1, _weight(strips, 1, y), own, load(image, to + stride))
+        mine, o1 = _meet(mine, o2, _weight(strips, 2, y), own, load(image, to + 2 * stride))
+        mine, o2 = _meet(mine, o3, _weight(strips, 3, y), own, load(image, to + 3 * stride))
+        mine, o3 = _meet(mine, o4, _weight(strips, 4, y), own, load(image, to + 4 * stride))
+        mine, o4 = _meet(mine, o5, _weight(strips, 5, y), own, load(image, to + 5 * stride))
+        mine, o5 = _meet(mine, nothing, _weight(strips, 6, y), own, load(image, to + 6 * stride))
+        _settle(mine, at, totals, weights, weigh)
+        _settle(due, to, totals, weights, weigh)
         at, to = at + stride, to + stride
-    for value, weight in ((t0, s0), (t1, s1), (t2, s2), (t3, s3), (t4, s4), (t5, s5)):
-        _add(totals, to, value)
-        if weigh:
-            _add(weights, to, weight)
+    for due in (o0, o1, o2, o3, o4, o5):
+        _settle(due, to, totals, weights, weigh)
         to += stride
 
 
@@ -96,6 +105,7 @@ def add_neighbours(
                     strip_distances(patches, top, left, rows, dy + m, dx, handicap, carry[n, m], strips[m])
                 if left >= columns[0]:
                     at, to = top * stride + left, (top + dy) * stride + left + dx
-                    _exchange(strips, rows, image[0], at, to, totals[0], weights, True)
-                    for channel in range(1, len(image)):
-                        _exchange(strips, rows, image[channel], at, to, totals[channel], weights, False)
+                    for lane in range(0, LANES, REGISTER):
+                        _exchange(strips, lane, rows, image[0], at, to, totals[0], weights, True)
+                        for c in range(1, len(image)):
+                            _exchange(strips, lane, rows, image[c], at, to, totals[c], weights, False)

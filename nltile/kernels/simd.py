@@ -32,6 +32,8 @@ def _has_wide_registers() -> bool:
 
 # Whether registers hold 32 vectors. Others hold 8 at most, so loops then keep half as many sums in flight.
 WIDE = _has_wide_registers()
+# Lanes to a register. A loop that keeps only this many of each result needs half the registers, where it is 8.
+REGISTER = LANES if WIDE else LANES // 2
 
 
 # Freeing one large block tells glibc to keep freed memory of that size. Otherwise it hands a small image's
@@ -144,6 +146,19 @@ def load(builder: Any, data: Any, at: Any) -> Any:
 @_instruction(types.void, _ARRAY, _index, _vector)
 def store(builder: Any, data: Any, at: Any, value: Any) -> None:
     builder.store(value, _pointer(builder, data, at), align=4)
+
+
+@_instruction(types.void, _ARRAY, _index, _vector)
+def store_register(builder: Any, data: Any, at: Any, value: Any) -> None:
+    """Only the first REGISTER lanes. The compiler drops all that went into the others."""
+    kept = _shuffle(builder, value, value, range(REGISTER))
+    builder.store(kept, _pointer(builder, data, at, kept.type), align=4)
+
+
+@_instruction(_vector, _vector, _vector)
+def shift_in(builder: Any, before: Any, after: Any) -> Any:
+    """The last 16 lanes of `before` followed by the first register of `after`."""
+    return _shuffle(builder, before, after, range(REGISTER, REGISTER + LANES))
 
 
 @_instruction(_vector, _ARRAY, _index, _index)
