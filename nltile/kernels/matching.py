@@ -1,8 +1,8 @@
 """Find the patches most like a reference patch.
 
-The guide is in pairs of 16-bit integers: each pixel with the one to its right. Between patches that differ by
-over 700 σ a distance wraps around, and may by rare chance come out small. The regression, which sees the
-true values, gives such a member no weight.
+The guide is in pairs of 16-bit integers: each pixel with the one to its right. Differences wrap around at
+4,096 σ, so a distant patch may by rare chance be taken. The regression sees the true values, and does not mix
+it in.
 """
 
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nltile.kernels.compiling import inner, kernel
-from nltile.kernels.pairs import add_dots, as_positive_floats, first_only, pair, subtract
+from nltile.kernels.pairs import add_dots, first_only, halved_unsigned, larger_unsigned, pair, subtract
 from nltile.kernels.simd import (
     LANES,
     WIDE,
@@ -102,11 +102,23 @@ def _row(guide: np.ndarray, at: int, plane: int, paired: bool) -> Vector:
 
 
 @inner
+def _highest(peaks: tuple, sums: tuple) -> tuple:
+    """A sum that overflows starts again from zero, so it counts by the most that it has been."""
+    return (
+        larger_unsigned(peaks[0], sums[0]),
+        larger_unsigned(peaks[1], sums[1]),
+        larger_unsigned(peaks[2], sums[2]),
+        larger_unsigned(peaks[3], sums[3]),
+    )
+
+
+@inner
 def _score_half(
     guide: np.ndarray, search: Search, patch: int, paired: bool, reference: int, corner: int
 ) -> tuple:
     stride, plane = search.stride, search.plane
     s0 = s1 = s2 = s3 = splat(0)
+    peaks = s0, s1, s2, s3
     for z in range(search.depth):
         for x in range(0, patch, 2):
             both = patch % 2 == 0 or x + 1 < patch
@@ -117,7 +129,8 @@ def _score_half(
                 s1 = _add_square(s1, _row(guide, at + stride, plane, paired), pixel, both)
                 s2 = _add_square(s2, _row(guide, at + 2 * stride, plane, paired), pixel, both)
                 s3 = _add_square(s3, _row(guide, at + 3 * stride, plane, paired), pixel, both)
-    return s0, s1, s2, s3
+            peaks = _highest(peaks, (s0, s1, s2, s3))
+    return peaks
 
 
 @inner
@@ -130,6 +143,7 @@ def _score_block(
         upper = _score_half(guide, search, patch, paired, reference, corner)
         return upper + _score_half(guide, search, patch, paired, reference, corner + 4 * stride)
     s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = splat(0)
+    upper = lower = s0, s1, s2, s3
     for z in range(search.depth):
         for x in range(0, patch, 2):
             both = patch % 2 == 0 or x + 1 < patch
@@ -146,7 +160,8 @@ def _score_block(
                 s4, s5 = _add_square(s4, r4, pixel, both), _add_square(s5, r5, pixel, both)
                 s6, s7 = _add_square(s6, r6, pixel, both), _add_square(s7, r7, pixel, both)
                 r0, r1, r2, r3, r4, r5, r6 = r1, r2, r3, r4, r5, r6, r7
-    return s0, s1, s2, s3, s4, s5, s6, s7
+            upper, lower = _highest(upper, (s0, s1, s2, s3)), _highest(lower, (s4, s5, s6, s7))
+    return upper + lower
 
 
 @inner
@@ -157,7 +172,7 @@ def score_window(
     for n in range(len(search.blocks)):
         number = search.numbers[n]
         for score in _score_block(guide, search, patch, paired, reference, corner + search.blocks[n]):
-            store(keys, number, tag(as_positive_floats(score) + splat(SMALLEST), TAG_MASK, number, 1))
+            store(keys, number, tag(halved_unsigned(score) + splat(SMALLEST), TAG_MASK, number, 1))
             number += search.row
 
 

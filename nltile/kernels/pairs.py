@@ -50,7 +50,13 @@ def as_floats(builder: Any, total: Any) -> Any:
     return builder.sitofp(builder.bitcast(total, _INTS), _FLOATS)
 
 
+@_instruction(_vector, _vector, _vector)
+def larger_unsigned(builder: Any, *totals: Any) -> Any:
+    a, b = (builder.bitcast(total, _INTS) for total in totals)
+    return builder.bitcast(builder.select(builder.icmp_unsigned(">", a, b), a, b), _FLOATS)
+
+
 @_instruction(_vector, _vector)
-def as_positive_floats(builder: Any, total: Any) -> Any:
-    """Modulo 2³¹."""
-    return builder.sitofp(builder.and_(builder.bitcast(total, _INTS), _each(_INTS, 2**31 - 1)), _FLOATS)
+def halved_unsigned(builder: Any, total: Any) -> Any:
+    """As floats. Not every host can convert all 32 bits."""
+    return builder.sitofp(builder.lshr(builder.bitcast(total, _INTS), _each(_INTS, 1)), _FLOATS)

@@ -32,7 +32,7 @@ def _has_wide_registers() -> bool:
 
 # Whether registers hold 32 vectors. Others hold 8 at most, so loops then keep half as many sums in flight.
 WIDE = _has_wide_registers()
-# Lanes to a register. A loop that keeps only this many of each result needs half the registers, where it is 8.
+# Lanes to a register. A loop that keeps only this many of each result has 16 registers or more to work in.
 REGISTER = LANES if WIDE else LANES // 2
 
 
