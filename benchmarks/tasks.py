@@ -20,6 +20,8 @@ def restorations(
     mosaic = colour[..., 1].copy()
     mosaic[::2, ::2], mosaic[1::2, 1::2] = colour[::2, ::2, 0], colour[1::2, 1::2, 2]
     small = np.asarray(Image.fromarray(grey).resize([size // 2 for size in grey.shape[::-1]], Image.BICUBIC))
+    chance = np.random.default_rng(1).random(grey.shape)
+    salted = np.where(chance < 0.3, 255 * (chance < 0.15), ndimage.gaussian_filter(grey, 2))
     return {
         "denoise": partial(nltile.denoise, add_noise(grey, 25), sigma=25),
         "denoise, colour": partial(nltile.denoise, add_noise(colour, 25), sigma=25),
@@ -29,6 +31,7 @@ def restorations(
         "deblur, shake": partial(
             nltile.deblur, add_noise(ndimage.convolve(grey, shake), 2.55), shake, sigma=2.55
         ),
+        "deblur, 30% impulses": partial(nltile.deblur, salted, "gaussian:2", noise="impulse"),
         "inpaint, 80% missing": partial(nltile.inpaint, grey * ~holes, holes),
         "upscale × 2": partial(nltile.upscale, small, 2, sigma=0),
         "demosaic, colour": partial(nltile.demosaic, mosaic, "RGGB", sigma=0),

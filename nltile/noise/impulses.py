@@ -3,7 +3,8 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy import ndimage
+
+from nltile.kernels.medians import median
 
 MOST_ITERATIONS = 4  # bounds the time, and how far the guide reaches
 PERCENTILES = (0.5, 99.5)  # the range, without a few hot pixels
@@ -13,10 +14,6 @@ FAR = 0.125  # of the range, from the median
 FEW, SOME, MANY = 0.15, 0.35, 0.55  # shares of impulses from which the median's window grows
 
 
-def median(image: np.ndarray, size: int) -> np.ndarray:
-    return ndimage.median_filter(image, (1, size, size), mode="reflect")
-
-
 def median_size(share: float) -> int:
     """A window in which that share of impulses is very unlikely to be a majority."""
     return 3 if share < FEW else 5 if share < SOME else 7 if share < MANY else 9
@@ -24,9 +21,8 @@ def median_size(share: float) -> int:
 
 def impulse_share(windows: list[np.ndarray]) -> float:
     """From (channel, y, x) windows: the pixels that are far from their median, for the image's range."""
-    clean = [np.nan_to_num(window) for window in windows]
-    extent = np.ptp(np.percentile(np.concatenate([window.ravel() for window in clean]), PERCENTILES))
-    return float(np.mean([np.mean(np.abs(window - median(window, 5)) > FAR * extent) for window in clean]))
+    extent = np.ptp(np.percentile(np.concatenate([window.ravel() for window in windows]), PERCENTILES))
+    return float(np.mean([np.mean(np.abs(window - median(window, 5)) > FAR * extent) for window in windows]))
 
 
 def iterated_median(

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import fft
 
 from nltile.operators.convolution import Convolution, gram_symbol
+from nltile.operators.protocol import Step
 from nltile.tiling.box import Box
 from nltile.tiling.mirroring import extended
 
@@ -24,6 +25,32 @@ class Blur(Convolution):
         residual = data - self.forward(start)
         solve(residual, self.ridge)
         return start + solve(residual, self.ridge).change
+
+
+class Wrapped:
+    """A blur with data all over its periodic grid, so that its step is one division in frequency.
+
+    The data that the blur lacks must be left free by the fidelity (Almeida and Figueiredo, IEEE TIP 2013).
+    """
+
+    def __init__(self, blur: Blur) -> None:
+        self.grid = blur.fine
+        self.spectrum = blur.spectrum
+        self.power = np.square(np.abs(blur.spectrum))
+        self.height, self.width = blur.domain.plane_shape
+
+    def padded(self, data: np.ndarray) -> np.ndarray:
+        return np.pad(data, [(0, 0), *((0, n - m) for n, m in zip(self.grid, data.shape[1:], strict=True))])
+
+    def forward(self, image: np.ndarray) -> np.ndarray:
+        return fft.irfft2(fft.rfft2(image, self.grid) * np.conj(self.spectrum), self.grid, overwrite_x=True)
+
+    def solve(self, residual: np.ndarray, ridge: float) -> Step:
+        pull = fft.rfft2(residual)
+        pull *= 1 / (self.power + np.float32(ridge))
+        change = fft.irfft2(pull * self.spectrum, self.grid, overwrite_x=True)
+        leftover = fft.irfft2(pull, self.grid, overwrite_x=True) * np.float32(ridge)
+        return Step(change[:, : self.height, : self.width], leftover)
 
 
 def tikhonov_setting(windows: list[np.ndarray], psf: np.ndarray, sigma: float) -> tuple[float, float]:

@@ -1,13 +1,16 @@
 """How far an image is from explaining the data, and the step that brings it nearer."""
 
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
 
+from nltile.operators.blur import Blur, Wrapped
 from nltile.operators.protocol import Operator, Solver
 
 SMALLEST_RIDGE = 1e-5  # float32 cannot resolve a smaller one
-ABSOLUTE_ITERATIONS = 4  # bounds the time of a call
+ABSOLUTE_ITERATIONS = 5  # bounds the time of a call
+RELAXATION = 1.8  # of its steps; 1.5 to 1.8 is usual (Boyd et al., 2011)
 # Fitted by benchmarks/fit/operators.py.
 WIDTH = 0.3  # of the split's threshold, relative to the root of the step; it sets how fast ADMM converges
 
@@ -38,23 +41,32 @@ class Absolute:
     """
 
     def __init__(self, operator: Operator, data: np.ndarray, known: np.ndarray, scale: float) -> None:
-        self.operator = operator
+        self.forward: Callable[[np.ndarray], np.ndarray]
+        self.solve: Solver
+        if isinstance(operator, Blur):
+            # Its solver would iterate on gaps and borders inside each iteration here, which can do both.
+            wrapped = Wrapped(operator)
+            data, known = wrapped.padded(data), wrapped.padded(known)
+            self.forward, self.solve = wrapped.forward, wrapped.solve
+        else:
+            self.forward, self.solve = operator.forward, operator.solver(known)
         self.data = data
+        self.known = known
         self.scale = scale
-        self.solve = operator.solver(known)
         self.errors: np.ndarray | None = None
-        self.multiplier = np.zeros_like(data)  # between -1 and 1
+        self.multiplier = np.zeros_like(data)  # between -1 and 1, and zero where data are unknown
 
     def fit(self, image: np.ndarray, step: float) -> np.ndarray:
-        residual = self.data - self.operator.forward(image)
+        residual = self.data - self.forward(image)
         width = np.float32(WIDTH * step**0.5)
         ridge = self.scale * float(width) / step
         if self.errors is None:
-            self.errors = -residual - np.clip(-residual, -width, width)
+            self.errors = np.clip(residual, -width, width) * self.known - residual
+        pull = width * self.multiplier
         for _ in range(ABSOLUTE_ITERATIONS):
-            shift = self.errors - width * self.multiplier
-            change, leftover = self.solve(residual + shift, ridge)
-            total = self.errors - leftover
-            self.multiplier = np.clip(total / width, -1, 1)
-            self.errors = total - width * self.multiplier
+            change, leftover = self.solve(residual + self.errors - pull, ridge)
+            total = self.errors + pull - np.float32(RELAXATION) * (leftover + pull)
+            pull = np.clip(total, -width, width) * self.known
+            self.errors = total - pull
+        self.multiplier = pull / width
         return image + change

@@ -8,6 +8,7 @@ import numpy as np
 from nltile.engine.recipe import Reader
 from nltile.images.image import Image
 from nltile.job.common import Job
+from nltile.kernels.medians import median
 from nltile.models.protocol import Difficulty, Model
 from nltile.noise import impulses, missing
 from nltile.noise.channels import Family
@@ -64,11 +65,11 @@ class Impulses(Problem):
         if learnt["salted"]:
             extreme = _extreme(read("input", box)[family.channels], self.survey)
             # The wider window keeps dense salt from passing for a white area.
-            evident = extreme & (plain.data != impulses.median(plain.data, size + 2))
+            evident = extreme & (plain.data != median(plain.data, size + 2))
             size = 3  # no impulses are left for the guide's median to remove
         else:
-            distance = np.abs(plain.data - impulses.median(plain.data, size))
-            limit = OUTLIER + OUTLIER_SPREADS * self.sigma + OUTLIER_SPREADS * impulses.median(distance, 5)
+            distance = np.abs(plain.data - median(plain.data, size))
+            limit = OUTLIER + OUTLIER_SPREADS * self.sigma + OUTLIER_SPREADS * median(distance, 5)
             evident = distance >= limit
         known = plain.known & ~evident
         data = missing.filled(plain.data, ~known)
@@ -91,14 +92,20 @@ def survey_impulses(image: Image, job: Job, model: Model, psf: np.ndarray) -> Su
     windows = sampled(image)
     job = job if job.noise_model else job.but(sigma=job.sigma or 0)
     raw = Survey.of(windows, job)
-    share = impulses.impulse_share(windows)
+    centre = np.reshape(raw.centre, (-1, 1, 1))
+    centred = [np.nan_to_num(window - centre).astype(np.float32) for window in windows]
+    share = impulses.impulse_share(centred)
     size = impulses.median_size(share)
-    medians = [impulses.median(np.nan_to_num(window), size) for window in windows]
-    crops = [np.nan_to_num(w[:, :128, :128]).astype(np.float32) for w in windows[:: -(-len(windows) // 4)]]
+    medians = [median(window, size) for window in centred]
+    crops = [window[:, :128, :128] for window in centred[:: -(-len(windows) // 4)]]
     box = Box.of(crops[0].shape)
     blur = partial(_same_size, Blur(box, psf), box)
     iterations = impulses.best_iterations(crops, blur, size) if psf[0].size > 1 else 1
     # Salt and pepper: most of the pixels that stand out from their median have an extreme value.
-    salt = [np.mean(_extreme(w, raw) & (w != median)) for w, median in zip(windows, medians, strict=True)]
+    salt = [
+        np.mean(_extreme(window, raw) & (values != middle))
+        for window, values, middle in zip(windows, centred, medians, strict=True)
+    ]
     learnt = {"median": size, "iterations": iterations, "salted": float(np.mean(salt) > share / 2)}
-    return replace(Survey.of(medians, job, model), low=raw.low, high=raw.high, learnt=learnt)
+    survey = Survey.of([middle + centre for middle in medians], job, model)
+    return replace(survey, low=raw.low, high=raw.high, learnt=learnt)

@@ -11,6 +11,7 @@ from nltile.graph import nearest
 from nltile.graph.primal_dual import Penalty, PrimalDual
 from nltile.kernels import groups, planes
 from nltile.kernels.matching import make_guide, search_in
+from nltile.kernels.medians import median
 from nltile.kernels.simd import buffer
 from nltile.kernels.toeplitz import solve_toeplitz
 from nltile.models import nlmeans
@@ -176,6 +177,16 @@ def test_smoothing(shape):
     image = picture(2, *shape)
     expected = ndimage.gaussian_filter(image, (0, 1.3, 1.3), radius=4)
     np.testing.assert_allclose(planes.smoothed(image, planes.bell(4, 1.3)), expected, atol=1e-5)
+
+
+@pytest.mark.parametrize(("shape", "size"), [((1, 1), 3), ((2, 40), 5), ((33, 17), 7), ((12, 20), 11)])
+def test_median(shape, size):
+    image = np.rint(picture(2, *shape) * 4)  # with ties
+    expected = [
+        np.median(np.lib.stride_tricks.sliding_window_view(padded, (size, size)), axis=(2, 3))
+        for padded in np.pad(image, [(0, 0), *[(size // 2,) * 2] * 2], "symmetric")
+    ]
+    np.testing.assert_array_equal(median(image, size), expected)
 
 
 def test_toeplitz_solver():

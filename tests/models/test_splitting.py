@@ -70,3 +70,15 @@ def test_convex_solvers_reach_the_minimum(problem, fidelity, model):
     )
     u.value = found.reshape(channels, -1).T
     assert energy.value == pytest.approx(minimum, rel=2e-3)
+
+
+def test_the_absolute_step_under_a_blur_leaves_unknown_data_out():
+    operator = PROBLEMS["blur"][0]
+    image, data = random(1, *operator.domain.plane_shape), 3 * random(1, 5, 6)
+    known = np.random.default_rng(0).random(data.shape) < 0.7
+    z = cp.Variable(image.size)
+    misfit = dense(operator, 1)[known.ravel()] @ z - data[known]
+    cp.Problem(cp.Minimize(2 * cp.norm1(misfit) / 0.5 + cp.sum_squares(z - image.ravel()) / 2)).solve()
+    fidelity = Absolute(operator, data, known, 0.5)
+    found = [fidelity.fit(image, 2) for _ in range(200)][-1]
+    np.testing.assert_allclose(found.ravel(), z.value, atol=2e-3)
