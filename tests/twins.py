@@ -15,8 +15,8 @@ def group_pass(guide, pilot, source, references, window, taper, group, ridge, ga
     for reference, corner in references:
         candidates = patches[tuple(map(slice, corner, np.add(corner, window)))]
         distances = ((candidates - patches[reference]) ** 2).sum((3, 4, 5))
-        # The kernel compares the leading 12 bits of a distance, and breaks ties in the order of its vectors.
-        keys = distances.astype(np.float32).view(np.int32).ravel() >> 12
+        # The kernel compares the leading 12 bits of half a distance, and breaks ties in its vectors' order.
+        keys = (distances // 2).astype(np.float32).view(np.int32).ravel() >> 12
         z, y, x = np.indices(window).reshape(3, -1)
         order = np.lexsort((x, z, y, z // 2 if window[2] == 8 else z, keys))[:group]
         starts = np.transpose([z, y, x])[order] + corner

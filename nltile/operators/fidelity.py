@@ -9,8 +9,10 @@ from nltile.operators.blur import Blur, Wrapped
 from nltile.operators.protocol import Operator, Solver
 
 SMALLEST_RIDGE = 1e-5  # float32 cannot resolve a smaller one
-ABSOLUTE_ITERATIONS = 5  # bounds the time of a call
-RELAXATION = 1.8  # of its steps; 1.5 to 1.8 is usual (Boyd et al., 2011)
+ABSOLUTE_ITERATIONS = 4  # bounds the time of a call
+# Under a blur they also find the data that are missing, so there are more, with longer steps.
+WRAPPED_ITERATIONS = 5
+WRAPPED_RELAXATION = 1.8  # 1.5 to 1.8 is usual (Boyd et al., 2011)
 # Fitted by benchmarks/fit/operators.py.
 WIDTH = 0.3  # of the split's threshold, relative to the root of the step; it sets how fast ADMM converges
 
@@ -48,8 +50,10 @@ class Absolute:
             wrapped = Wrapped(operator)
             data, known = wrapped.padded(data), wrapped.padded(known)
             self.forward, self.solve = wrapped.forward, wrapped.solve
+            self.iterations, self.relaxation = WRAPPED_ITERATIONS, WRAPPED_RELAXATION
         else:
             self.forward, self.solve = operator.forward, operator.solver(known)
+            self.iterations, self.relaxation = ABSOLUTE_ITERATIONS, 1.0
         self.data = data
         self.known = known
         self.scale = scale
@@ -63,9 +67,9 @@ class Absolute:
         if self.errors is None:
             self.errors = np.clip(residual, -width, width) * self.known - residual
         pull = width * self.multiplier
-        for _ in range(ABSOLUTE_ITERATIONS):
+        for _ in range(self.iterations):
             change, leftover = self.solve(residual + self.errors - pull, ridge)
-            total = self.errors + pull - np.float32(RELAXATION) * (leftover + pull)
+            total = self.errors + pull - np.float32(self.relaxation) * (leftover + pull)
             pull = np.clip(total, -width, width) * self.known
             self.errors = total - pull
         self.multiplier = pull / width
