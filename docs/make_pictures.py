@@ -1,4 +1,7 @@
-"""Make the before/after pictures in docs/pictures, from drawings and scikit-image's photographs."""
+"""Make the before/after pictures in docs/pictures, from drawings and scikit-image's data.
+
+The scan is downloaded, which needs the package `pooch`.
+"""
 
 from pathlib import Path
 
@@ -38,6 +41,13 @@ def volume(rng: np.random.Generator) -> None:
     sheet = np.hstack([np.pad(view, [(0, 0), (0, 2)], constant_values=1) for view in views])[:, :-2]
     picture = np.rint(255 * sheet.clip(0, 1)).astype(np.uint8).repeat(2, axis=0).repeat(2, axis=1)
     Image.fromarray(picture).save(FOLDER / "volume.png", optimize=True)
+
+
+def scan(stack: np.ndarray) -> None:
+    """Part of the middle plane of a stack, with the microscope's own noise, twice enlarged."""
+    planes = [each[len(stack) // 2, 20:180, 24:224] for each in (stack, nltile.denoise(stack, axes="zyx"))]
+    black, white = np.percentile(planes[1], (0.5, 99.5))
+    save("scan", *(np.kron(255 * (plane - black) / (white - black), np.ones((2, 2))) for plane in planes))
 
 
 def main() -> None:
@@ -82,6 +92,7 @@ def main() -> None:
     save("destripe", striped, nltile.destripe(striped))
 
     volume(np.random.default_rng(0))
+    scan(data.cells3d()[:, 1])
 
 
 if __name__ == "__main__":
