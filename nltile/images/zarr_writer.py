@@ -1,13 +1,12 @@
 """An OME-Zarr pyramid, written one whole shard at a time.
 
-Zarr encodes in memory and we store the bytes. So a write is atomic, never reads a damaged shard first, and
-yields a checksum of exactly what was stored.
+A shard is encoded in memory, and then stored. So a write is atomic, never reads a damaged shard first, and
+yields a checksum of exactly what was stored. Blank chunks are stored too, so an absent one means damage.
 """
 
 import itertools
 import json
 import math
-import threading
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -15,12 +14,15 @@ from typing import Any
 
 import numpy as np
 import zarr
+from numcodecs import Blosc, Zstd
 from zarr.codecs import ZstdCodec
 from zarr.storage import MemoryStore
 
 from nltile.images import ome, packing
+from nltile.images.dtypes import quantised
 from nltile.images.folder import StoredFolder, checksum
 from nltile.images.header import Header
+from nltile.images.zarr_shards import Position, joined
 from nltile.images.zarr_stores import open_complete
 from nltile.tiling.box import Box, Triple
 
@@ -28,6 +30,8 @@ LARGEST_CHUNK = 512
 CUBE = 64  # the side of a chunk for 3-D viewers
 ISOTROPIC = math.sqrt(2)  # voxels up to this many times as deep as wide are halved along z too
 SMALLEST_LEVEL = 256  # the pyramid ends with the first level whose sides are at most this
+ZSTD: dict[str, Any] = {"level": 1, "checksum": True}
+BLOSC = {"cname": "zstd", "clevel": 1, "shuffle": 1}  # for OME-Zarr 0.4: what readers of that age all know
 OWN_ATTRIBUTES = ("nltile", "ome", "multiscales", "omero", "image-label")
 
 
@@ -41,7 +45,7 @@ class ZarrLevel:
     version: str  # of OME-Zarr; 0.4 has no shards, so the chunks that would be in one are stored singly
     solid: bool = False  # for 3-D viewers: chunks are about cubes, and coarser levels have fewer planes
 
-    @property
+    @cached_property
     def chunks(self) -> Triple:
         """They divide a shard."""
         if not self.solid:
@@ -54,7 +58,7 @@ class ZarrLevel:
         side = _divisor_near(self.shard, math.sqrt(CUBE**3 / depth))
         return depth, side, side
 
-    @property
+    @cached_property
     def shards(self) -> Triple:
         planes = min(self.depth, self.header.depth) if self.solid else self.depth
         return planes + -planes % self.chunks[0], self.shard, self.shard
@@ -77,15 +81,15 @@ class ZarrLevel:
 
     def write(self, box: Box, pixels: np.ndarray) -> int:
         """Store the shard that covers `box`, and return its checksum."""
-        if not hasattr(self._encoders, "array"):
-            self._encoders.objects = {}
-            self._encoders.array = self._array(self._encoders.objects)
-        self._encoders.array[self.header.index(box, self.header.axes)] = self.header.as_stored(pixels)
-        objects = self._encoders.objects
-        encoded = {key: objects.pop(key.removeprefix(f"{self.path}/")).to_bytes() for key in self.keys(box)}
-        for key, data in encoded.items():
+        chunks = self._encoded(quantised(pixels, self.header.dtype))
+        if self.version == "0.4":
+            objects = list(chunks.values())
+        else:
+            counts = [whole // part for whole, part in zip(self.shards, self.chunks, strict=True)]
+            objects = [joined(chunks, self._by_axis(self.header.channels, *counts))]
+        for key, data in zip(self.keys(box), objects, strict=True):
             self.folder.put(key, data)
-        return checksum(encoded.values())
+        return checksum(objects)
 
     def read(self, box: Box, channels: slice = slice(None)) -> np.ndarray:
         index = self.header.index(box, self.header.axes, channels)
@@ -95,36 +99,43 @@ class ZarrLevel:
     def _stored(self) -> zarr.Array:
         return open_complete(str(self.folder.root / self.path))
 
-    @cached_property
-    def _encoders(self) -> threading.local:
-        return threading.local()
+    def _encoded(self, pixels: np.ndarray) -> dict[Position, bytes]:
+        """A shard's chunks by their positions in it, in the order of `keys`."""
+        codec = Blosc(**BLOSC) if self.version == "0.4" else Zstd(**ZSTD)
+        whole = Box((0, 0, 0), pixels.shape[1:])
+        encoded = {}
+        for cell in np.ndindex(whole.shrunk(self.chunks).shape):
+            box = Box((0, 0, 0), (1, 1, 1)).placed_at(cell).scaled(self.chunks)
+            for channel, part in enumerate(pixels[box.within(whole)]):
+                chunk = np.zeros(self.chunks, pixels.dtype.newbyteorder("<"))
+                chunk[*map(slice, part.shape)] = part
+                encoded[self._by_axis(channel, *cell, others=0)] = codec.encode(chunk)
+        return dict(sorted(encoded.items()))
+
+    def _by_axis(self, channel: int, z: int, y: int, x: int, others: int = 1) -> Position:
+        """In the order of the stored array's axes."""
+        given = {"c": channel, self.header.stack_axis: z, "y": y, "x": x}
+        return tuple(given.get(axis, others) for axis in self.header.axes)
 
     def _array(self, objects: dict[str, Any]) -> zarr.Array:
-        axes = self.header.axes
-        spatial = self.header.stack_axis + "yx"
-        shard = {"c": self.header.channels} | dict(zip(spatial, self.shards, strict=True))
-        chunk = dict(zip(spatial, self.chunks, strict=True))
         layout: dict[str, Any] = {
-            "shards": tuple(shard.get(axis, 1) for axis in axes),
-            "compressors": ZstdCodec(level=1, checksum=True),
-            "dimension_names": tuple(axes),
+            "shards": self._by_axis(self.header.channels, *self.shards),
+            "compressors": ZstdCodec(**ZSTD),
+            "dimension_names": tuple(self.header.axes),
         }
         if self.version == "0.4":
-            # What readers of that age all know.
-            blosc = {"id": "blosc", "cname": "zstd", "clevel": 1, "shuffle": 1}
             layout = {
                 "zarr_format": 2,
-                "compressors": blosc,
+                "compressors": {"id": "blosc", **BLOSC},
                 "chunk_key_encoding": {"name": "v2", "separator": "/"},
             }
         return zarr.create_array(
             MemoryStore(objects),
             shape=self.header.shape,
             dtype=self.header.dtype,
-            chunks=tuple(chunk.get(axis, 1) for axis in axes),
+            chunks=self._by_axis(1, *self.chunks),
             fill_value=0,
             attributes=packing.as_attributes(self.header),
-            config={"write_empty_chunks": True},  # so that an absent shard always means damage
             **layout,
         )
 
