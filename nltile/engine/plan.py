@@ -13,7 +13,10 @@ from nltile.tiling.box import Box, Halo
 from nltile.tiling.frame import Frame
 from nltile.tiling.grid import Grid, Tile
 
-DEFAULT_TILES = (2048, 1024, 512, 256, 128)  # larger ones would save little halo, and lose more on a kill
+DEFAULT_TILES = (2048, 1024, 512, 256, 128)
+# It takes more memory and loses more on a kill, so it is only for halos that waste much of a default tile.
+WIDE_TILE = 4096
+WIDE_SAVING = 0.08  # of all that is read
 TILE_BUDGET = 900_000_000  # bytes, for the default tile
 PROCESS_BYTES = 450_000_000  # a worker's interpreter, libraries and compiler, and the allocator's slack
 FEATHER = 8
@@ -23,7 +26,7 @@ VOLUME_BUDGET = 1_500_000_000  # bytes; a worker stays under 2 GB
 VOLUME_SIDES = (64, 96, 128, 192, 256, 384, 512, 768, 1024, 1536, 2048)
 VOLUME_DEPTHS = (512, 256, 128, 64, 32, 16)  # besides the whole depth
 MOST_READ = 16  # voxels for each one that is kept; rather than read more, a tile exceeds the budget
-SEVERAL = 4  # workers, that a small volume should keep busy
+SEVERAL = 4  # workers, that a small image should keep busy
 SPLITTING = 1.25  # times the least work, which that may cost
 
 
@@ -52,7 +55,10 @@ class Plan:
             sizes = itertools.product(VOLUME_SIDES, (header.depth, *VOLUME_DEPTHS))
             return _least_wasteful([laid(*size) for size in sizes])
         plans = [laid(side, 1) for side in DEFAULT_TILES]
-        return next((plan for plan in plans if plan.tile_bytes <= TILE_BUDGET), plans[-1])
+        usual = next((plan for plan in plans if plan.tile_bytes <= TILE_BUDGET), plans[-1])
+        wide = laid(WIDE_TILE, 1)
+        pays = wide.tile_bytes <= TILE_BUDGET and _span(wide) <= (1 - WIDE_SAVING) * _span(usual)
+        return wide if pays else usual
 
     def narrowed(self, region: Box, field: Box | None = None) -> Plan:
         """Each round covers what the next one reads. One that is summed covers `field`, by default all."""
@@ -138,7 +144,9 @@ def _least_wasteful(plans: list[Plan]) -> Plan:
     if not fitting:
         return min(sane, key=lambda plan: (plan.tile_bytes, plan.work()))
     least = min(map(Plan.work, fitting))
-    return min(
-        (plan for plan in fitting if plan.work() <= SPLITTING * least),
-        key=lambda plan: max(plan.work() / SEVERAL, plan.tile_pixels * len(plan.rounds)),
-    )
+    return min((plan for plan in fitting if plan.work() <= SPLITTING * least), key=_span)
+
+
+def _span(plan: Plan) -> float:
+    """The pixels that the busiest of several workers reads, at least."""
+    return max(plan.work() / SEVERAL, plan.tile_pixels * len(plan.rounds))

@@ -58,3 +58,18 @@ def test_the_work_is_what_the_tiles_read(region):
     plan = planned((2, 21, 30, 19), (2, 5, 3), tile=8)
     plan = plan.narrowed(region) if region else plan
     assert plan.work() == sum(plan.frame(plan.grid[n], 0).read.volume for n in range(len(plan.grid)))
+
+
+@pytest.mark.parametrize(
+    ("shape", "halo", "size", "side"),
+    [
+        ((32_768, 32_768), 130, 43, 4096),
+        ((10_000, 10_000), 130, 43, 4096),
+        ((8, 4096, 4096), 130, 43, 4096),
+        ((6000, 6000), 130, 43, 2048),  # too few to share out
+        ((32_768, 32_768), 45, 43, 2048),  # little to save
+        ((32_768, 32_768), 130, 52, 2048),  # over the budget
+    ],
+)
+def test_a_plane_gets_wide_tiles_only_where_they_pay(shape, halo, size, side):
+    assert planned(shape, (0, halo, halo), size).grid.side == side
