@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+import math
 import pickle
 import queue
 import threading
@@ -22,7 +23,7 @@ from nltile.version import build
 QUEUED_PER_THREAD = 2
 # Dask spends milliseconds on a task, so quick tiles travel in batches of about this many seconds.
 BATCH_SECONDS = 0.2
-LARGEST_BATCH = 64
+LARGEST_BATCH = 64  # where slow tiles may follow quick ones
 TRIES = 4  # Dask blames a lost worker on every task that it held, so most lost tiles are innocent
 LONG_SECONDS = 1
 PUBLISH_SECONDS = 1
@@ -64,13 +65,15 @@ class DaskExecutor(Executor):
         self.threads = 1
         self.counted_at = self.staffed_at = self.published_at = -1e9
 
-    def run(self, name: str, function: TileFunction, tiles: Iterable[int]) -> Outcomes:
+    def run(
+        self, name: str, function: TileFunction, tiles: Iterable[int], each: float = math.inf
+    ) -> Outcomes:
         # Dask would hand a key that it has seen its old result, so keys are unique to this call.
         token = uuid.uuid4().hex
         topic = f"nltile-{token}"
         pickled = pickle.dumps((token, function))
         numbers = itertools.count()
-        batch = 1
+        batch = least = max(int(BATCH_SECONDS / each), 1)
         waiting, again = iter(tiles), deque[int]()
         starts, tries = Counter[int](), Counter[int]()
         arrivals: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -109,7 +112,7 @@ class DaskExecutor(Executor):
                         continue
                     if isinstance(outcome, Record):
                         fitting = int(BATCH_SECONDS / max(outcome.seconds, 1e-3))
-                        batch = min(fitting, batch + 1, LARGEST_BATCH) or 1
+                        batch = max(min(fitting, batch + 1, LARGEST_BATCH), least)
                     yield outcome
         finally:
             while self.running:

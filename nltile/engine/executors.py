@@ -1,6 +1,7 @@
 """Ways to run a stage's tiles. Each keeps a bounded window of them, so the driver's memory is flat."""
 
 import itertools
+import math
 import time
 import traceback
 from abc import ABC, abstractmethod
@@ -9,8 +10,9 @@ from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from nltile.errors import InputError, cause
+from nltile.errors import InputError, RunError, WorkerTraceback, cause
 from nltile.state.ledger import Record
+from nltile.tiling.grid import Grid
 from nltile.version import build
 
 TICK = 0.5  # seconds
@@ -38,8 +40,13 @@ Outcomes = Generator[Record | Failure | None, None, None]
 
 class Executor(ABC):
     @abstractmethod
-    def run(self, name: str, function: TileFunction, tiles: Iterable[int]) -> Outcomes:
-        """Outcomes as they come, and None at least every TICK. Closing it abandons the rest."""
+    def run(
+        self, name: str, function: TileFunction, tiles: Iterable[int], each: float = math.inf
+    ) -> Outcomes:
+        """Outcomes as they come, and None at least every TICK. Closing it abandons the rest.
+
+        `each` is the seconds that a tile takes, where all take about the same and that is known.
+        """
 
     def publish(self, view: Callable[[list[int]], dict[str, Any]]) -> None:  # noqa: B027
         """Show the job's state to whoever watches the cluster. `view` takes the tiles in flight."""
@@ -54,11 +61,20 @@ def attempt(function: TileFunction, tile: int) -> Record | Failure:
     return Record(tile, checksum, round(time.perf_counter() - start, 3), sums, change, build())
 
 
+def error_of(failure: Failure, stage: str, grid: Grid) -> Exception:
+    stopped = RunError(f"Stopped in {stage} at {grid[failure.tile]}: {failure.cause}.")
+    error = InputError(f"{failure.cause}.") if failure.bad_input else stopped
+    error.__cause__ = WorkerTraceback(f"\n{failure.traceback or failure.cause}")
+    return error
+
+
 @dataclass(frozen=True)
 class Threads(Executor):
     count: int
 
-    def run(self, name: str, function: TileFunction, tiles: Iterable[int]) -> Outcomes:
+    def run(
+        self, name: str, function: TileFunction, tiles: Iterable[int], each: float = math.inf
+    ) -> Outcomes:
         with ThreadPoolExecutor(self.count, "nltile") as pool:
             started = (pool.submit(attempt, function, tile) for tile in tiles)
             running = set(itertools.islice(started, self.count))
@@ -72,5 +88,7 @@ class Threads(Executor):
 class Driver(Executor):
     """The calling thread itself, which Ctrl-C interrupts at once."""
 
-    def run(self, name: str, function: TileFunction, tiles: Iterable[int]) -> Outcomes:
+    def run(
+        self, name: str, function: TileFunction, tiles: Iterable[int], each: float = math.inf
+    ) -> Outcomes:
         return (attempt(function, tile) for tile in tiles)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nltile.images.folder import Folder, checksum, damage
+from nltile.images.folder import Folder, checksum, stored_checksum
 from nltile.tiling.box import Box, Halo, Triple
 from nltile.tiling.grid import Grid, Tile
 from nltile.tiling.windows import windows
@@ -28,8 +28,8 @@ class Pieces:
         self.folder.put(self._key(tile), data)
         return checksum([data])
 
-    def damage(self, tile: Tile, expected: int) -> str | None:
-        return damage(self.folder, [self._key(tile)], expected)
+    def checksum(self, tile: Tile) -> int:
+        return stored_checksum(self.folder, [self._key(tile)])
 
     def read(self, box: Box) -> np.ndarray:
         out = np.zeros((self.channels, *box.shape), np.float32)

@@ -12,7 +12,6 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
@@ -21,17 +20,16 @@ from typing import Any
 
 import numpy as np
 
-from nltile.engine.executors import Driver, Executor, Failure, TileFunction
+from nltile.engine.checking import Checker
+from nltile.engine.executors import Driver, Executor, Failure, TileFunction, error_of
 from nltile.engine.stores import Checked
 from nltile.engine.view import job_view, layout_in_words, state_map
-from nltile.errors import InputError, RunError, WorkerTraceback
 from nltile.progress import Pace, Progress
 from nltile.state.ledger import Ledger, erase_ledgers
 from nltile.tiling.box import Halo
 from nltile.tiling.grid import Grid
 from nltile.version import build
 
-CHECKS_AT_ONCE = 256
 COMPARED_TILES = 6
 
 log = logging.getLogger(__name__)
@@ -69,12 +67,18 @@ class Outdated(Exception):
 
 class Runner:
     def __init__(
-        self, ledgers: Path | None, executor: Callable[[], Executor], progress: Progress, title: str = ""
+        self,
+        ledgers: Path | None,
+        executor: Callable[[], Executor],
+        progress: Progress,
+        title: str = "",
+        checker: Checker | None = None,
     ) -> None:
         self.folder = ledgers
         self.executor = executor
         self.progress = progress
         self.title = title
+        self.checker = checker or Checker()
         self.ledgers: dict[str, Ledger] = {}
         self.intact: dict[str, np.ndarray] = {}
         self.compared: set[str] = set()
@@ -95,8 +99,9 @@ class Runner:
         wanted = np.ones(len(grid), bool) if wanted is None else wanted
         intact = self.intact.setdefault(stage.name, np.zeros(len(grid), bool))
         unchecked = wanted & ledger.recorded & ~intact
+        damaged = [tile for tile, _ in self.checker.damage(stage.store, ledger, unchecked)]
         intact |= unchecked
-        intact[list(find_damage(stage.store, ledger, unchecked))] = False
+        intact[damaged] = False
         missing = wanted & ~intact
         if not missing.any():
             return
@@ -153,8 +158,7 @@ class Runner:
             for outcome in outcomes:
                 if isinstance(outcome, Failure):
                     self.progress.check()  # a tile on the driver fails when it is cancelled
-                    remote = WorkerTraceback(f"\n{outcome.traceback or outcome.cause}")
-                    raise _error(stage, outcome) from remote
+                    raise error_of(outcome, stage.name, grid)
                 if outcome is not None:
                     # A copy in one tile leaves nothing of the old build's beside or after it.
                     if ledger.contradicts(outcome) and not (stage.copies and len(grid) == 1):
@@ -173,31 +177,3 @@ class Runner:
         grid = stage.store.grid
         states = state_map(grid, ~missing, running)
         return job_view(self.title, stage.name, pace, states, changes, layout_in_words(grid))
-
-
-def _error(stage: Stage, failure: Failure) -> Exception:
-    if failure.bad_input:
-        return InputError(f"{failure.cause}.")
-    return RunError(f"Stopped in {stage.name} at {stage.store.grid[failure.tile]}: {failure.cause}.")
-
-
-def find_damage(store: Checked, ledger: Ledger, among: np.ndarray) -> dict[int, str]:
-    """What is wrong with each flagged tile that no longer matches its record."""
-    if not among.any():
-        return {}
-    tiles = np.flatnonzero(among)
-    grid = store.grid
-    found = {}
-
-    def check(batch: np.ndarray) -> dict[int, str]:
-        return {
-            n: fault for n in batch.tolist() if (fault := store.damage(grid[n], int(ledger.checksums[n])))
-        }
-
-    pool = ThreadPoolExecutor(4)
-    try:
-        for faults in pool.map(check, np.split(tiles, range(CHECKS_AT_ONCE, len(tiles), CHECKS_AT_ONCE))):
-            found.update(faults)
-    finally:
-        pool.shutdown(cancel_futures=True)
-    return found

@@ -1,13 +1,14 @@
 """Where finished tiles go."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Protocol
 
 import numpy as np
 
 from nltile.images.dtypes import quantised
-from nltile.images.folder import StoredFolder, damage
+from nltile.images.folder import StoredFolder, stored_checksum
 from nltile.images.header import Header
 from nltile.images.zarr_writer import ZarrLevel
 from nltile.tiling.box import Box
@@ -18,8 +19,8 @@ class Checked(Protocol):
     @property
     def grid(self) -> Grid: ...
 
-    def damage(self, tile: Tile, expected: int) -> str | None:
-        """What is wrong with a stored tile, if anything."""
+    def checksum(self, tile: Tile) -> int:
+        """Of a tile as it is stored now; see `stored_checksum`."""
 
 
 class Store(Checked, Protocol):
@@ -34,7 +35,7 @@ class Shards:
     level: ZarrLevel
     region: Box | None = None  # where it lies in the whole result, if it is only a part
 
-    @property
+    @cached_property
     def grid(self) -> Grid:
         grid = self.level.header.grid(self.level.shard, self.level.depth)
         return replace(grid, box=self.region or grid.box)
@@ -46,8 +47,8 @@ class Shards:
         keys = self.level.keys(self._own(tile))
         return keys[0] if len(keys) == 1 else f"{keys[0]} to {keys[-1]}"
 
-    def damage(self, tile: Tile, expected: int) -> str | None:
-        return damage(self.level.folder, self.level.keys(self._own(tile)), expected)
+    def checksum(self, tile: Tile) -> int:
+        return stored_checksum(self.level.folder, self.level.keys(self._own(tile)))
 
     def _own(self, tile: Tile) -> Box:
         return tile.core.relative_to(self.grid.box.start)
@@ -60,8 +61,8 @@ class WholeFile:
     path: Path
     grid: Grid
 
-    def damage(self, tile: Tile, expected: int) -> str | None:
-        return damage(StoredFolder(self.path.parent), [self.path.name], expected)
+    def checksum(self, tile: Tile) -> int:
+        return stored_checksum(StoredFolder(self.path.parent), [self.path.name])
 
 
 class InMemory:
@@ -78,5 +79,5 @@ class InMemory:
         self.header.channels_first(self.array[index], self.order)[...] = quantised(pixels, self.header.dtype)
         return 0
 
-    def damage(self, tile: Tile, expected: int) -> str | None:
-        return None
+    def checksum(self, tile: Tile) -> int:
+        return 0

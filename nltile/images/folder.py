@@ -9,6 +9,7 @@ from typing import Protocol
 from nltile.images.storage import discard, read_bytes, write_whole
 
 PARTIAL = ".partial"  # holds files while they are written
+MISSING, EMPTY = -1, -2  # in place of a checksum, which is never negative
 
 
 class Folder(Protocol):
@@ -62,26 +63,24 @@ def checksum(parts: Iterable[bytes | memoryview], value: int = 0) -> int:
 
 
 def stored_checksum(folder: Folder, keys: Iterable[str]) -> int:
-    """Of the objects, one after the other. Raises EOFError for an empty one."""
+    """Of the objects, one after the other; MISSING or EMPTY if one of them is."""
     value = 0
     block = 1 << 24
     for key in keys:
         size = 0
         while True:
-            part = folder.get(key, size, size + block)
+            try:
+                part = folder.get(key, size, size + block)
+            except (FileNotFoundError, NotADirectoryError):
+                return MISSING
             value, size = zlib.crc32(part, value), size + len(part)
             if len(part) < block:
                 break
         if size == 0:
-            raise EOFError(f"{key} is empty")
+            return EMPTY
     return value
 
 
-def damage(folder: Folder, keys: Iterable[str], expected: int) -> str | None:
-    """'missing', 'empty' or 'corrupt', unless the stored objects together have the expected checksum."""
-    try:
-        return None if stored_checksum(folder, keys) == expected else "corrupt"
-    except (FileNotFoundError, NotADirectoryError):
-        return "missing"
-    except EOFError:
-        return "empty"
+def fault(found: int, expected: int) -> str | None:
+    """What a stored checksum says is wrong, if anything."""
+    return {MISSING: "missing", EMPTY: "empty"}.get(found, "corrupt") if found != expected else None

@@ -46,9 +46,12 @@ def read_bytes(path: Path, start: int = 0, stop: int | None = None) -> bytes:
         return _read_object(path, start, stop)
 
     def read() -> bytes:
-        with open_bytes(path) as file:
+        with path.open("rb") as file:
             file.seek(start)
-            return file.read(-1 if stop is None else stop - start)
+            # Python would make room for all that is asked for, which costs more than reading a small file.
+            if stop is None or 0 < os.fstat(file.fileno()).st_size <= stop:
+                return file.read()
+            return file.read(stop - start)
 
     return retrying(read)
 

@@ -1,6 +1,7 @@
 """The places where tiles can run."""
 
 import json
+import math
 import socket
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -23,6 +24,10 @@ from nltile.progress import Pace, Progress
 
 CONNECT_SECONDS = 10
 WORKER_SECONDS = 60.0
+# About how long it takes to get workers: from a batch queue, a new cluster here, or one that is up.
+QUEUE_SECONDS = 60.0
+LAUNCH_SECONDS = 3.0
+JOIN_SECONDS = 0.5
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,11 @@ class Workers(ABC):
     def queued(self) -> bool:
         """Whether they may be long in coming."""
         return False
+
+    @property
+    def start_seconds(self) -> float:
+        """Work that takes the driver less is not worth starting them for."""
+        return QUEUE_SECONDS if self.queued else JOIN_SECONDS
 
     def check(self, plan: Plan) -> None:  # noqa: B027
         """Refuse a plan that cannot fit, as far as is known without starting anything."""
@@ -67,6 +77,10 @@ class ThisProcess(Workers):
 
     in_process = True
 
+    @property
+    def start_seconds(self) -> float:
+        return math.inf  # they are the driver
+
     def check(self, plan: Plan) -> None:
         require_memory(plan, memory())
 
@@ -85,6 +99,10 @@ class Launched(Workers):
     @property
     def queued(self) -> bool:
         return self.profile is not None and self.profile.kind != "local"
+
+    @property
+    def start_seconds(self) -> float:
+        return QUEUE_SECONDS if self.queued else LAUNCH_SECONDS
 
     def check(self, plan: Plan) -> None:
         profile = self.profile

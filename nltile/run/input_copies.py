@@ -7,7 +7,7 @@ from pathlib import Path
 import zarr
 from zarr.codecs import ZstdCodec
 
-from nltile.images.folder import StoredFolder, damage, stored_checksum
+from nltile.images.folder import MISSING, StoredFolder, stored_checksum
 from nltile.images.image import Image
 from nltile.images.inventory import Inventory
 from nltile.images.opening import Source
@@ -34,7 +34,7 @@ def staged(image: Image, location: Path, check: Callable[[], None]) -> Source:
         *(range(-(-n // step)) for n, step in zip(header.shape, chunks, strict=True))
     )
     keys = ["/".join(["c", *map(str, position)]) for position in positions]
-    if (expected := _recorded(marker)) is None or damage(folder, ["zarr.json", *keys], expected):
+    if (expected := _recorded(marker)) < 0 or stored_checksum(folder, ["zarr.json", *keys]) != expected:
         remove(location)
         array = zarr.create_array(
             zarr_store(str(location), read_only=False),
@@ -49,11 +49,11 @@ def staged(image: Image, location: Path, check: Callable[[], None]) -> Source:
     return Source(str(location), header.axes, inventory=Inventory.of_copy(len(keys)))
 
 
-def _recorded(marker: Path) -> int | None:
+def _recorded(marker: Path) -> int:
     try:
         return int(read_bytes(marker))
     except (FileNotFoundError, ValueError):  # format 1 had a word there, and left blank chunks out
-        return None
+        return MISSING
 
 
 def _copy(image: Image, array: zarr.Array, rows: int, upright: bool, check: Callable[[], None]) -> None:

@@ -2,16 +2,19 @@
 
 import json
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
 
+from nltile.engine.checking import Checker
 from nltile.engine.executors import Result, TileFunction
 from nltile.engine.pyramid import level_stages
-from nltile.engine.stages import Reading, Runner, Stage, find_damage
+from nltile.engine.stages import Reading, Runner, Stage
 from nltile.engine.stores import Checked, Shards, WholeFile
 from nltile.images.folder import PARTIAL, StoredFolder
 from nltile.images.formats import ZARR, Format, output_format
@@ -93,7 +96,8 @@ class Output:
             "export", staged, partial(export, writer, job, staged.path), reads, copies=True, on_driver=True
         )
         ledger = runner.ledger(stage)
-        if ledger.recorded.all() and not find_damage(self._file(workspace.out), ledger, ledger.recorded):
+        in_place = self._file(workspace.out)
+        if ledger.recorded.all() and not any(runner.checker.damage(in_place, ledger, ledger.recorded)):
             return
         for earlier in levels.values():
             runner.ensure(earlier)
@@ -102,21 +106,30 @@ class Output:
 
     def faults(self) -> list[tuple[str, str]]:
         """Each part of the output that is not as it was written: its name, and what is wrong."""
-        found: list[tuple[str, str]] = []
+        return [(name, fault) for _, name, fault in sorted(self._faults(Checker()), key=itemgetter(0))]
+
+    def is_intact(self, checker: Checker) -> bool:
+        """It looks no further than the first fault."""
+        with closing(self._faults(checker)) as faults:
+            return not any(faults)
+
+    def _faults(self, checker: Checker) -> Generator[tuple[tuple[int, int], str, str], None, None]:
+        """Each comes with its place in a list for people."""
         if self.format is not ZARR:
-            wrong = self._check("export", self._file(self.workspace.out))
-            return [(self.workspace.out.name, fault) for fault in wrong.values()]
+            for _, fault in self._check(checker, "export", self._file(self.workspace.out)):
+                yield (0, 0), self.workspace.out.name, fault
+            return
         pyramid = self.pyramid
-        names = {f"level-{n}": level for n, level in enumerate(pyramid.levels) if n}
+        levels = {writing_stage_name(self.manifest.rounds): pyramid.levels[0]}
+        levels |= {f"level-{n}": level for n, level in enumerate(pyramid.levels) if n}
         for number, label in enumerate(pyramid.labels.values()):
-            names |= {f"{_label_prefix(number)}level-{n}": level for n, level in enumerate(label.levels)}
-        for name, level in ({writing_stage_name(self.manifest.rounds): pyramid.levels[0]} | names).items():
+            levels |= {f"{_label_prefix(number)}level-{n}": level for n, level in enumerate(label.levels)}
+        for number, (name, level) in enumerate(levels.items()):
             store = Shards(level)
-            for index, fault in self._check(name, store).items():
-                found.append((store.name(store.grid[index]), fault))
+            for index, fault in self._check(checker, name, store):
+                yield (number, index), store.name(store.grid[index]), fault
         if self.workspace.state().name == "done":
-            found += self._metadata_faults()
-        return found
+            yield from (((len(levels), 0), key, fault) for key, fault in self._metadata_faults())
 
     def _metadata_faults(self) -> list[tuple[str, str]]:
         """Metadata need only parse: users add to it, and Zarr's releases format it differently."""
@@ -128,12 +141,11 @@ class Output:
                 found.append((key, "missing" if isinstance(error, OSError) else "corrupt"))
         return found
 
-    def _check(self, name: str, store: Checked) -> dict[int, str]:
+    def _check(self, checker: Checker, name: str, store: Checked) -> Iterator[tuple[int, str]]:
         ledger = Ledger(self.workspace.ledgers, name, len(store.grid))
-        found = find_damage(store, ledger, ledger.recorded)
+        yield from checker.damage(store, ledger, ledger.recorded)
         if self.workspace.state().name == "done":
-            found |= dict.fromkeys(np.flatnonzero(~ledger.recorded).tolist(), "unrecorded")
-        return found
+            yield from ((index, "unrecorded") for index in np.flatnonzero(~ledger.recorded).tolist())
 
     def _file(self, path: Path) -> WholeFile:
         box = self.manifest.header.box.at(0)

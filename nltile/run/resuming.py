@@ -52,8 +52,6 @@ def continues(workspace: Workspace, old: Manifest, job: Job, inputs: Fingerprint
             )
         return True
     if finished:
-        if not job.overwrite and output.faults():
-            raise InputError(f"{out} has changed since it was made; 'nltile resume' repairs it.")
         return not job.overwrite
     # Going on must replace nothing that was put there since.
     if output.format is ZARR:

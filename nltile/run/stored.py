@@ -12,12 +12,14 @@ from typing import Any
 
 import numpy as np
 
+from nltile.engine.checking import Checker
+from nltile.engine.executors import Executor
 from nltile.engine.plan import Plan
 from nltile.engine.rounds import run_rounds
 from nltile.engine.stages import Outdated, Runner
 from nltile.engine.stores import Shards
 from nltile.engine.tiles import Work
-from nltile.errors import Cancelled, RunError, cause
+from nltile.errors import Cancelled, InputError, RunError, cause
 from nltile.images.folder import StoredFolder
 from nltile.images.image import Image
 from nltile.images.opening import Source
@@ -74,15 +76,20 @@ def run_stored(
         cold = is_cold()  # the survey compiles a few kernels, but not most
         summary = planned(request, Survey.from_json(kept.survey), kept.grid) if kept else planned(request)
         plan, survey = summary.plan, summary.survey
-        if kept and workspace.state().name == "done" and not (repair and Output(workspace, kept).faults()):
-            return summary
+        executor, checker = _staff(stack, workers, _needs(request, plan, workspace, kept), progress)
+        if detach:  # it would start workers only to leave them
+            checker = Checker(progress=progress)
+        if kept and workspace.state().name == "done":
+            if Output(workspace, kept).is_intact(checker):
+                return summary
+            if not repair:
+                raise InputError(
+                    f"{workspace.out} has changed since it was made; 'nltile resume' repairs it."
+                )
         workers.check(plan)
         warn(request, progress)
         request.remark(survey, progress)
         manifest = _manifest(request, kept, inputs, survey, plan)
-        executor = cache(
-            lambda: stack.enter_context(workers.start(_needs(request, plan, workspace, manifest), progress))
-        )
         if not (kept or detach or workers.queued):
             executor()  # an old output is given up only once there are workers to make the new one
         if not kept:
@@ -106,9 +113,25 @@ def run_stored(
             progress.note(findings)
         if request.task.uses_noise and cold:
             progress.note("Compiling the kernels for this machine; later runs will start at once.")
-        runner = Runner(workspace.ledgers, executor, progress, workspace.out.name)
+        runner = Runner(workspace.ledgers, executor, progress, workspace.out.name, checker)
         _carry_out(request, plan, output, runner, workers)
     return replace(summary, tasks_run=runner.tasks_run, seconds=time.monotonic() - start)
+
+
+def _staff(
+    stack: ExitStack, workers: Workers, needs: Needs, progress: Progress
+) -> tuple[Callable[[], Executor], Checker]:
+    """Workers start when they are first asked for, be it for tiles or for checks."""
+
+    @cache
+    def executor() -> Executor:
+        workers.check(needs.plan)
+        return stack.enter_context(workers.start(needs, progress))
+
+    def delay() -> float:
+        return 0 if executor.cache_info().currsize else workers.start_seconds
+
+    return executor, Checker(executor, delay, progress, needs.out.rpartition("/")[2])
 
 
 def _manifest(
@@ -138,10 +161,11 @@ def _manifest(
     )
 
 
-def _needs(request: Request, plan: Plan, workspace: Workspace, manifest: Manifest) -> Needs:
+def _needs(request: Request, plan: Plan, workspace: Workspace, kept: Manifest | None) -> Needs:
     images = (request.images[name] for name in request.sources)
     direct = [image.found.files[0] for image in images if image.found.random_access]
-    folders = [str(folder) for folder in (workspace.folder, manifest.job.work_dir) if folder]
+    work_dir = request.job.work_dir or (kept and kept.job.work_dir)
+    folders = [str(folder) for folder in (workspace.folder, work_dir) if folder]
     return Needs(plan, str(workspace.out), direct, folders)
 
 

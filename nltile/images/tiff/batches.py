@@ -7,7 +7,7 @@ import imagecodecs
 import numpy as np
 
 from nltile.errors import RunError
-from nltile.images.folder import checksum, damage
+from nltile.images.folder import checksum, stored_checksum
 from nltile.images.zarr_writer import ZarrLevel
 from nltile.tiling.box import Box
 from nltile.tiling.grid import Grid, Tile
@@ -56,8 +56,8 @@ class TiffBatches:
         self.level.folder.put(self._key(tile), data)
         return checksum([data])
 
-    def damage(self, tile: Tile, expected: int) -> str | None:
-        return damage(self.level.folder, [self._key(tile)], expected)
+    def checksum(self, tile: Tile) -> int:
+        return stored_checksum(self.level.folder, [self._key(tile)])
 
     def cells(self, tile: Tile) -> Box:
         """A batch's place among the tiles of its pages."""
