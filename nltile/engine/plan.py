@@ -57,8 +57,8 @@ class Plan:
         plans = [laid(side, 1) for side in DEFAULT_TILES]
         usual = next((plan for plan in plans if plan.tile_bytes <= TILE_BUDGET), plans[-1])
         wide = laid(WIDE_TILE, 1)
-        pays = wide.tile_bytes <= TILE_BUDGET and _span(wide) <= (1 - WIDE_SAVING) * _span(usual)
-        return wide if pays else usual
+        pays = wide.work() <= (1 - WIDE_SAVING) * usual.work() and _span(wide) <= _span(usual)
+        return wide if pays and wide.tile_bytes <= TILE_BUDGET else usual
 
     def narrowed(self, region: Box, field: Box | None = None) -> Plan:
         """Each round covers what the next one reads. One that is summed covers `field`, by default all."""

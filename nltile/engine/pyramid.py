@@ -14,6 +14,7 @@ from nltile.images.zarr_writer import Pyramid, ZarrLevel
 from nltile.tiling.grid import Grid
 
 BLOCK_CHUNKS = 2  # along y and x, of a solid level's tile that are made at once
+LARGEST_BLOCK = 2048  # pixels, the same for any other level
 
 
 def level_stages(pyramid: Pyramid, writing: Stage, prefix: str = "") -> list[Stage]:
@@ -33,7 +34,9 @@ def halve_tile(finer: ZarrLevel, coarser: Shards, index: int) -> Result:
     along_z = coarser.level.header.depth < header.depth
     depth, side, _ = coarser.level.chunks
     own = tile.core.relative_to(tile.core.start)
-    blocks = Grid(own, BLOCK_CHUNKS * side if finer.solid else finer.shard, depth, own.shape[0])
+    blocks = Grid(
+        own, BLOCK_CHUNKS * side if finer.solid else min(finer.shard, LARGEST_BLOCK), depth, own.shape[0]
+    )
     volume = tile.core.front // coarser.level.header.depth
     front = tile.core.front - volume * coarser.level.header.depth
     pixels = np.empty((header.channels, *own.shape), header.dtype)

@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 import dask
+import distributed.scheduler
 import psutil
 from distributed import LocalCluster, Security
 
@@ -29,6 +30,7 @@ IDLE_SECONDS = 120  # without work, before batch jobs are given back
 CLOSE_SECONDS = 5
 GONE_SECONDS = 3  # without its workers, before a batch job is replaced
 CHECK_SECONDS = 60  # between asking the queue about jobs that have not connected
+HEARTBEAT_SECONDS = 3  # of local workers, whose deaths their nannies report at once
 REFUSALS: list[str] = []  # what the queue said to jobs that it would not take
 
 
@@ -38,6 +40,8 @@ def local_cluster(profile: Profile, stack: ExitStack) -> tuple[Any, dict[str, st
     stack.callback(_kill_workers)
     before_spawn = "distributed.nanny.pre-spawn-environ"
     dask.config.set({before_spawn: dask.config.get(before_spawn) | settings.KEEP_MEMORY})
+    # The scheduler shares the workers' cores. Dask has no setting for this, and asks for two beats a second.
+    distributed.scheduler.heartbeat_interval = lambda n: HEARTBEAT_SECONDS
     cluster = LocalCluster(
         n_workers=profile.cores,
         threads_per_worker=1,
@@ -46,6 +50,7 @@ def local_cluster(profile: Profile, stack: ExitStack) -> tuple[Any, dict[str, st
         dashboard_address=DASHBOARD,
         worker_dashboard_address=f"{LOOPBACK}:0",
         local_directory=folder,
+        scheduler_sync_interval=60,  # of facts about the cluster, which never change
     )
     return cluster, {}
 

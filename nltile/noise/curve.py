@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -47,7 +48,7 @@ class Curve:
     def stabilise(self, values: np.ndarray) -> np.ndarray:
         """From (brightness - centre) / sigma to values whose noise has unit variance."""
         values = self._anscombe(values)
-        return bent(values, *self._knots()) if self.bend else values
+        return bent(values, *self._knots) if self.bend else values
 
     def evened(self, brightness: np.ndarray) -> np.ndarray:
         """The same from the image's own values."""
@@ -55,12 +56,15 @@ class Curve:
 
     def restore(self, means: np.ndarray) -> np.ndarray:
         """The inverse for means of stabilised values, which lie about 1 to either side of them."""
-        if self.bend:
-            knots, images = self._knots()
-            at = np.sort([*images, *(images[0] - [1, 2]), *(images[-1] + [1, 2])])
-            means = bent(means, at, (bent(at - 1, images, knots) + bent(at + 1, images, knots)) / 2)
-        return self._unbiased_inverse(means)
+        return self._unbiased_inverse(bent(means, *self._inverse_knots) if self.bend else means)
 
+    @cached_property
+    def _inverse_knots(self) -> tuple[np.ndarray, np.ndarray]:
+        knots, images = self._knots
+        at = np.sort([*images, *(images[0] - [1, 2]), *(images[-1] + [1, 2])])
+        return at, (bent(at - 1, images, knots) + bent(at + 1, images, knots)) / 2
+
+    @cached_property
     def _knots(self) -> tuple[np.ndarray, np.ndarray]:
         """Values after the line's transform, and the integral of 1 / factor up to each."""
         brightness, factors = np.transpose(self.bend)

@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 
 import pytest
+import zarr
 
 from nltile.engine.plan import Plan
 from nltile.images.header import Header
 from nltile.tiling.box import Box, Halo
 from tests.engine.recipes import Blurring
+from tests.helpers import cli
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,7 @@ def test_the_work_is_what_the_tiles_read(region):
     ("shape", "halo", "size", "side"),
     [
         ((32_768, 32_768), 130, 43, 4096),
-        ((10_000, 10_000), 130, 43, 4096),
+        ((8192, 8192), 130, 43, 4096),
         ((8, 4096, 4096), 130, 43, 4096),
         ((6000, 6000), 130, 43, 2048),  # too few to share out
         ((32_768, 32_768), 45, 43, 2048),  # little to save
@@ -73,3 +75,9 @@ def test_the_work_is_what_the_tiles_read(region):
 )
 def test_a_plane_gets_wide_tiles_only_where_they_pay(shape, halo, size, side):
     assert planned(shape, (0, halo, halo), size).grid.side == side
+
+
+def test_the_default_denoiser_gets_wide_tiles_on_a_grey_gigapixel(tmp_path):
+    zarr.create_array(tmp_path / "in.zarr", shape=(32_768, 32_768), dtype="uint8", chunks=(512, 512))
+    ran = cli("denoise", tmp_path / "in.zarr", tmp_path / "out.zarr", "--sigma", 25, "--dry-run")
+    assert "64 of 4096 px" in ran.out
