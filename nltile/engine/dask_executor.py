@@ -9,8 +9,9 @@ import threading
 import time
 import traceback
 import uuid
+from array import array
 from collections import Counter, deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from functools import lru_cache
 from typing import Any
@@ -33,7 +34,8 @@ OUTLASTS = "its worker was retired each time before it finished; allow a longer 
 log = logging.getLogger(__name__)
 
 
-def run_tiles(version: str, topic: str, pickled: bytes, tiles: list[int]) -> list[Record | Failure]:
+def run_tiles(version: str, topic: str, pickled: bytes, tiles: Sequence[int]) -> Iterable[Record | Failure]:
+    """Neither the tiles nor the outcomes are lists, which Dask would go through item by item."""
     from distributed import get_worker
 
     if version != build():  # for workers that joined after the first check
@@ -44,7 +46,7 @@ def run_tiles(version: str, topic: str, pickled: bytes, tiles: list[int]) -> lis
     announcing = threading.Timer(LONG_SECONDS, get_worker().log_event, (topic, tiles[0]))
     announcing.start()
     try:
-        return [attempt(_unpickled(pickled), tile) for tile in tiles]
+        return deque(attempt(_unpickled(pickled), tile) for tile in tiles)
     finally:
         announcing.cancel()
 
@@ -135,13 +137,15 @@ class DaskExecutor(Executor):
 
     def _submit(self, group: str, number: int, topic: str, pickled: bytes, tiles: list[int]) -> Any:
         try:
-            future = self.client.submit(run_tiles, build(), topic, pickled, tiles, key=(group, number))
+            future = self.client.submit(
+                run_tiles, build(), topic, pickled, array("q", tiles), key=(group, number)
+            )
         except Exception as error:
             raise RunError(LOST) from error
         self.running[future] = tiles
         return future
 
-    def _outcomes(self, future: Any) -> list[Record | Failure]:
+    def _outcomes(self, future: Any) -> Iterable[Record | Failure]:
         tiles = self.running.pop(future)
         try:
             return future.result(timeout=self.patience)

@@ -27,7 +27,7 @@ class Batches(Protocol):
     def write(self, tile: Tile) -> int:
         """Returns the checksum."""
 
-    def damage(self, tile: Tile, expected: int) -> str | None: ...
+    def checksum(self, tile: Tile) -> int: ...
 
 
 @dataclass(frozen=True)

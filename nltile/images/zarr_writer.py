@@ -104,12 +104,12 @@ class ZarrLevel:
         codec = Blosc(**BLOSC) if self.version == "0.4" else Zstd(**ZSTD)
         whole = Box((0, 0, 0), pixels.shape[1:])
         encoded = {}
-        for cell in np.ndindex(whole.shrunk(self.chunks).shape):
-            box = Box((0, 0, 0), (1, 1, 1)).placed_at(cell).scaled(self.chunks)
+        for z, y, x in np.ndindex(whole.shrunk(self.chunks).shape):
+            box = Box((0, 0, 0), (1, 1, 1)).placed_at((z, y, x)).scaled(self.chunks)
             for channel, part in enumerate(pixels[box.within(whole)]):
                 chunk = np.zeros(self.chunks, pixels.dtype.newbyteorder("<"))
                 chunk[*map(slice, part.shape)] = part
-                encoded[self._by_axis(channel, *cell, others=0)] = codec.encode(chunk)
+                encoded[self._by_axis(channel, z, y, x, others=0)] = codec.encode(chunk)
         return dict(sorted(encoded.items()))
 
     def _by_axis(self, channel: int, z: int, y: int, x: int, others: int = 1) -> Position:

@@ -80,7 +80,8 @@ class NoiseModel:
         return NoiseModel(curves, self.families, [Spectrum()] * len(self.spectra))
 
     def _is_sound(self) -> bool:
-        fields = [entry for part in (*self.curves, *self.spectra) for entry in asdict(part).items()]
+        parts: list[Any] = [*self.curves, *self.spectra]
+        fields = [entry for part in parts for entry in asdict(part).items()]
         values = [value if name in ("bend", "cells") else float(value) for name, value in fields]
         members = [channel for family in self.families for channel in family.channels]
         noisy = [channel for channel, curve in enumerate(self.curves) if curve.sigma > 0]
