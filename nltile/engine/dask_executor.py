@@ -2,14 +2,16 @@
 
 import itertools
 import logging
+import math
 import pickle
 import queue
 import threading
 import time
 import traceback
 import uuid
+from array import array
 from collections import Counter, deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from functools import lru_cache
 from typing import Any
@@ -22,7 +24,7 @@ from nltile.version import build
 QUEUED_PER_THREAD = 2
 # Dask spends milliseconds on a task, so quick tiles travel in batches of about this many seconds.
 BATCH_SECONDS = 0.2
-LARGEST_BATCH = 64
+LARGEST_BATCH = 64  # where slow tiles may follow quick ones
 TRIES = 4  # Dask blames a lost worker on every task that it held, so most lost tiles are innocent
 LONG_SECONDS = 1
 PUBLISH_SECONDS = 1
@@ -32,7 +34,8 @@ OUTLASTS = "its worker was retired each time before it finished; allow a longer 
 log = logging.getLogger(__name__)
 
 
-def run_tiles(version: str, topic: str, pickled: bytes, tiles: list[int]) -> list[Record | Failure]:
+def run_tiles(version: str, topic: str, pickled: bytes, tiles: Sequence[int]) -> Iterable[Record | Failure]:
+    """Neither the tiles nor the outcomes are lists, which Dask would go through item by item."""
     from distributed import get_worker
 
     if version != build():  # for workers that joined after the first check
@@ -43,7 +46,7 @@ def run_tiles(version: str, topic: str, pickled: bytes, tiles: list[int]) -> lis
     announcing = threading.Timer(LONG_SECONDS, get_worker().log_event, (topic, tiles[0]))
     announcing.start()
     try:
-        return [attempt(_unpickled(pickled), tile) for tile in tiles]
+        return deque(attempt(_unpickled(pickled), tile) for tile in tiles)
     finally:
         announcing.cancel()
 
@@ -64,13 +67,15 @@ class DaskExecutor(Executor):
         self.threads = 1
         self.counted_at = self.staffed_at = self.published_at = -1e9
 
-    def run(self, name: str, function: TileFunction, tiles: Iterable[int]) -> Outcomes:
+    def run(
+        self, name: str, function: TileFunction, tiles: Iterable[int], each: float = math.inf
+    ) -> Outcomes:
         # Dask would hand a key that it has seen its old result, so keys are unique to this call.
         token = uuid.uuid4().hex
         topic = f"nltile-{token}"
         pickled = pickle.dumps((token, function))
         numbers = itertools.count()
-        batch = 1
+        batch = least = max(int(BATCH_SECONDS / each), 1)
         waiting, again = iter(tiles), deque[int]()
         starts, tries = Counter[int](), Counter[int]()
         arrivals: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -109,7 +114,7 @@ class DaskExecutor(Executor):
                         continue
                     if isinstance(outcome, Record):
                         fitting = int(BATCH_SECONDS / max(outcome.seconds, 1e-3))
-                        batch = min(fitting, batch + 1, LARGEST_BATCH) or 1
+                        batch = max(min(fitting, batch + 1, LARGEST_BATCH), least)
                     yield outcome
         finally:
             while self.running:
@@ -132,13 +137,15 @@ class DaskExecutor(Executor):
 
     def _submit(self, group: str, number: int, topic: str, pickled: bytes, tiles: list[int]) -> Any:
         try:
-            future = self.client.submit(run_tiles, build(), topic, pickled, tiles, key=(group, number))
+            future = self.client.submit(
+                run_tiles, build(), topic, pickled, array("q", tiles), key=(group, number)
+            )
         except Exception as error:
             raise RunError(LOST) from error
         self.running[future] = tiles
         return future
 
-    def _outcomes(self, future: Any) -> list[Record | Failure]:
+    def _outcomes(self, future: Any) -> Iterable[Record | Failure]:
         tiles = self.running.pop(future)
         try:
             return future.result(timeout=self.patience)
