@@ -216,6 +216,13 @@ minimum = _instruction(_vector, _vector, _vector)(_smaller)
 maximum = _instruction(_vector, _vector, _vector)(_larger)
 
 
+@_instruction(_vector, _vector)
+def positive(builder: Any, value: Any) -> Any:
+    """One in the lanes that are above zero, and zero in the others."""
+    zero, one = (ir.Constant(_FLOATS, [number] * LANES) for number in (0.0, 1.0))
+    return builder.select(builder.fcmp_ordered(">", value, zero), one, zero)
+
+
 @_instruction(_scalar, _vector)
 def lane_sum(builder: Any, value: Any) -> Any:
     return _reduce(builder, value, ir.IRBuilder.fadd)

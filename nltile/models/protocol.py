@@ -37,6 +37,7 @@ class Difficulty:
     memory: float = 0.3  # how long past disagreements between the two should count; exact data allow 1
     pace: float = 1.0  # how much of that error one step of a convex solver should take on
     gaps: bool = False  # the data leave much of the image open, and do not just blur it
+    holes: bool = False  # what is open is whole pixels
     binary: bool = False  # the guide has outliers, so graphs should not weigh by distance
 
     def level(self, progress: float) -> float:

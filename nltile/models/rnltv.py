@@ -12,99 +12,107 @@ from typing import Any, ClassVar
 import numpy as np
 
 from nltile.graph.calculus import Graph
-from nltile.kernels.planes import laid_out
-from nltile.kernels.simd import LANES, buffer, whole_vectors
-from nltile.kernels.simplex import image_gradient, weight_step
-from nltile.models.protocol import require
+from nltile.kernels.planes import bell, smoothed
+from nltile.kernels.simd import LANES, buffer, row_stride, whole_vectors
+from nltile.kernels.simplex import OUTSIDE, Sweep, spread_edges, sweep
+from nltile.models.protocol import Data, require
 from nltile.models.variational import Nonlocal
+from nltile.tiling.frame import Frame
 
+MOST_ITERATIONS = 100_000
 ROTATIONS = 90  # of the axes, over a quarter turn, for the isotropy map
+RESIDUAL_TAPS = bell(28, 14)  # wide enough to tell the mean square of noise to about 3%
+
+# Fitted by benchmarks/fit/rnltv.py.
+SETTLING_WEIGHT = 1.55  # multiplies λ
+RESIDUAL_SLACK = 0.1  # how far above the noise's a mean squared residual rules the settled result out
 
 
 class Palm:
     """Proximal alternating linearised minimisation, with a diagonal metric for the image."""
 
     def __init__(self, graph: Graph, start: np.ndarray, search: int, mu: float, gamma: float) -> None:
-        self.mu = mu
-        self.gamma = gamma
-        height, self.width = graph.shape
+        self.mu = float(mu)
+        self.gamma = float(gamma)
+        height, width = graph.shape
         radius = search // 2
         side = whole_vectors(radius)
-        stride = graph.stride + 2 * side
-        self.image = laid_out(start, (radius, side, radius, 0), stride)
-        self.own = np.s_[..., radius : radius + height, side : side + self.width]
-        self.inside = buffer(*self.image.shape[1:])
-        self.inside[self.own] = 1
+        stride = row_stride(width + 2 * side)
+        self.own = np.s_[..., radius : radius + height, side : side + width]
+        padded = buffer(len(start), height + 2 * radius, stride)
+        padded.fill(OUTSIDE)
+        self.image = padded[self.own]
+        self.image[:] = start
         span = range(-radius, radius + 1)
-        self.window = np.array([(dy, dx) for dy in span for dx in span if dy or dx])
-        self.layout = radius * stride + side, self.window @ (stride, 1)  # the first pixel, and the offsets
-        self.weights = buffer(height, len(self.window), graph.stride + 2 * LANES)
-        self.proposal = buffer(*self.weights.shape[1:])
-        self._start_from(graph, search)
+        self.window = np.array([(dy, dx) for dx in span for dy in span if dy or dx])
+        count = len(self.window)
+        numbers = np.zeros((search, search), np.int64)
+        numbers[tuple(self.window.T + radius)] = range(count)
+        self.weights = buffer(height, graph.stride // LANES, count, LANES)
+        spread_edges(graph.roots, graph.offsets, numbers, self.weights)
+        self.sums = buffer(len(padded) + 1, *padded.shape[1:])
+        self.state = Sweep(
+            image=tuple(padded),
+            corner=radius * stride + side,
+            offsets=self.window @ (stride, 1),
+            weights=self.weights,
+            gradient=tuple(self.sums[:-1]),
+            diagonal=self.sums[-1],
+            values=buffer(count, LANES),
+            edge=buffer(count),
+        )
 
     def solve(self, target: np.ndarray, weight: float, iterations: int) -> np.ndarray:
         for _ in range(iterations):
-            self.update_image(target, weight)
-            self.update_weights()
-        return self.image[self.own].copy()
+            gradient, diagonal = self.update_weights()
+            # Jacobi's step. It descends, since a graph's Laplacian is at most twice its diagonal.
+            self.image -= (self.image - target + weight * gradient) / (1 + weight * diagonal)
+        return self.image.copy()
 
-    def gradient(self) -> tuple[np.ndarray, np.ndarray]:
-        gradient, curvature = buffer(*self.image.shape), buffer(*self.inside.shape)
-        image_gradient(self.image, *self.layout, self.weights, self.mu, gradient, curvature)
-        return gradient[self.own], curvature[self.own]
-
-    def update_image(self, target: np.ndarray, weight: float) -> None:
-        gradient, curvature = self.gradient()
-        self.image[self.own] -= (self.image[self.own] - target + weight * gradient) / (1 + weight * curvature)
-
-    def update_weights(self) -> None:
-        weight_step(self.image, self.inside, *self.layout, self.mu, self.gamma, self.weights, self.proposal)
+    def update_weights(self) -> tuple[np.ndarray, np.ndarray]:
+        """Returns the total variation's gradient in the image under the new weights, and its metric."""
+        self.sums.fill(0)
+        sweep(self.state, self.mu, self.gamma)
+        sums = self.sums[self.own]
+        return sums[:-1], sums[-1]
 
     def isotropy(self) -> np.ndarray:
         """The log of the largest ratio between the weights' spreads along two perpendicular axes."""
         angles = np.arange(2 * ROTATIONS) * np.pi / (2 * ROTATIONS)
         axes = np.stack([np.sin(angles), np.cos(angles)], axis=1)
         lengths = np.abs(axes @ self.window.T).astype(np.float32)
-        rows = self.weights[..., LANES : LANES + self.width]
         # The floor keeps the ratio finite for weights on one exact line.
-        logs = (np.log(np.maximum(lengths @ row, 1e-3)) for row in rows)
-        return np.stack([np.abs(row[:ROTATIONS] - row[ROTATIONS:]).max(axis=0) for row in logs])
-
-    def _start_from(self, graph: Graph, search: int) -> None:
-        columns = np.arange(graph.shape[1])[:, None]
-        for row, roots, offsets in zip(self.weights, graph.roots, graph.offsets, strict=True):
-            shares = graph.by_pixel(roots) ** 2
-            shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1e-30)
-            dy, ends = np.divmod(columns + graph.by_pixel(offsets), graph.stride)
-            numbers = (dy + search // 2) * search + ends - columns + search // 2
-            numbers -= numbers > search**2 // 2
-            # Absent edges all land on one slot with no weight; added, they overwrite nothing.
-            np.add.at(row, (numbers, LANES + columns), shares)
+        logs = (np.log(np.maximum(lengths @ row, 1e-3)) for row in self.weights)
+        ratios = [np.abs(row[:, :ROTATIONS] - row[:, ROTATIONS:]).max(axis=1).ravel() for row in logs]
+        return np.stack(ratios)[:, : self.image.shape[-1]]
 
 
 @dataclass(frozen=True)
 class RNLTV(Nonlocal):
-    weight: float = 1.3  # fitted by benchmarks/fit/rnltv.py, like gamma, mu and the factors
-    iterations: int = 30
+    weight: float = 1.3  # fitted by benchmarks/fit/rnltv.py, like h, gamma, mu and the factors
+    iterations: int = 9  # few, since fine texture fades on the way to the minimum
     rounds: int = 1  # the weights are not stored, so a further round must learn them again
     neighbours: int = 16  # that the weights start on
-    gamma: float = 12.0
-    mu: float = 0.3
+    h: float = 1.0
+    gamma: float = 15.0
+    mu: float = 0.1
+    settle: int = 0  # further iterations; denoising keeps them only where they take nothing but noise
 
     presets: ClassVar[dict[str, dict[str, Any]]] = {
-        "fast": {"search": 7, "iterations": 20},
-        "best": {"iterations": 80},
+        "fast": {"search": 7, "iterations": 7},
+        "best": {"settle": 60},
     }
-    inverse_weight = 0.8
-    inverse_gamma: ClassVar[float] = 16
-    inverse_mu: ClassVar[float] = 2
-    inverse_h = 0.125
+    inverse_weight = 0.76
+    inverse_gamma: ClassVar[float] = 12
+    inverse_mu: ClassVar[float] = 5
+    inverse_h = 0.053
     map_name = "isotropy"
 
     def __post_init__(self) -> None:
         super().__post_init__()
         require("gamma", self.gamma, 1e-4, 1e9)
         require("mu", self.mu, 1e-4, 1e4)
+        require("settle", self.settle, 0, MOST_ITERATIONS)
 
     def bytes_per_pixel(self, channels: int) -> int:
         return 4 * (self.search**2 - 1) + 8 * self.neighbours + 12 + 36 * channels
@@ -114,8 +122,32 @@ class RNLTV(Nonlocal):
         gamma = self.gamma * self.inverse_gamma if inverse else self.gamma
         return Palm(graph, start, self.search, mu * len(start) ** 0.5, gamma * len(start) ** 0.5)
 
+    def invert(self, data: Data, estimate: np.ndarray | None, frame: Frame, number: int) -> np.ndarray:
+        kind = InHoles if data.difficulty.holes else type(self)
+        iterations = min(2 * self.iterations + self.settle, MOST_ITERATIONS)  # the data's step needs more
+        return Nonlocal.invert(kind(**vars(self) | {"iterations": iterations}), data, estimate, frame, number)
+
+    def _denoised(self, noisy: np.ndarray, graph: Graph, estimate: np.ndarray, weight: float) -> np.ndarray:
+        # From the data: the weights would learn an estimate's blur, and thin lines would never recover.
+        solver = self.prox(graph, noisy)
+        result = solver.solve(noisy, weight, self.iterations)
+        if not self.settle:
+            return result
+        settled = solver.solve(noisy, SETTLING_WEIGHT * weight, self.settle)
+        # The paper holds the residual to the noise over the whole image. Here each neighbourhood does.
+        excess = smoothed(np.square(noisy - settled), RESIDUAL_TAPS) - 1
+        return settled + np.clip(excess / RESIDUAL_SLACK, 0, 1) * (result - settled)
+
     def map(self, image: np.ndarray) -> np.ndarray:
         solver = self.prox(self.graph(image, 1.0), image)
         for _ in range(self.iterations):
             solver.update_weights()
         return solver.isotropy()
+
+
+class InHoles(RNLTV):
+    """As in the paper's inpainting, ψ is a square nearly throughout, and weights leave their start behind."""
+
+    inverse_weight = 4.0
+    inverse_gamma = 1.0
+    inverse_mu = 25.0

@@ -95,8 +95,8 @@ class Variational(Model):
             estimate = guide = self._first_guide(noisy)
         else:
             guide = estimate + np.float32(GUIDE_NOISE) * (noisy - estimate)
-        prox = self.prox(self.graph(guide, tuning["level"]), estimate)
-        result = prox.solve(noisy, self._coupled(tuning["weight"], len(noisy)), self.iterations)
+        weight = self._coupled(tuning["weight"], len(noisy))
+        result = self._denoised(noisy, self.graph(guide, tuning["level"]), estimate, weight)
         core = frame.core.inside(frame.read, noisy)
         residual = result[core] - noisy[core]
         squares = float(np.square(residual).sum(dtype=np.float64))
@@ -116,6 +116,9 @@ class Variational(Model):
         step = difficulty.pace * level**2 / difficulty.weight
         steps = self.iterations * 4 // 3  # of two inner ones each; a budget, not a fit
         return admm(data, lambda image: prox.solve(image / unit, weight, 2) * unit, start, step, steps)
+
+    def _denoised(self, noisy: np.ndarray, graph: Graph, estimate: np.ndarray, weight: float) -> np.ndarray:
+        return self.prox(graph, estimate).solve(noisy, weight, self.iterations)
 
     def _first_guide(self, noisy: np.ndarray) -> np.ndarray:
         if self.form is Form.CUBES:

@@ -26,7 +26,7 @@ from nltile.tasks.stacks import StackTask
 from nltile.tiling.box import Box
 
 # Fitted by benchmarks/fit/tasks.py, group "inpaint".
-NOISELESS = Difficulty(start=50, end=4, steps=32, weight=0.7, memory=0.6, gaps=True)
+NOISELESS = Difficulty(start=50, end=4, steps=32, weight=0.7, memory=0.6, gaps=True, holes=True)
 RIM_H = 5.0  # how far apart patches may be that fill a hole from its rim
 INVERTED = 0.95  # a mask that marks a larger share was probably meant the other way round
 MOST_COUNTED = 1 << 24  # pixels; the holes of a larger image are sampled
