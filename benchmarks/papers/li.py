@@ -1,5 +1,6 @@
 """Li, Malgouyres and Zeng (2016): tables 3, 4 and 7."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -82,3 +83,6 @@ def main(data: Path) -> None:
             restore = partial(nltile.denoise, add_noise(images[name], 255 * level), sigma=255 * level)
             experiments.append(Experiment(f"{name}, σ {level}", images[name], restore, printed))
     report("Li, PSNR", "tv nltv rnltv", experiments)
+    drawings = [each for each in experiments if each.name.startswith("Lines, σ")]
+    best = [replace(each, restore=partial(each.restore, preset="best")) for each in drawings]
+    report("Li, PSNR under `best`", "tv nltv rnltv", best)

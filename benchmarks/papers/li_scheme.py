@@ -4,7 +4,6 @@ Numbers in brackets are the paper's equations. Images run from 0 to 1, and weigh
 The paper says nothing of borders: here no weight leaves the image. The zero offset is left out.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,8 +13,6 @@ from scipy import ndimage
 RADIUS = 5
 SEARCH = 2 * RADIUS + 1
 OFFSETS = [(y, x) for y in range(SEARCH) for x in range(SEARCH) if (y, x) != (RADIUS, RADIUS)]
-
-Prox = Callable[[np.ndarray, float], np.ndarray]  # of a fidelity, for a Lipschitz constant
 
 
 def neighbours(image: np.ndarray) -> np.ndarray:
@@ -40,14 +37,34 @@ def onto_simplex(values: np.ndarray) -> np.ndarray:
     return np.maximum(values - thresholds.max(axis=-1, keepdims=True), 0)
 
 
-def penalised(data: np.ndarray, weight: float | np.ndarray) -> Prox:
-    """(43), where `weight` is λ at the known pixels and zero at the others."""
-    return lambda u, lipschitz: (2 * weight * data + lipschitz * u) / (2 * weight + lipschitz)
+@dataclass(frozen=True)
+class Penalty:
+    """(15), where `weight` is λ at the known pixels and zero at the others."""
+
+    data: np.ndarray
+    weight: float | np.ndarray
+
+    def energy(self, u: np.ndarray) -> float:
+        return float((self.weight * (u - self.data) ** 2).sum(dtype=float))
+
+    def fit(self, u: np.ndarray, step: float) -> np.ndarray:
+        """(43)."""
+        return (2 * step * self.weight * self.data + u) / (2 * step * self.weight + 1)
 
 
-def constrained(data: np.ndarray, sigma: float) -> Prox:
-    radius = sigma * data.size**0.5
-    return lambda u, _: data + (u - data) * (radius / max(float(np.linalg.norm(u - data)), radius))
+@dataclass(frozen=True)
+class Ball:
+    """(16), with τ = |P| σ²."""
+
+    data: np.ndarray
+    sigma: float
+
+    def energy(self, u: np.ndarray) -> float:
+        return 0.0 if np.mean((u - self.data) ** 2) < 1.0001 * self.sigma**2 else np.inf
+
+    def fit(self, u: np.ndarray, step: float) -> np.ndarray:
+        residual = float(np.mean((u - self.data) ** 2)) ** 0.5
+        return self.data + (u - self.data) * (self.sigma / max(residual, self.sigma))
 
 
 @dataclass(frozen=True)
@@ -85,14 +102,16 @@ class Scheme:
         gradient[:, :-1] -= across
         return gradient
 
-    def solve(self, u: np.ndarray, v: np.ndarray, prox: Prox, iterations: int) -> tuple[np.ndarray, np.ndarray]:
+    def solve(
+        self, u: np.ndarray, v: np.ndarray, fidelity: Ball | Penalty, iterations: int
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Algorithm 1, with the steps of (31) and Proposition 3."""
-        image_lipschitz = (2 * (SEARCH**2 + 1)) ** 0.5 / self.mu
+        step = self.mu / (2 * (SEARCH**2 + 1)) ** 0.5
         weight_lipschitz = 12 * 2**0.5 * self.gamma
         barrier = 1e6 * (1 - neighbours(np.ones_like(u)))
         differences = u[..., None] - neighbours(u)
         for _ in range(iterations):
-            u = prox(u - self.image_gradient(differences, v) / image_lipschitz, image_lipschitz)
+            u = fidelity.fit(u - step * self.image_gradient(differences, v), step)
             differences = u[..., None] - neighbours(u)
             if self.gamma:
                 v = onto_simplex(v - self.weight_gradient(differences, v) / weight_lipschitz - barrier)

@@ -21,11 +21,11 @@ from nltile.tiling.frame import Frame
 
 MOST_ITERATIONS = 100_000
 ROTATIONS = 90  # of the axes, over a quarter turn, for the isotropy map
-RESIDUAL_TAPS = bell(28, 14)  # wide enough to tell the mean square of noise to about 3%
+RISK_TAPS = bell(24, 12)  # over which the risk is estimated; it fits into the usual halo
 
 # Fitted by benchmarks/fit/rnltv.py.
-SETTLING_WEIGHT = 1.55  # multiplies λ
-RESIDUAL_SLACK = 0.1  # how far above the noise's a mean squared residual rules the settled result out
+SETTLING_WEIGHT = 1.6  # multiplies λ
+SETTLED_NOISE = 0.09  # how much less a pixel follows its own noise after settling than before
 
 
 class Palm:
@@ -87,25 +87,36 @@ class Palm:
         return np.stack(ratios)[:, : self.image.shape[-1]]
 
 
+def _least_risky(noisy: np.ndarray, early: np.ndarray, settled: np.ndarray) -> np.ndarray:
+    """The blend with the least error in each neighbourhood, by Stein's (1981) estimate of it.
+
+    Near its minimum the energy leaves drawings and smooth areas far cleaner, but wipes out fine texture.
+    """
+    change = settled - early
+    gain = smoothed((noisy - early) * change, RISK_TAPS) + SETTLED_NOISE
+    size = smoothed(np.square(change), RISK_TAPS)
+    return early + np.clip(gain / np.maximum(size, 1e-12), 0, 1) * change
+
+
 @dataclass(frozen=True)
 class RNLTV(Nonlocal):
-    weight: float = 1.3  # fitted by benchmarks/fit/rnltv.py, like h, gamma, mu and the factors
+    weight: float = 1.27  # fitted by benchmarks/fit/rnltv.py, like h, gamma, mu and the factors
     iterations: int = 9  # few, since fine texture fades on the way to the minimum
     rounds: int = 1  # the weights are not stored, so a further round must learn them again
     neighbours: int = 16  # that the weights start on
-    h: float = 1.0
+    h: float = 0.5
     gamma: float = 15.0
     mu: float = 0.1
-    settle: int = 0  # further iterations; denoising keeps them only where they take nothing but noise
+    settle: int = 0  # further iterations of denoising, kept only where they lower the error
 
     presets: ClassVar[dict[str, dict[str, Any]]] = {
         "fast": {"search": 7, "iterations": 7},
-        "best": {"settle": 60},
+        "best": {"weight": 1.2, "h": 0.65, "iterations": 12, "settle": 70},
     }
-    inverse_weight = 0.76
+    inverse_weight = 0.78
     inverse_gamma: ClassVar[float] = 12
     inverse_mu: ClassVar[float] = 5
-    inverse_h = 0.053
+    inverse_h = 0.105
     map_name = "isotropy"
 
     def __post_init__(self) -> None:
@@ -124,7 +135,7 @@ class RNLTV(Nonlocal):
 
     def invert(self, data: Data, estimate: np.ndarray | None, frame: Frame, number: int) -> np.ndarray:
         kind = InHoles if data.difficulty.holes else type(self)
-        iterations = min(2 * self.iterations + self.settle, MOST_ITERATIONS)  # the data's step needs more
+        iterations = min(2 * self.iterations, MOST_ITERATIONS)  # the data's step needs more
         return Nonlocal.invert(kind(**vars(self) | {"iterations": iterations}), data, estimate, frame, number)
 
     def _denoised(self, noisy: np.ndarray, graph: Graph, estimate: np.ndarray, weight: float) -> np.ndarray:
@@ -134,9 +145,7 @@ class RNLTV(Nonlocal):
         if not self.settle:
             return result
         settled = solver.solve(noisy, SETTLING_WEIGHT * weight, self.settle)
-        # The paper holds the residual to the noise over the whole image. Here each neighbourhood does.
-        excess = smoothed(np.square(noisy - settled), RESIDUAL_TAPS) - 1
-        return settled + np.clip(excess / RESIDUAL_SLACK, 0, 1) * (result - settled)
+        return _least_risky(noisy, result, settled)
 
     def map(self, image: np.ndarray) -> np.ndarray:
         solver = self.prox(self.graph(image, 1.0), image)

@@ -169,7 +169,7 @@ def rnltv_prior(u, v, mu, gamma):
     """`v` is (y, offset, x)."""
     padded = np.pad(u, [(0, 0), (2, 2), (2, 2)])
     squares = np.stack(
-        [((padded[:, 2 + y : 9 + y, 2 + x : 11 + x] - u) ** 2).sum(axis=0) for y, x in WINDOW], axis=1
+        [((padded[:, 2 + y : 9 + y, 2 + x : 11 + x] - u) ** 2).sum(axis=0) for x, y in WINDOW], axis=1
     )
     lengths = np.sqrt((v * squares).sum(axis=1))
     huber = np.where(lengths < mu, lengths**2 / (2 * mu), lengths - mu / 2)
@@ -183,15 +183,14 @@ def test_palm(channels):
     solver, energies = Palm(graph_of(image), image, 5, mu, gamma), []
 
     def state():
-        return solver.image[solver.own].astype(float), solver.weights[..., 16:25].astype(float)
+        return solver.image.astype(float), solver.weights[:, 0, :, :9].astype(float)
 
+    gradient, _ = solver.update_weights()
     u, v = state()
     numeric = optimize.approx_fprime(u.ravel(), lambda x: rnltv_prior(x.reshape(u.shape), v, mu, gamma), 1e-7)
-    np.testing.assert_allclose(solver.gradient()[0].ravel(), numeric, atol=1e-3)
-    for step in itertools.islice(
-        itertools.cycle([lambda: solver.update_image(image, 1.5), solver.update_weights]), 1200
-    ):
-        step()
+    np.testing.assert_allclose(gradient.ravel(), numeric, atol=1e-3)
+    for _ in range(600):
+        solver.solve(image, 1.5, 1)
         u, v = state()
         energies.append(((u - image) ** 2).sum() / 2 + 1.5 * rnltv_prior(u, v, mu, gamma))
     assert never_rises(energies)
