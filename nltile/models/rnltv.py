@@ -126,7 +126,8 @@ class RNLTV(Nonlocal):
         require("settle", self.settle, 0, MOST_ITERATIONS)
 
     def bytes_per_pixel(self, channels: int) -> int:
-        return 4 * (self.search**2 - 1) + 8 * self.neighbours + 12 + 36 * channels
+        planes = 13 if self.settle else 9  # for each channel
+        return 4 * (self.search**2 - 1) + 8 * self.neighbours + 12 + 4 * planes * channels
 
     def prox(self, graph: Graph, start: np.ndarray, *, inverse: bool = False) -> Palm:
         mu = self.mu * self.inverse_mu if inverse else self.mu
