@@ -6,7 +6,7 @@
 simplex over the search window less its centre. Smooth weights carry thin lines across gaps.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -137,7 +137,8 @@ class RNLTV(Nonlocal):
     def invert(self, data: Data, estimate: np.ndarray | None, frame: Frame, number: int) -> np.ndarray:
         kind = InHoles if data.difficulty.holes else type(self)
         iterations = min(2 * self.iterations, MOST_ITERATIONS)  # the data's step needs more
-        return Nonlocal.invert(kind(**vars(self) | {"iterations": iterations}), data, estimate, frame, number)
+        model = replace(kind(**vars(self)), iterations=iterations)
+        return Nonlocal.invert(model, data, estimate, frame, number)
 
     def _denoised(self, noisy: np.ndarray, graph: Graph, estimate: np.ndarray, weight: float) -> np.ndarray:
         # From the data: the weights would learn an estimate's blur, and thin lines would never recover.
