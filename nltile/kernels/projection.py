@@ -1,50 +1,64 @@
-"""The parallel-beam projector of Joseph (1982) and its exact transpose.
+"""Interpolation of a periodic complex grid along lines through its origin, and its exact transpose.
 
-A ray crosses each row, or each column if it runs nearer to the rows, and interpolates linearly there. Seen
-from a pixel, that is a triangle on the detector, which touches at most two cells. Both kernels use this form.
+A sample weighs TAPS × TAPS cells, and one row of them is one vector. The grid is (y, x, real and imaginary),
+with its first TAPS rows and columns repeated after its last. Row n of `table` has the weights of a sample that
+lies n / (rows - 1) of a cell past the last cell before the middle, each twice.
 """
 
 import numpy as np
 
 from nltile.kernels.compiling import inner, kernel
+from nltile.kernels.simd import LANES, Vector, fma, lane_sum, load, splat, splat_at, store
 
-SPARE = 2  # cells at each end of a sinogram's rows, which catch what misses the detector
+TAPS = LANES // 2
+REAL = np.tile(np.float32([1, 0]), TAPS)
+IMAGINARY = np.tile(np.float32([0, 1]), TAPS)
 
 
 @inner
-def _footprint(position: np.float32, last: np.float32, steepness: np.float32) -> tuple:
-    position = min(max(position, np.float32(0)), last)
-    cell = np.int32(position)
-    part = position - np.float32(cell)
-    near, far = np.float32(1) - part * steepness, np.float32(1) - (np.float32(1) - part) * steepness
-    return np.uint64(cell), max(near, np.float32(0)) * steepness, max(far, np.float32(0)) * steepness
+def _taps(turns: float, cells: int, table: np.ndarray) -> tuple[int, Vector]:
+    """The first cell and the weights along one axis, at a position in periods."""
+    position = (turns - np.floor(turns)) * cells
+    cell = int(position)
+    fine = (position - cell) * (len(table) - 1)
+    row = int(fine)
+    before = load(table, row * LANES)
+    after = load(table, (row + 1) * LANES)
+    first = cell + 1 - TAPS // 2
+    return first + cells * (first < 0), fma(splat(fine - row), after - before, before)
 
 
 @kernel
-def project(image: np.ndarray, rays: np.ndarray, sinogram: np.ndarray) -> None:
-    """Each row of `rays` is an angle's detector position of pixel (0, 0), and its steps along y and x."""
-    last = np.float32(sinogram.shape[1] - 2)
-    for angle in range(len(rays)):
-        cells = sinogram[angle]
-        origin, down, across = rays[angle, 0], rays[angle, 1], rays[angle, 2]
-        steepness = np.float32(1) / max(abs(down), abs(across))
-        for y in range(image.shape[0]):
-            start = origin + np.float32(y) * down
-            for x in range(image.shape[1]):
-                cell, near, far = _footprint(start + np.float32(x) * across, last, steepness)
-                cells[cell] += near * image[y, x]
-                cells[cell + np.uint64(1)] += far * image[y, x]
+def sample_lines(
+    grid: np.ndarray, steps: np.ndarray, table: np.ndarray, work: np.ndarray, lines: np.ndarray
+) -> None:
+    """Each row of `steps` leads from one sample of a line to the next, in periods along y and x."""
+    stride = 2 * grid.shape[1]
+    for line in range(len(lines)):
+        for n in range(lines.shape[1]):
+            top, down = _taps(n * steps[line, 0], grid.shape[0] - TAPS, table)
+            left, across = _taps(n * steps[line, 1], grid.shape[1] - TAPS, table)
+            store(work, 0, down)
+            total = splat(0)
+            for y in range(TAPS):
+                total = fma(splat_at(work, 2 * y), load(grid, (top + y) * stride + 2 * left), total)
+            total *= across
+            lines[line, n, 0] = lane_sum(total * load(REAL, 0))
+            lines[line, n, 1] = lane_sum(total * load(IMAGINARY, 0))
 
 
 @kernel
-def back_project(sinogram: np.ndarray, rays: np.ndarray, image: np.ndarray) -> None:
-    last = np.float32(sinogram.shape[1] - 2)
-    for y in range(image.shape[0]):
-        for angle in range(len(rays)):
-            cells = sinogram[angle]
-            origin, down, across = rays[angle, 0], rays[angle, 1], rays[angle, 2]
-            steepness = np.float32(1) / max(abs(down), abs(across))
-            start = origin + np.float32(y) * down
-            for x in range(image.shape[1]):
-                cell, near, far = _footprint(start + np.float32(x) * across, last, steepness)
-                image[y, x] += near * cells[cell] + far * cells[cell + np.uint64(1)]
+def spread_lines(
+    lines: np.ndarray, steps: np.ndarray, table: np.ndarray, work: np.ndarray, grid: np.ndarray
+) -> None:
+    stride = 2 * grid.shape[1]
+    for line in range(len(lines)):
+        for n in range(lines.shape[1]):
+            top, down = _taps(n * steps[line, 0], grid.shape[0] - TAPS, table)
+            left, across = _taps(n * steps[line, 1], grid.shape[1] - TAPS, table)
+            store(work, 0, down)
+            real = splat(lines[line, n, 0]) * load(REAL, 0)
+            row = fma(splat(lines[line, n, 1]), load(IMAGINARY, 0), real) * across
+            for y in range(TAPS):
+                at = (top + y) * stride + 2 * left
+                store(grid, at, fma(splat_at(work, 2 * y), row, load(grid, at)))

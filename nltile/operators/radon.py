@@ -1,16 +1,21 @@
 """Parallel-beam projections, in the geometry of scikit-image's `radon`.
 
-Data are (channel, angle, detector).
+Data are (channel, angle, detector). A datum is the integral of the bilinearly interpolated image along a ray.
+A projection's spectrum is a line through the image's, so projecting costs about as much as an FFT.
 """
+
+import math
+from functools import cached_property
 
 import numpy as np
 from scipy import fft
 
-from nltile.kernels.projection import SPARE, back_project, project
+from nltile.operators.gridding import Gridding
 from nltile.operators.protocol import Solver, Step
 from nltile.tiling.box import Box
 
 ITERATIONS = 4  # of conjugate gradients per call; each call carries on from the last
+SPARE = 8  # detector cells between a projection and its periodic repeat
 
 # Fitted by benchmarks/fit/operators.py.
 LOWEST_FREQUENCY = 0.4  # cycles across the slice; the preconditioner is flat below it
@@ -22,38 +27,59 @@ class Radon:
         """The axis passes through pixel shape // 2, and projects to detector position `centre`."""
         self.domain = domain
         self.detectors = detectors
+        self.centre = centre
+        self.degrees = degrees
         angles = np.radians(degrees)
-        down, across = -np.sin(angles), np.cos(angles)
-        origin = SPARE + centre - domain.plane_shape[0] // 2 * down - domain.plane_shape[1] // 2 * across
-        self.rays = np.stack([origin, down, across], axis=1).astype(np.float32)
+        self.rays = np.stack([-np.sin(angles), np.cos(angles)], axis=1)  # the detector's direction
+        self.shadow = math.hypot(*domain.plane_shape) / 2  # how far from the axis the domain projects
+        length = max(self.shadow + max(centre, detectors - centre), detectors) + SPARE
+        self.period = fft.next_fast_len(math.ceil(length), real=True)
+        self.gridding = Gridding(domain.plane_shape, self.rays / self.period, self.period)
+
+    @cached_property
+    def response(self) -> np.ndarray:
+        """Of the interpolation, by angle and frequency; the negative frequencies mirror these.
+
+        It goes on to a whole cycle a pixel, because the detector folds that back as it samples.
+        """
+        frequency = np.arange(self.period) / self.period
+        down, across = (np.sinc(np.outer(part, frequency).astype(np.float32)) for part in self.rays.T)
+        shift = np.exp(-2j * np.pi * frequency * self.centre) * np.where(frequency, 2, 1) / self.period
+        return (down * across) ** 2 * shift.astype(np.complex64)
 
     def forward(self, image: np.ndarray) -> np.ndarray:
-        sinogram = np.zeros((len(image), len(self.rays), self.detectors + 2 * SPARE), np.float32)
-        for plane, out in zip(np.array(image, np.float32, order="C"), sinogram, strict=True):
-            project(plane, self.rays, out)
-        return sinogram[..., SPARE:-SPARE]
+        data = np.empty((len(image), len(self.degrees), self.detectors), np.float32)
+        for plane, out in zip(image, data, strict=True):
+            lines = self.gridding.forward(plane)
+            lines *= self.response
+            out[...] = fft.ifft(lines, norm="forward", overwrite_x=True).real[:, : self.detectors]
+        return data
 
     def adjoint(self, data: np.ndarray) -> np.ndarray:
-        image = np.zeros((len(data), *self.domain.plane_shape), np.float32)
-        for plane, out in zip(data, image, strict=True):
-            padded = np.pad(np.ascontiguousarray(plane, np.float32), [(0, 0), (SPARE, SPARE)])
-            back_project(padded, self.rays, out)
+        image = np.empty((len(data), *self.domain.plane_shape), np.float32)
+        for sinogram, out in zip(np.asarray(data, np.float32), image, strict=True):
+            lines = fft.fft(sinogram, self.period)
+            lines *= self.response.conj()
+            out[...] = self.gridding.adjoint(lines)
         return image
 
     def first_guess(self, data: np.ndarray) -> np.ndarray:
-        """Filtered back-projection, with the ramp of Ramachandran and Lakshminarayanan."""
-        size = fft.next_fast_len(2 * self.detectors + 1, real=True)
-        lags = np.minimum(np.arange(size), size - np.arange(size))
-        ramp = fft.rfft(np.where(lags == 0, 0.25, -(lags % 2) / (np.pi * np.maximum(lags, 1)) ** 2)).real
-        filtered = fft.irfft(fft.rfft(data, size) * ramp, size)[..., : self.detectors]
-        return self.adjoint(filtered * np.pi / len(self.rays))
+        """Filtered back-projection, on a detector that is widened to see the domain's corners.
+
+        The data fade out over what is added. Cut off, an object wider than the view would get a bright rim.
+        """
+        left = max(math.ceil(self.shadow - self.centre), 0)
+        right = max(math.ceil(self.shadow + self.centre - self.detectors), 0)
+        wide = Radon(self.domain, self.degrees, left + self.detectors + right, left + self.centre)
+        filtered = _ramp_filtered(np.pad(data, [(0, 0), (0, 0), (left, right)], "linear_ramp"))
+        return wide.adjoint(filtered) * np.float32(np.pi / len(self.degrees))
 
     def solver(self, known: np.ndarray) -> Solver:
         """Conjugate gradients on the normal equations. AᵀA is nearly a convolution with 1 / |frequency|."""
         shape = [fft.next_fast_len(size + size // 4, real=True) for size in self.domain.plane_shape]
         side = max(self.domain.plane_shape)
         frequency = np.hypot(fft.fftfreq(shape[0])[:, None], fft.rfftfreq(shape[1]))
-        power = len(self.rays) / np.pi / np.maximum(frequency, LOWEST_FREQUENCY / side)
+        power = len(self.degrees) / np.pi / np.maximum(frequency, LOWEST_FREQUENCY / side)
         power = np.maximum(power, LEAST_POWER * side)
         inside = self.domain.in_plane(self.domain)
         change = np.zeros((len(known), *self.domain.plane_shape), np.float32)
@@ -81,6 +107,14 @@ class Radon:
             return Step(change, residual * known - seen)
 
         return solve
+
+
+def _ramp_filtered(data: np.ndarray) -> np.ndarray:
+    """With the ramp of Ramachandran and Lakshminarayanan."""
+    size = fft.next_fast_len(2 * data.shape[-1] + 1, real=True)
+    lags = np.minimum(np.arange(size), size - np.arange(size))
+    ramp = fft.rfft(np.where(lags == 0, 0.25, -(lags % 2) / (np.pi * np.maximum(lags, 1)) ** 2)).real
+    return fft.irfft(fft.rfft(data, size) * ramp.astype(np.float32), size)[..., : data.shape[-1]]
 
 
 def _dot(a: np.ndarray, b: np.ndarray) -> float:

@@ -62,7 +62,7 @@ class Projections(Reconstruction):
         return super().data_bytes + 56 * self.header.box.area // self.radon.domain.area
 
     def difficulty(self) -> Difficulty:
-        angles = len(self.radon.rays)
+        angles = len(self.radon.degrees)
         noise = self.sigma * np.pi / (12 * angles) ** 0.5  # that filtered back-projection leaves
         streaks = NOISELESS.end * (self.radon.domain.bottom / angles) ** 0.5
         return ending_at(NOISELESS, float(LINGERING * noise + streaks))
