@@ -167,23 +167,47 @@ class DestripeJob(PlainJob):
     strength: float = option("Above 1 removes broader stripes too, below 1 less.", default=1.0, lowest=0)
 
 
+def _centre(value: Any) -> str | float:
+    if str(value).lower() == "auto":
+        return "auto"
+    try:
+        position = float(value) if isinstance(value, str) else value
+    except ValueError:
+        raise InputError(f"centre must be auto or a number, not {value!r}.") from None
+    return number("centre", position, lowest=0)
+
+
 class TomographyJob(Job):
-    """Reconstruct slices from parallel projections."""
+    """Reconstruct slices from parallel projections.
+
+    A Data Exchange file brings its own flats, darks and angles.
+    """
 
     task = "tomography"
-    example = "sinograms.tif slices.zarr --angles 0:180 --transmission"
-    sinogram: Any = option("An (angle, detector) image, or a stack.", kw_only=False, role=Role.SOURCE)
-    angles: Any = option(
-        "In degrees: START:STOP without the stop, or a text file.",
+    example = "projections.tif slices.zarr --flats flats.tif --darks darks.tif"
+    sinogram: Any = option(
+        "An (angle, detector) image, or a stack. With flats, projections in (angle, z, x).",
         kw_only=False,
-        default="0:180",
+        role=Role.SOURCE,
+    )
+    angles: Any = option(
+        "In degrees: START:STOP without the stop, or a file. By default a scan's own, or 0:180.",
+        kw_only=False,
+        default=None,
+        released_default="0:180",
         role=Role.FILE,
         metavar="ANGLES",
         type_name="sequence, str or path",
     )
+    flats: Any = option("A frame of the open beam, or a stack of them.", default=None, role=Role.IMAGE)
+    darks: Any = option("A frame without the beam, or a stack of them.", default=None, role=Role.IMAGE)
     size: int | None = option("The side of a slice; by default the detector's width.", default=None, lowest=1)
-    centre: float | None = option(
-        "The detector position of the rotation axis; by default its width // 2.", default=None, lowest=0
+    centre: Any = option(
+        "The detector position of the rotation axis, or auto. By default auto with flats, else width // 2.",
+        default=None,
+        check=_centre,
+        metavar="X|auto",
+        type_name="float or str",
     )
     transmission: bool = option("The data are intensities, which need their logarithm.", default=False)
     destripe: bool = option("Take stripes off the sinogram first, against ring artefacts.", default=False)

@@ -1,8 +1,8 @@
 """Interpolation of a periodic complex grid along lines through its origin, and its exact transpose.
 
 A sample weighs TAPS × TAPS cells, and one row of them is one vector. The grid is (y, x, real and imaginary),
-with its first TAPS rows and columns repeated after its last. Row n of `table` has the weights of a sample that
-lies n / (rows - 1) of a cell past the last cell before the middle, each twice.
+with its first TAPS rows and columns repeated after its last. Row n of `table` has the weights, each twice, of
+a sample that lies n / (rows - 1) of the way from one cell to the next.
 """
 
 import numpy as np

@@ -1,7 +1,8 @@
-"""Parallel-beam projections, in the geometry of scikit-image's `radon`.
+"""Parallel-beam projections, in the geometry of scikit-image's `radon`. Data are (channel, angle, detector).
 
-Data are (channel, angle, detector). A datum is the integral of the bilinearly interpolated image along a ray.
-A projection's spectrum is a line through the image's, so projecting costs about as much as an FFT.
+As with Joseph's projector (1982), a ray interpolates linearly in each row that it crosses, or in each column
+if it runs nearer to the rows. But no ray is followed. A projection's spectrum is a line through the image's,
+so all the projections together cost about as much as a few FFTs.
 """
 
 import math
@@ -15,6 +16,7 @@ from nltile.operators.protocol import Solver, Step
 from nltile.tiling.box import Box
 
 ITERATIONS = 4  # of conjugate gradients per call; each call carries on from the last
+CYCLES = 2  # per pixel: how far a projection's spectrum is followed, since sampling folds all of it back
 SPARE = 8  # detector cells between a projection and its periodic repeat
 
 # Fitted by benchmarks/fit/operators.py.
@@ -34,33 +36,36 @@ class Radon:
         self.shadow = math.hypot(*domain.plane_shape) / 2  # how far from the axis the domain projects
         length = max(self.shadow + max(centre, detectors - centre), detectors) + SPARE
         self.period = fft.next_fast_len(math.ceil(length), real=True)
-        self.gridding = Gridding(domain.plane_shape, self.rays / self.period, self.period)
+        self.gridding = Gridding(domain.plane_shape, self.rays / self.period, CYCLES * self.period)
+
+    @property
+    def nbytes(self) -> int:
+        """The most that projecting holds at once, beyond its image and its data."""
+        return 8 * (2 * math.prod(self.gridding.cells) + (2 * CYCLES + 1) * self.period * len(self.degrees))
 
     @cached_property
     def response(self) -> np.ndarray:
-        """Of the interpolation, by angle and frequency; the negative frequencies mirror these.
-
-        It goes on to a whole cycle a pixel, because the detector folds that back as it samples.
-        """
-        frequency = np.arange(self.period) / self.period
-        down, across = (np.sinc(np.outer(part, frequency).astype(np.float32)) for part in self.rays.T)
+        """Of the interpolation, by angle and frequency. Each frequency stands for its negative too."""
+        frequency = np.arange(CYCLES * self.period) / self.period
+        triangle = np.sinc(np.outer(np.abs(self.rays).max(axis=1), frequency).astype(np.float32)) ** 2
         shift = np.exp(-2j * np.pi * frequency * self.centre) * np.where(frequency, 2, 1) / self.period
-        return (down * across) ** 2 * shift.astype(np.complex64)
+        return triangle * shift.astype(np.complex64)
 
     def forward(self, image: np.ndarray) -> np.ndarray:
         data = np.empty((len(image), len(self.degrees), self.detectors), np.float32)
         for plane, out in zip(image, data, strict=True):
             lines = self.gridding.forward(plane)
             lines *= self.response
+            lines = lines.reshape(len(lines), CYCLES, -1).sum(axis=1)
             out[...] = fft.ifft(lines, norm="forward", overwrite_x=True).real[:, : self.detectors]
         return data
 
     def adjoint(self, data: np.ndarray) -> np.ndarray:
         image = np.empty((len(data), *self.domain.plane_shape), np.float32)
         for sinogram, out in zip(np.asarray(data, np.float32), image, strict=True):
-            lines = fft.fft(sinogram, self.period)
-            lines *= self.response.conj()
-            out[...] = self.gridding.adjoint(lines)
+            lines = np.tile(fft.ifft(sinogram, self.period, norm="forward"), CYCLES)
+            lines *= self.response
+            out[...] = self.gridding.adjoint(np.conjugate(lines, out=lines))
         return image
 
     def first_guess(self, data: np.ndarray) -> np.ndarray:
@@ -71,8 +76,15 @@ class Radon:
         left = max(math.ceil(self.shadow - self.centre), 0)
         right = max(math.ceil(self.shadow + self.centre - self.detectors), 0)
         wide = Radon(self.domain, self.degrees, left + self.detectors + right, left + self.centre)
-        filtered = _ramp_filtered(np.pad(data, [(0, 0), (0, 0), (left, right)], "linear_ramp"))
-        return wide.adjoint(filtered) * np.float32(np.pi / len(self.degrees))
+        return wide.filtered_back_projection(np.pad(data, [(0, 0), (0, 0), (left, right)], "linear_ramp"))
+
+    def filtered_back_projection(self, data: np.ndarray) -> np.ndarray:
+        """With the ramp of Ramachandran and Lakshminarayanan."""
+        size = fft.next_fast_len(2 * self.detectors + 1, real=True)
+        lags = np.minimum(np.arange(size), size - np.arange(size))
+        ramp = fft.rfft(np.where(lags == 0, 0.25, -(lags % 2) / (np.pi * np.maximum(lags, 1)) ** 2)).real
+        filtered = fft.irfft(fft.rfft(data, size) * ramp.astype(np.float32), size)[..., : self.detectors]
+        return self.adjoint(filtered * np.pi / len(self.degrees))
 
     def solver(self, known: np.ndarray) -> Solver:
         """Conjugate gradients on the normal equations. AᵀA is nearly a convolution with 1 / |frequency|."""
@@ -107,14 +119,6 @@ class Radon:
             return Step(change, residual * known - seen)
 
         return solve
-
-
-def _ramp_filtered(data: np.ndarray) -> np.ndarray:
-    """With the ramp of Ramachandran and Lakshminarayanan."""
-    size = fft.next_fast_len(2 * data.shape[-1] + 1, real=True)
-    lags = np.minimum(np.arange(size), size - np.arange(size))
-    ramp = fft.rfft(np.where(lags == 0, 0.25, -(lags % 2) / (np.pi * np.maximum(lags, 1)) ** 2)).real
-    return fft.irfft(fft.rfft(data, size) * ramp.astype(np.float32), size)[..., : data.shape[-1]]
 
 
 def _dot(a: np.ndarray, b: np.ndarray) -> float:

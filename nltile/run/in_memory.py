@@ -29,7 +29,7 @@ from nltile.run.warnings import warn
 def run_in_memory(request: Request, workers: Workers, progress: Progress) -> np.ndarray:
     job = request.job
     header = request.header
-    order = request.images["input"].order
+    order = request.task.order
     order += "c" * ("c" in header.axes and "c" not in order)
     if job.extras:
         raise InputError(f"{next(iter(job.extras))} is written beside a stored result; pass out= too.")

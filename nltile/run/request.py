@@ -38,6 +38,7 @@ class Request:
         job, arrays = resolved(job)
         arrays |= held or {}
         kind = TASKS[job.task]
+        job = kind.completed(job)
         images: dict[str, Image] = {}
         sources: dict[str, Source] = {}
         for name, location in job.inputs.items():
@@ -52,6 +53,7 @@ class Request:
             opened = partial(_opened, name, arrays.get(name))
             if name == "psf":
                 source = _psf_source(source, opened, images["input"])
+            source = kind.source(job, name, source, opened)
             images[name] = opened(source)
             if location is not None:
                 sources[name] = replace(source, format=images[name].found.format)

@@ -20,7 +20,8 @@ MOST_DECODED = 1 << 26  # bytes; sampling a larger PNG would decode all of it on
 
 def warn(request: Request, progress: Progress) -> None:
     for name, image in request.images.items():
-        is_chosen = request.job.series is not None if name == "input" else name not in request.job.inputs
+        source = request.sources.get(name)
+        is_chosen = name not in request.job.inputs or (source is not None and source.series is not None)
         for text in [*_others(image) * (not is_chosen), *image.found.warnings, *_absences(image)]:
             progress.warn(f"{image.name}: {text}.")
     for text in [*_misuse(request), *request.task.doubts(), *_losses(request)]:

@@ -42,7 +42,8 @@ class Degrading(Planar):
     def bytes_per_pixel(self) -> int:
         # A pixel of measurements stands for many of the image.
         measured = self.source.box.area // self.header.box.area if self.measuring else 0
-        return self.source.channels * (24 + 32 * self.job.factor**2) * (1 + 2 * measured)
+        projecting = self.measuring.nbytes // self.header.box.area if isinstance(self.measuring, Radon) else 0
+        return self.source.channels * (24 + 32 * self.job.factor**2) * (1 + 2 * measured) + projecting
 
     def restore_plane(self, read: Reader, frame: Frame, number: int) -> tuple[np.ndarray, Sums]:
         box = frame.core

@@ -1,6 +1,7 @@
 """What every task offers a run."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import ClassVar
 
 import numpy as np
@@ -9,6 +10,7 @@ from nltile.engine.recipe import Reader, Recipe
 from nltile.errors import InputError
 from nltile.images.header import Header
 from nltile.images.image import Image
+from nltile.images.opening import Source
 from nltile.images.voxels import with_spacing
 from nltile.job.common import Job
 from nltile.job.tasks import KernelJob, MapJob, StackJob
@@ -42,6 +44,21 @@ class Task(ABC):
         self.tile = job.tile
         self.notes: dict[str, str] = {}  # to tell the user with the result
         self.check()
+
+    @staticmethod
+    def completed(job: Job) -> Job:
+        """With the options that the input's file supplies."""
+        return job
+
+    @staticmethod
+    def source(job: Job, name: str, usual: Source, opened: Callable[[Source], Image]) -> Source:
+        """How to open one of the job's inputs."""
+        return usual
+
+    @property
+    def order(self) -> str:
+        """Of the axes of a result that is an array."""
+        return self.image.order
 
     @property
     def uses_noise(self) -> bool:
