@@ -177,6 +177,11 @@ def _centre(value: Any) -> str | float:
     return number("centre", position, lowest=0)
 
 
+def _frames(given: Any) -> Any:
+    """The frame of a detector of one row may come as a vector."""
+    return given[None] if getattr(given, "ndim", None) == 1 else given
+
+
 class TomographyJob(Job):
     """Reconstruct slices from parallel projections.
 
@@ -199,8 +204,8 @@ class TomographyJob(Job):
         metavar="ANGLES",
         type_name="sequence, str or path",
     )
-    flats: Any = option("A frame of the open beam, or a stack of them.", default=None, role=Role.IMAGE)
-    darks: Any = option("A frame without the beam, or a stack of them.", default=None, role=Role.IMAGE)
+    flats: Any = option("A frame of the open beam, or a stack.", default=None, role=Role.IMAGE, check=_frames)
+    darks: Any = option("A frame without the beam, or a stack.", default=None, role=Role.IMAGE, check=_frames)
     size: int | None = option("The side of a slice; by default the detector's width.", default=None, lowest=1)
     centre: Any = option(
         "The detector position of the rotation axis, or auto. By default auto with flats, else width // 2.",

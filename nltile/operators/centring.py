@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-MOST_PAIRS = 8
+MOST_PAIRS = 16
 WIDEST_GAP = 15.0  # degrees, that the best pair may lack of half a turn
 SAME = 1e-3  # degrees
 SMOOTHING = 1.5  # pixels; against noise, and so that a parabola fits the best match
 LEAST_OVERLAP = 0.1  # of the detector; an axis near its edge is how wide objects are scanned
+EMPTY = 1e-6  # of the largest variance
 WORST_MATCH = 0.5  # of a pair's variance, that its difference may have; unrelated profiles have 1
 
 
@@ -56,20 +57,27 @@ def mirror_centre(fronts: np.ndarray, backs: np.ndarray) -> float | None:
     ones = np.ones(width)
     overlap = _convolved(ones, ones)
     front, back = _convolved(fronts, ones), _convolved(backs, ones)
-    variance = (
-        _convolved((fronts**2 + backs**2).sum(axis=0), ones) - (front**2 + back**2).sum(axis=0) / overlap
-    )
-    shared = (_convolved(fronts, backs) - front * back / overlap).sum(axis=0)
+    squares = _convolved((fronts**2 + backs**2).sum(axis=0), ones)
+    variance = squares - (front**2 + back**2).sum(axis=0) / overlap
+    difference = variance - 2 * (_convolved(fronts, backs) - front * back / overlap).sum(axis=0)
     # Empty overlaps have only rounding to compare.
-    usable = (overlap >= max(LEAST_OVERLAP * width, 4 * SMOOTHING)) & (variance > 1e-3 * variance.max())
-    if not usable.any():
+    usable = (overlap >= max(LEAST_OVERLAP * width, 4 * SMOOTHING)) & (variance > EMPTY * variance.max())
+    mismatch = np.divide(difference, variance, out=np.full(len(overlap), np.inf), where=usable)
+    if mismatch.min() > WORST_MATCH:
         return None
-    mismatch = 1 - 2 * shared / np.where(usable, variance, np.inf)
-    best = int(mismatch.argmin())
-    if mismatch[best] > WORST_MATCH or not usable[best - 1 : best + 2].all():
-        return None
-    before, at, after = mismatch[best - 1 : best + 2]
-    return float(best + (before - after) / (before - 2 * at + after) / 2) / 2
+    # The variance grows with the overlap, so with noise it would pull the centre inwards.
+    twice = _nearest_minimum(difference / overlap, int(mismatch.argmin()))
+    return twice / 2 if usable[round(twice)] else None
+
+
+def _nearest_minimum(values: np.ndarray, at: int) -> float:
+    """Downhill from an entry, and then between entries."""
+    while 0 < at < len(values) - 1:
+        before, here, after = values[at - 1 : at + 2]
+        if here <= min(before, after):
+            return at + float((before - after) / (2 * (before - 2 * here + after) or 1))
+        at += 1 if after < before else -1
+    return at
 
 
 def _carried(degrees: np.ndarray, row: int, by: float) -> dict[int, float]:

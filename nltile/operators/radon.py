@@ -15,7 +15,7 @@ from nltile.operators.gridding import Gridding
 from nltile.operators.protocol import Solver, Step
 from nltile.tiling.box import Box
 
-ITERATIONS = 4  # of conjugate gradients per call; each call carries on from the last
+ITERATIONS = 2  # of conjugate gradients per call; each call carries on from the last
 CYCLES = 2  # per pixel: how far a projection's spectrum is followed, since sampling folds all of it back
 SPARE = 8  # detector cells between a projection and its periodic repeat
 

@@ -17,6 +17,7 @@ from nltile.tiling.box import Box
 
 BAND_BYTES = 1 << 26
 CHUNK = 512
+CHUNK_DEPTH = 16  # planes, where each row is stored for all of them
 
 
 def staged(image: Image, location: Path, check: Callable[[], None]) -> Source:
@@ -24,11 +25,14 @@ def staged(image: Image, location: Path, check: Callable[[], None]) -> Source:
     header = image.header
     marker = location / "complete"
     folder = StoredFolder(location)
-    rows = max(min(CHUNK, BAND_BYTES * header.planes * image.stored.box.plane_shape[0] // header.nbytes), 1)
+    # Projections hold a row of every plane. Read plane by plane, each would be decoded for all of them.
+    depth = header.depth if image.order.endswith("yzx") else 1
+    row_bytes = header.nbytes * depth // (header.planes * image.stored.box.plane_shape[0])
+    rows = max(min(CHUNK, BAND_BYTES // row_bytes), 1)
     # Bands follow the file's own rows, which are columns if it is stored on its side.
     upright = image.orientation < 5
     extents = dict(zip("yx" if upright else "xy", (rows, CHUNK * CHUNK // rows), strict=True))
-    extents["c"] = header.channels
+    extents |= {"c": header.channels, "z": min(depth, CHUNK_DEPTH)}
     chunks = tuple(min(extents.get(axis, 1), header.sizes[axis]) for axis in header.axes)
     positions = itertools.product(
         *(range(-(-n // step)) for n, step in zip(header.shape, chunks, strict=True))
@@ -44,7 +48,7 @@ def staged(image: Image, location: Path, check: Callable[[], None]) -> Source:
             compressors=ZstdCodec(level=1, checksum=True),
             config={"write_empty_chunks": True},  # so that an absent chunk always means damage
         )
-        _copy(image, array, rows, upright, check)
+        _copy(image, array, rows, depth, upright, check)
         write_whole(marker, b"%d" % stored_checksum(folder, ["zarr.json", *keys]))
     return Source(str(location), header.axes, inventory=Inventory.of_copy(len(keys)))
 
@@ -56,16 +60,18 @@ def _recorded(marker: Path) -> int | None:
         return None
 
 
-def _copy(image: Image, array: zarr.Array, rows: int, upright: bool, check: Callable[[], None]) -> None:
+def _copy(
+    image: Image, array: zarr.Array, rows: int, depth: int, upright: bool, check: Callable[[], None]
+) -> None:
     header = image.header
     height, width = image.header.box.plane_shape
     bands = [
         (Box.plane(n, 0, n + rows, width) if upright else Box.plane(0, n, height, n + rows)) & header.box
         for n in range(0, height if upright else width, rows)
     ]
-    for plane in range(header.planes):
+    for plane in range(0, header.planes, depth):
         for band in sorted(bands, key=lambda band: image.stored_box(band).top):
             check()
-            pixels = image.read(band.at(plane))
-            index = header.index(band.at(plane), header.axes)
+            pixels = image.read(band.at(plane, depth))
+            index = header.index(band.at(plane, depth), header.axes)
             array[index] = header.as_stored(pixels)

@@ -37,6 +37,7 @@ from nltile.tiling.frame import Frame
 
 LARGEST_SLICE = 2048
 CHANCE = 1.25  # a σ from the moments may be this many times too small by chance
+CUT_OFF = 0.25  # of the longest line integrals
 # Fitted by benchmarks/fit/tasks.py, group "tomography". The last level is for as many angles as columns.
 NOISELESS = Difficulty(start=12, end=2, steps=12, weight=0.6, memory=0.35, pace=0.7)
 MISMATCH = 1.5  # no projector matches a real ray; a noise of this σ in each of its pixels stands for that
@@ -104,6 +105,12 @@ def _square(by_axis: dict[str, Any]) -> dict[str, Any]:
     return others | {"y": by_axis["x"]} if "x" in by_axis else others
 
 
+def _is_cut_off(lines: np.ndarray) -> bool:
+    """Whether rays at an end of the detector mostly still meet the object."""
+    lines = np.nan_to_num(lines)
+    return bool(np.median(lines[..., [0, -1]].max(axis=-1)) > CUT_OFF * np.percentile(lines, 99) > 0)
+
+
 class Tomography(Task):
     job: TomographyJob
     input_is_image = False
@@ -168,7 +175,13 @@ class Tomography(Task):
         rough = self.geometry(centre).filtered_back_projection(np.nan_to_num(middle))
         guess = smoothed(rough, bell(3, 1)).astype(np.float64)
         survey = Survey.of([guess], self.job.but(sigma=None, noise="auto", noise_model=noise), self.model)
-        return replace(survey, learnt={"flat": detector.open_beam, "centre": centre})
+        learnt = {"flat": detector.open_beam, "centre": centre, "cut off": float(_is_cut_off(middle))}
+        return replace(survey, learnt=learnt)
+
+    def remarks(self, survey: Survey) -> list[str]:
+        if not survey.learnt.get("cut off") or self.job.size:
+            return []
+        return ["The object seems wider than the detector; a --size that covers it avoids a bright rim."]
 
     def findings(self, survey: Survey) -> str:
         found = f"\nCentre of rotation: {survey.learnt['centre']:g}" if self.centre == "auto" else ""
