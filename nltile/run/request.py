@@ -38,7 +38,7 @@ class Request:
         job, arrays = resolved(job)
         arrays |= held or {}
         kind = TASKS[job.task]
-        job = kind.completed(job)
+        job = kind.with_defaults(job)
         images: dict[str, Image] = {}
         sources: dict[str, Source] = {}
         for name, location in job.inputs.items():

@@ -59,10 +59,8 @@ def check_fields(images: dict[str, Image]) -> None:
         raise InputError(f"With flats, the input must be one scan of one channel, but it is {header}.")
     for name in [name for name in FIELDS if name in images]:
         image = images[name]
-        if image.found.files and (image.found.files, image.found.chosen) == (
-            given.found.files,
-            given.found.chosen,
-        ):
+        is_same_file = image.found.files and image.found.files == given.found.files
+        if is_same_file and image.found.chosen == given.found.chosen:
             raise InputError(f"{image.name} holds the projections, and no {name} beside them.")
         rows, columns = image.header.box.plane_shape
         if image.header.channels > 1 or columns != header.box.right or header.planes not in (1, rows):

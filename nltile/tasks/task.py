@@ -46,7 +46,7 @@ class Task(ABC):
         self.check()
 
     @staticmethod
-    def completed(job: Job) -> Job:
+    def with_defaults(job: Job) -> Job:
         """With the options that the input's file supplies."""
         return job
 

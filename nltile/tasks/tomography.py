@@ -117,7 +117,7 @@ class Tomography(Task):
     likely_axes = "zyx"
 
     @staticmethod
-    def completed(job: Job) -> Job:
+    def with_defaults(job: Job) -> Job:
         assert isinstance(job, TomographyJob)
         return scans.with_own_parts(job)
 
