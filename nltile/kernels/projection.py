@@ -11,8 +11,8 @@ from nltile.kernels.compiling import inner, kernel
 from nltile.kernels.simd import LANES, Vector, fma, lane_sum, load, splat, splat_at, store
 
 TAPS = LANES // 2
-REAL = np.tile(np.float32([1, 0]), TAPS)
-IMAGINARY = np.tile(np.float32([0, 1]), TAPS)
+REAL = np.tile(np.array([1, 0], np.float32), TAPS)
+IMAGINARY = np.tile(np.array([0, 1], np.float32), TAPS)
 
 
 @inner

@@ -10,6 +10,7 @@ import numpy as np
 ORDERS = 12  # at most; higher moments feel the sampling of the detector
 FEWEST = 40  # degrees of freedom
 NORMAL_MAD = 0.6745
+LONG = 0.9  # the quantile of the rays; a speck of metal must not decide
 
 
 def inconsistency(sinogram: np.ndarray, degrees: np.ndarray) -> float:
@@ -28,3 +29,20 @@ def inconsistency(sinogram: np.ndarray, degrees: np.ndarray) -> float:
         fitted, _, rank, _ = np.linalg.lstsq(waves, moment, rcond=1e-9)
         departures.append((moment - waves @ fitted) / np.sqrt(1 - rank / len(angles)))
     return float(np.median(np.abs(departures)) / NORMAL_MAD)
+
+
+def evened_photons(lines: np.ndarray) -> np.ndarray:
+    """Line integrals from counted photons, transformed to have the open beam's noise everywhere."""
+    return 2 * np.exp(-lines / 2)
+
+
+def growth(lines: np.ndarray) -> tuple[float, float]:
+    """How many times noisier than the open beam such integrals are: on the whole, and the long ones.
+
+    The variance is inverse to the transmission. One σ must cover the object's middle, which long rays cross.
+    """
+    lengths = np.maximum(lines[np.isfinite(lines)], 0)
+    if not lengths.any():
+        return 1.0, 1.0
+    long = np.quantile(lengths, LONG, weights=lengths, method="inverted_cdf")  # so that air does not count
+    return float(np.exp(np.minimum(lengths, long)).mean() ** 0.5), float(np.exp(long / 2))

@@ -36,7 +36,7 @@ def opposite_pairs(degrees: np.ndarray) -> list[Pair]:
     if least > WIDEST_GAP:
         return []
     close = np.flatnonzero(np.abs(gaps) <= least + 45 / len(degrees))
-    rows = sorted({min(row, partners[row]): row for row in close}.values())
+    rows = sorted({min(row, partners[row]): int(row) for row in close}.values())
     return [
         Pair(_carried(degrees, row, gaps[row] / 2), _carried(degrees, partners[row], -gaps[row] / 2))
         for row in rows[:: -(-len(rows) // MOST_PAIRS)]

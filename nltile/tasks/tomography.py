@@ -19,7 +19,7 @@ from nltile.models.protocol import Difficulty, Sums
 from nltile.noise.channels import Family
 from nltile.noise.fitting import fit_noise
 from nltile.noise.model import NoiseModel
-from nltile.noise.sinogram import inconsistency
+from nltile.noise.sinogram import evened_photons, growth, inconsistency
 from nltile.operators.radon import Radon
 from nltile.solve.inversion import Inversion
 from nltile.solve.planar import plane_reader
@@ -141,12 +141,16 @@ class Tomography(Task):
         self.fields = {name: self.images[name].header for name in scans.FIELDS if name in self.images}
         scans.check_fields(self.images)
         usual = "auto" if self.fields else detectors // 2
-        self.centre = usual if job.centre is None else job.centre
-        if self.centre != "auto" and self.centre > (last := detectors - 1):
+        centre = usual if job.centre is None else job.centre
+        self.centre = None if centre == "auto" else float(centre)  # None: the survey finds it
+        if self.centre is not None and self.centre > (last := detectors - 1):
             raise InputError(
                 f"The centre must lie on the detector, from 0 to {last}, not at {self.centre:g}."
             )
         self.angles = degrees(job.angles, rows)
+        # The reader says that a Data Exchange file's angles are lost, but here they are used.
+        warnings = tuple(text for text in self.image.found.warnings if "along theta" not in text)
+        self.image.found = replace(self.image.found, warnings=warnings)
         self.geometry = partial(Radon, Box.plane(0, 0, size, size), self.angles, detectors)
         # Both of a slice's axes have the detector's pitch.
         scale = _square(given.scale)
@@ -168,7 +172,7 @@ class Tomography(Task):
         lines = self.noise_sample()
         if self.fields and all(np.isnan(part).all() for part in (middle, *lines)):
             raise InputError("The flats and the projections must be brighter than the darks, but are not.")
-        centre = detector.centre(self._read, self.angles) if self.centre == "auto" else self.centre
+        centre = detector.centre(self._read, self.angles) if self.centre is None else self.centre
         lines = list(map(without_rings, lines)) if self.job.destripe else lines
         middle = bridged(without_rings(middle) if self.job.destripe else middle)
         noise = self.job.noise_model or self._noise(lines, middle).to_json()
@@ -184,7 +188,7 @@ class Tomography(Task):
         return ["The object seems wider than the detector; a --size that covers it avoids a bright rim."]
 
     def findings(self, survey: Survey) -> str:
-        found = f"\nCentre of rotation: {survey.learnt['centre']:g}" if self.centre == "auto" else ""
+        found = f"\nCentre of rotation: {survey.learnt['centre']:g}" if self.centre is None else ""
         return super().findings(survey) + found
 
     def keeps_label(self, name: str) -> bool:
@@ -195,8 +199,8 @@ class Tomography(Task):
 
     def recipe(self, survey: Survey) -> Recipe:
         header = self.image.header
-        centre = survey.learnt.get("centre", self.centre)  # older surveys have none
-        if self.centre == "auto":
+        centre = survey.learnt["centre"] if self.centre is None else self.centre
+        if self.centre is None:
             self.notes["centre"] = f"{centre:g}"
         problem = Projections(header, survey, partial(self.geometry, centre), self.job.destripe)
         detector = Detector(header, self.fields, survey.learnt["flat"])
@@ -211,14 +215,16 @@ class Tomography(Task):
 
     def _noise(self, windows: list[np.ndarray], sinogram: np.ndarray) -> NoiseModel:
         """Blocks take the object's fine detail for noise, unless some are flat; its moments do not."""
-        noise = fit_noise(windows, "gaussian", self.job.sigma)
         if self.job.sigma is not None:
-            return noise
-        bounds = [CHANCE * inconsistency(channel, self.angles) for channel in sinogram]
-        curves = [
-            replace(curve, sigma=bound / CHANCE) if 0 < bound < curve.sigma else curve
-            for curve, bound in zip(noise.curves, bounds, strict=True)
-        ]
+            return fit_noise(windows, "gaussian", self.job.sigma)
+        are_photons = bool(self.fields) or self.job.transmission
+        noise = fit_noise(list(map(evened_photons, windows)) if are_photons else windows, "gaussian", None)
+        curves = []
+        for curve, lines in zip(noise.curves, sinogram, strict=True):
+            overall, in_object = growth(lines) if are_photons else (1.0, 1.0)
+            bound = inconsistency(lines, self.angles) / overall
+            sigma = bound if 0 < CHANCE * bound < curve.sigma else curve.sigma
+            curves.append(replace(curve, sigma=sigma * in_object))
         return replace(noise, curves=curves)
 
     def _open_beam(self) -> float:

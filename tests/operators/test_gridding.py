@@ -25,7 +25,7 @@ def test_gridding_is_the_fourier_transform_and_its_transpose(shape):
 
 @pytest.mark.parametrize(("detectors", "centre"), [(50, 25), (20, 3.3), (90, 70.5)])
 def test_projections_are_josephs(detectors, centre):
-    """Seen from a pixel, his ray is a triangle on the detector. Nothing may wrap round from beyond its ends."""
+    """Seen from a pixel, his ray is a triangle on the detector. Nothing may wrap round its ends."""
     image, degrees = grey(32, 30), np.arange(2, 360, 17.0)
     y, x = np.indices(image.shape) - np.reshape(image.shape, (2, 1, 1)) // 2
     expected = []

@@ -114,6 +114,15 @@ def test_the_centre_is_found(degrees, centre, zoom):
     assert survey.learnt["cut off"] == (zoom > 3)
 
 
+@pytest.mark.parametrize("photons", [1000, 10_000])
+def test_the_noise_is_that_of_rays_through_the_object(photons):
+    lines = 3 * chords(np.arange(180.0), 64, 3, 128)[:, 0]
+    counts = np.random.default_rng(0).poisson(photons * np.exp(-lines))
+    survey = Request.open(TomographyJob(counts, flats=np.full(128, photons))).task.survey()
+    long = (-np.log(counts / photons) - lines)[lines > np.percentile(lines, 85)]
+    assert survey.sigma[0] == pytest.approx(long.std(), rel=0.2)
+
+
 def test_sinograms_have_their_centre_found_only_on_request():
     sinograms = np.tile(chords(HALF_TURN).transpose(1, 0, 2), (30, 1, 1))
     sinograms[:50] = 0
