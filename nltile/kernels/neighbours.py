@@ -4,9 +4,10 @@ import numpy as np
 
 from nltile.kernels.compiling import inner, kernel
 from nltile.kernels.distances import FAR, STRIP_ROWS, Comparison, strip_distances
-from nltile.kernels.simd import LANES, Vector, load, maximum, minimum, store, tag
+from nltile.kernels.simd import LANES, Vector, fma, load, maximum, minimum, splat, splat_at, splat_each, store, tag
 
 BATCH = 8  # offsets merged at once; their number must be a multiple of it
+ZEROS = (np.float32(0),) * BATCH
 TAG_MASK = 2047  # a key's low bits number its offset
 
 
@@ -39,6 +40,26 @@ def _merge(batch: np.ndarray, at: int, first: int, nearest: np.ndarray, to: int)
         to += LANES
 
 
+@inner
+def _pixel_distances(
+    patches: Comparison, y: int, x: int, offsets: np.ndarray, handicaps: np.ndarray, first: int, batch: np.ndarray
+) -> None:
+    """As `strip_distances` for patches of one pixel: on one row, but for a whole batch of offsets."""
+    stride = patches.guide[0].shape[1]
+    at = y * stride + x
+    sums = splat_each(ZEROS)
+    for channel in patches.guide:
+        own = load(channel, at)
+        for n in range(first, first + BATCH):
+            difference = own - load(channel, at + offsets[np.uint64(n), 0] * stride + offsets[np.uint64(n), 1])
+            sums = sums[1:] + (fma(difference, difference, sums[0]),)  # noqa: RUF005 (Numba needs the sum)
+    for n in range(BATCH):
+        dy, dx = offsets[first + n, 0], offsets[first + n, 1]
+        outside = load(patches.outside_columns, x) + load(patches.outside_columns, x + dx)
+        extra = splat(handicaps[first + n]) + outside + splat_at(patches.outside_rows, y + dy)
+        store(batch, n * STRIP_ROWS * LANES, sums[n] + extra)
+
+
 @kernel
 def find_nearest(
     patches: Comparison,
@@ -54,6 +75,13 @@ def find_nearest(
     """
     carry, batch = work
     height, vectors, slots, _ = nearest.shape
+    if len(patches.taps) == 1:  # there are no sums to share, and a strip of many channels would not stay in cache
+        for y in range(height):
+            for x in range(0, vectors * LANES, LANES):
+                for first in range(0, len(offsets), BATCH):
+                    _pixel_distances(patches, corner[0] + y, corner[1] + x, offsets, handicaps, first, batch)
+                    _merge(batch, 0, first, nearest, (y * vectors * LANES + x) * slots)
+        return
     for top in range(0, height, STRIP_ROWS):
         rows = min(STRIP_ROWS, height - top)
         for left in range(-LANES, vectors * LANES, LANES):

@@ -146,6 +146,15 @@ def store(builder: Any, data: Any, at: Any, value: Any) -> None:
     builder.store(value, _pointer(builder, data, at), align=4)
 
 
+@_instruction(types.void, _ARRAY, _index)
+def prefetch(builder: Any, data: Any, at: Any) -> None:
+    """Ask for a cache line that will soon be needed. It may lie outside the array."""
+    place = _pointer(builder, data, at, ir.IntType(8))
+    signature = ir.FunctionType(ir.VoidType(), [place.type, _INT, _INT, _INT])
+    function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
+    builder.call(function, [place, _INT(0), _INT(3), _INT(1)])  # to read, into every level, as data
+
+
 @_instruction(_vector, _ARRAY, _index, _index)
 def load_halves(builder: Any, data: Any, low: Any, high: Any) -> Any:
     """Eight lanes from each of two places."""
@@ -219,6 +228,19 @@ maximum = _instruction(_vector, _vector, _vector)(_larger)
 @_instruction(_scalar, _vector)
 def lane_sum(builder: Any, value: Any) -> Any:
     return _reduce(builder, value, ir.IRBuilder.fadd)
+
+
+@_instruction(_vector, _ARRAY, _index)
+def lane_sums(builder: Any, data: Any, at: Any) -> Any:
+    """Lane n is the sum of the nth of 16 consecutive vectors."""
+    first = builder.gep(data, [at])
+    rows = [builder.load(_pointer(builder, first, _INT(n * LANES)), align=4) for n in range(LANES)]
+    while len(rows) > 1:
+        rows = [
+            builder.fadd(*(_shuffle(builder, a, b, range(odd, 2 * LANES, 2)) for odd in (0, 1)))
+            for a, b in zip(rows[::2], rows[1::2], strict=True)
+        ]
+    return rows[0]
 
 
 @_instruction(_scalar, _vector)

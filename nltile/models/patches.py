@@ -14,10 +14,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from nltile.graph.calculus import Graph
 from nltile.graph.nearest import nearest_graph
-from nltile.graph.primal_dual import Penalty, PrimalDual
-from nltile.kernels.patches import project, spread
+from nltile.graph.primal_dual import Penalty
+from nltile.kernels.calculus import primal_step
+from nltile.kernels.patches import add_divergence, project, projection, add_squared_distances, sweep_over
 from nltile.kernels.planes import laid_out, smoothed
-from nltile.kernels.simd import LANES, buffer, whole_vectors
+from nltile.kernels.simd import LANES, buffer, row_stride, whole_vectors
 from nltile.models.protocol import require
 from nltile.models.variational import Nonlocal
 
@@ -26,53 +27,82 @@ MOST_PATCHES = 20_000  # from which the components are learnt
 SUPPORT_H = 0.3  # the h by which neighbours are picked; a larger one favours near pixels
 
 
-class Projection:
-    """From a (channel, y, x) image to its patches' components, with mirrored borders."""
-
-    def __init__(self, basis: np.ndarray, shape: tuple[int, ...]) -> None:
-        self.basis = basis.astype(np.float32)
-        self.shape = shape
-        self.radius = basis.shape[1] // 2
-        self.stride = whole_vectors(shape[2])
-
-    def forward(self, image: np.ndarray) -> np.ndarray:
-        padded = laid_out(image[..., : self.shape[2]], (self.radius,) * 4, self.stride + LANES)
-        features = buffer(len(image) * len(self.basis), self.shape[1], self.stride)
-        project(padded, self.basis, features)
-        return features
-
-    def adjoint(self, features: np.ndarray) -> np.ndarray:
-        """`features` must be zero beyond the image's width."""
-        channels, height, width = self.shape
-        radius = self.radius
-        padded = buffer(channels, height + 2 * radius, self.stride + LANES)
-        spread(features, self.basis, buffer(self.stride + 2 * LANES), padded)
-        for view, size in ((padded, height), (padded.swapaxes(1, 2), width)):
-            sources = np.pad(np.arange(size), radius, "symmetric") + radius
-            for n in (*range(radius), *range(radius + size, len(sources))):
-                view[:, sources[n]] += view[:, n]
-        return padded[:, radius : radius + height, radius : radius + width]
+def padded_stride(width: int) -> int:
+    return row_stride(width + LANES)  # a vector holds both margins of the widest patch
 
 
-class PatchSolver(PrimalDual):
-    """The primal-dual method with the projection in front of the gradient."""
+def with_margins(image: np.ndarray, patch: int) -> np.ndarray:
+    """A (channel, y, x) image, mirrored at its borders, as the kernels read its patches."""
+    return laid_out(image, (patch // 2,) * 4, padded_stride(image.shape[2]))
+
+
+def without_margins(padded: np.ndarray, patch: int, shape: tuple[int, ...]) -> np.ndarray:
+    """The adjoint of `with_margins`, in place."""
+    radius = patch // 2
+    height, width = shape
+    for view, size in ((padded, height), (padded.swapaxes(1, 2), width)):
+        sources = np.pad(np.arange(size), radius, "symmetric") + radius
+        for n in (*range(radius), *range(radius + size, len(sources))):
+            view[:, sources[n]] += view[:, n]
+    return padded[:, radius : radius + height, radius : radius + width]
+
+
+def features_of(image: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    """The components of every pixel's patch, channel after channel, in rows of whole vectors."""
+    channels, height, width = image.shape
+    padded = with_margins(image, basis.shape[1])
+    features = buffer(channels * len(basis), height, whole_vectors(width))
+    project(padded, projection(basis, padded.shape[2]), features)
+    return features
+
+
+class PatchSolver:
+    """The method of `PrimalDual`, with the projection in front of the gradient.
+
+    Its dual is a whole patch on every edge, a kilobyte a pixel. But until it is cut, that is the gradient of
+    one image, the sum of the past steps. For squares nothing is ever cut. For lengths, cutting the sum only as
+    it is used (Nesterov's dual averaging) denoises as well. It is slow to follow a target that moves, so the
+    solver for such `moving` targets does keep the dual.
+    """
 
     balance = 20.0
 
-    def __init__(self, graph: Graph, penalty: Penalty, start: np.ndarray, basis: np.ndarray) -> None:
-        super().__init__(graph, penalty, start)
-        width = graph.shape[1]
-        self.projection = Projection(basis, start.shape)
-        self.field = graph.zero_field(len(start) * len(basis))
+    def __init__(
+        self, graph: Graph, penalty: Penalty, start: np.ndarray, basis: np.ndarray, *, moving: bool
+    ) -> None:
+        self.graph = graph
+        self.squared = penalty is Penalty.SQUARES
+        self.patch = basis.shape[1]
+        self.image, self.ahead = graph.lay_out(start), graph.lay_out(start)
+        self.past, self.divergence = buffer(*self.image.shape), buffer(*self.image.shape)
         # A pixel takes part in the edges of every patch that holds it.
-        degree = smoothed(graph.degree()[None, :, :width], (1.0,) * basis.shape[1])[0]
-        self.steps[:, :width] = self.balance / np.maximum(degree, 1e-3)
+        degree = smoothed(graph.plain(graph.degree())[None], (1.0,) * self.patch)
+        self.steps = graph.lay_out(self.balance / np.maximum(degree, 1e-3))
+        self.forward = projection(basis, padded_stride(graph.shape[1]))
+        weights = graph.roots**2 if self.squared else graph.roots
+        self.sweep = sweep_over(graph.offsets, weights, basis, len(start))
+        self.field = None
+        if moving and not self.squared:
+            self.field = buffer(graph.rows, graph.stride, weights.shape[2], self.sweep.features.shape[1])
 
-    def _dual_step(self, image: np.ndarray, divergence: np.ndarray) -> None:
-        features = self.projection.forward(image)
-        spread_out = buffer(*features.shape)
-        super()._dual_step(features, spread_out)
-        divergence[..., : self.graph.shape[1]] = self.projection.adjoint(spread_out)
+    def solve(self, target: np.ndarray, weight: float, iterations: int) -> np.ndarray:
+        target = self.graph.lay_out(target)
+        for _ in range(iterations):
+            self._dual_step(float(weight))
+            primal_step(target, self.steps, self.divergence, self.image, self.ahead)
+        return self.graph.plain(self.image).copy()
+
+    def _dual_step(self, weight: float) -> None:
+        step = 0.5 / self.balance
+        self.past += np.float32(step) * self.ahead
+        if self.squared:
+            self.past *= np.float32(weight / (weight + step))
+        padded = with_margins(self.graph.plain(self.past), self.patch)
+        spread = buffer(*padded.shape)
+        add_divergence(padded, self.forward, self.sweep, np.inf if self.squared else weight, self.field, spread)
+        self.graph.plain(self.divergence)[...] = without_margins(spread, self.patch, self.graph.shape)
+        if self.field is not None:
+            self.past.fill(0)  # it has gone into the field
 
 
 @dataclass(frozen=True)
@@ -111,12 +141,13 @@ class PatchL2(Nonlocal):
         return replace(self, learnt=tuple(lesson))
 
     def bytes_per_pixel(self, channels: int) -> int:
-        return super().bytes_per_pixel(channels) + channels * self.components * (12 + 4 * self.edges)
+        features = whole_vectors(channels * self.components)
+        return super().bytes_per_pixel(channels) + features * (4 + 4 * self.edges)
 
     def graph(self, guide: np.ndarray, level: float, *, binary: bool = False) -> Graph:
-        features = Projection(self.basis, guide.shape).forward(guide)[..., : guide.shape[2]]
+        features = features_of(guide, self.basis)
         # The first channel holds most of the detail, and picks the neighbours for all.
-        first = features[: self.components]
+        first = features[: self.components, :, : guide.shape[2]]
         support = nearest_graph(
             first, patch=1, search=self.search, neighbours=self.neighbours, h=SUPPORT_H * level, binary=True
         )
@@ -124,7 +155,8 @@ class PatchL2(Nonlocal):
 
     def weighted(self, support: Graph, features: np.ndarray, h: float) -> Graph:
         """The weights of maximum entropy on the edges of a binary graph."""
-        squares = sum(np.square(support.gradient(feature[None])[:, :, 0]) for feature in features)
+        squares = buffer(*support.roots.shape)
+        add_squared_distances(features, support.offsets, squares)
         costs = squares / (2 * h**2) if self.penalty is Penalty.SQUARES else np.sqrt(squares) / h
         weights = np.exp(-np.minimum(costs, 40)) * support.roots
         # The window holds the pixel itself, at no cost. It takes the weight of a patch that has no match.
@@ -134,7 +166,7 @@ class PatchL2(Nonlocal):
         return replace(support, roots=roots)
 
     def prox(self, graph: Graph, start: np.ndarray, *, inverse: bool = False) -> PatchSolver:
-        return PatchSolver(graph, self.penalty, start, self.basis)
+        return PatchSolver(graph, self.penalty, start, self.basis, moving=inverse)
 
 
 @dataclass(frozen=True)
