@@ -99,3 +99,52 @@ def gradient_matrix(graph):
     pixel, neighbour, root = (part.ravel() for part in edges(graph))
     rows, shape = np.arange(root.size), (root.size, math.prod(graph.shape))
     return sparse.csr_array((root, (rows, neighbour)), shape) - sparse.csr_array((root, (rows, pixel)), shape)
+
+
+def _cut(field, longest, axes):
+    return field / np.maximum(np.sqrt((field**2).sum(axis=axes, keepdims=True)) / longest, 1)
+
+
+def primal_dual(graph, penalty, start, target, weights, balance, iterations):
+    """The field is (pixel, slot, channel)."""
+    gradient, roots = gradient_matrix(graph), edges(graph)[2][..., None]
+    steps, step = balance / np.maximum(abs(gradient).sum(axis=0), 1e-3)[:, None], 0.5 / balance
+    image, target = (part.reshape(len(part), -1).T.astype(float) for part in (start, target))
+    ahead, field, weights = image, 0, weights.reshape(-1, 1, 1)
+    for _ in range(iterations):
+        slopes = (gradient @ ahead).reshape(*roots.shape[:2], -1)
+        if penalty.name == "SQUARES":
+            field = (field + step * slopes) / (1 + step / weights)
+        elif penalty.name == "LENGTH":
+            field = _cut(field + step * slopes, weights, (1, 2))
+        else:
+            field = _cut(field + step * slopes / np.maximum(roots, 1e-30), weights, 2)
+        new = (image + steps * (target - gradient.T @ field.reshape(-1, len(start)))) / (1 + steps)
+        image, ahead = new, 2 * new - image
+    return image.T.reshape(start.shape)
+
+
+def patch_primal_dual(graph, penalty, start, target, weight, basis, balance, iterations, keeps_cuts):
+    """With the dual written out, as (component, edge, channel)."""
+    side, pixels = basis.shape[1], math.prod(graph.shape)
+    numbers = np.pad(np.arange(pixels).reshape(graph.shape), side // 2, "symmetric")
+    members = sliding_window_view(numbers, (side, side)).ravel()
+    owners = np.repeat(np.arange(pixels), side**2)
+    gradient, roots = gradient_matrix(graph), edges(graph)[2].reshape(-1, 1)
+    parts = [gradient @ sparse.csr_array((np.tile(b.ravel(), pixels), (owners, members))) for b in basis]
+    degree = abs(gradient).sum(axis=0)[members].reshape(pixels, -1).sum(axis=1, keepdims=True)
+    steps, step = balance / degree, 0.5 / balance
+    image, target = (part.reshape(len(part), -1).T.astype(float) for part in (start, target))
+    ahead, field = image, 0
+    for _ in range(iterations):
+        slopes = np.stack([part @ ahead for part in parts])
+        if penalty.name == "SQUARES":
+            field = dual = (field + step * slopes) / (1 + step / weight)
+        else:
+            field = field + step * slopes / np.maximum(roots, 1e-30)
+            dual = _cut(field, weight, (0, 2))
+            field = dual if keeps_cuts else field
+        pull = sum(part.T @ values for part, values in zip(parts, dual, strict=True))
+        new = (image + steps * (target - pull)) / (1 + steps)
+        image, ahead = new, 2 * new - image
+    return image.T.reshape(start.shape)

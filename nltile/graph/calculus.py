@@ -51,6 +51,12 @@ class Graph:
         """From (..., y, vector, slot, lane) to (..., y, x, slot)."""
         return edges.swapaxes(-1, -2).reshape(*edges.shape[:-3], self.stride, -1)[..., : self.shape[-1], :]
 
+    def reach(self) -> int:
+        """The most rows that an edge goes up or down."""
+        x = np.arange(self.stride).reshape(-1, 1, LANES)
+        up, down = (x + self.offsets.min(axis=0)).min(), (x + self.offsets.max(axis=0)).max()
+        return int(max(-(up // self.stride), down // self.stride))
+
     def degree(self) -> np.ndarray:
         """The sum of the roots of each pixel's edges, in and out, laid out."""
         out = buffer(self.rows, self.stride)

@@ -4,7 +4,19 @@ import numpy as np
 
 from nltile.kernels.compiling import inner, kernel
 from nltile.kernels.distances import FAR, STRIP_ROWS, Comparison, strip_distances
-from nltile.kernels.simd import LANES, Vector, fma, load, maximum, minimum, splat, splat_at, splat_each, store, tag
+from nltile.kernels.simd import (
+    LANES,
+    Vector,
+    fma,
+    load,
+    maximum,
+    minimum,
+    splat,
+    splat_at,
+    splat_each,
+    store,
+    tag,
+)
 
 BATCH = 8  # offsets merged at once; their number must be a multiple of it
 ZEROS = (np.float32(0),) * BATCH
@@ -42,7 +54,13 @@ def _merge(batch: np.ndarray, at: int, first: int, nearest: np.ndarray, to: int)
 
 @inner
 def _pixel_distances(
-    patches: Comparison, y: int, x: int, offsets: np.ndarray, handicaps: np.ndarray, first: int, batch: np.ndarray
+    patches: Comparison,
+    y: int,
+    x: int,
+    offsets: np.ndarray,
+    handicaps: np.ndarray,
+    first: int,
+    batch: np.ndarray,
 ) -> None:
     """As `strip_distances` for patches of one pixel: on one row, but for a whole batch of offsets."""
     stride = patches.guide[0].shape[1]
@@ -51,7 +69,8 @@ def _pixel_distances(
     for channel in patches.guide:
         own = load(channel, at)
         for n in range(first, first + BATCH):
-            difference = own - load(channel, at + offsets[np.uint64(n), 0] * stride + offsets[np.uint64(n), 1])
+            dy, dx = offsets[np.uint64(n), 0], offsets[np.uint64(n), 1]
+            difference = own - load(channel, at + dy * stride + dx)
             sums = sums[1:] + (fma(difference, difference, sums[0]),)  # noqa: RUF005 (Numba needs the sum)
     for n in range(BATCH):
         dy, dx = offsets[first + n, 0], offsets[first + n, 1]
@@ -75,7 +94,8 @@ def find_nearest(
     """
     carry, batch = work
     height, vectors, slots, _ = nearest.shape
-    if len(patches.taps) == 1:  # there are no sums to share, and a strip of many channels would not stay in cache
+    # Single pixels have no sums to share, and a strip of their many channels would not stay in the cache.
+    if len(patches.taps) == 1:
         for y in range(height):
             for x in range(0, vectors * LANES, LANES):
                 for first in range(0, len(offsets), BATCH):

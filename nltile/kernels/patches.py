@@ -69,13 +69,13 @@ def projection(basis: np.ndarray, stride: int) -> Filters:
     return _filters(y * stride + x, basis.reshape(len(basis), -1).T)
 
 
-def sweep_over(offsets: np.ndarray, weights: np.ndarray, basis: np.ndarray, channels: int) -> Sweep:
+def sweep_over(
+    offsets: np.ndarray, weights: np.ndarray, reach: int, basis: np.ndarray, channels: int
+) -> Sweep:
     height, vectors, slots, _ = offsets.shape
     components, side, _ = basis.shape
     stride = vectors * LANES
     size = whole_vectors(channels * components)
-    x = np.arange(stride).reshape(vectors, 1, LANES)
-    reach = int(max((x + offsets.max(axis=0)).max() // stride, -((x + offsets.min(axis=0)).min() // stride)))
     ring = 1 << (min(2 * reach + BAND, height) * stride - 1).bit_length()
     lines = buffer(size, row_stride(stride + 2 * LANES))
     component, column = np.indices((components, side))
@@ -268,7 +268,7 @@ def add_divergence(
     """Take the features' difference on each edge, cut it to `longest`, and weight it. Add the divergence of
     that, taken back from features to pixels, to `out`.
 
-    A `field` (y, x, slot, feature) is added to the differences before a finite cut, and keeps what that leaves.
+    A `field` (y, x, slot, feature) is added to the differences before a finite cut, and keeps the result.
     """
     height, vectors, _, _ = sweep.offsets.shape
     stride, reach = vectors * LANES, sweep.reach

@@ -15,9 +15,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from nltile.graph.calculus import Graph
 from nltile.graph.nearest import nearest_graph
 from nltile.graph.primal_dual import Penalty
-from nltile.kernels.calculus import primal_step
-from nltile.kernels.patches import add_divergence, project, projection, add_squared_distances, sweep_over
+from nltile.kernels.patches import add_divergence, add_squared_distances, project, projection, sweep_over
 from nltile.kernels.planes import laid_out, smoothed
+from nltile.kernels.primal_dual import primal_step
 from nltile.kernels.simd import LANES, buffer, row_stride, whole_vectors
 from nltile.models.protocol import require
 from nltile.models.variational import Nonlocal
@@ -60,9 +60,9 @@ class PatchSolver:
     """The method of `PrimalDual`, with the projection in front of the gradient.
 
     Its dual is a whole patch on every edge, a kilobyte a pixel. But until it is cut, that is the gradient of
-    one image, the sum of the past steps. For squares nothing is ever cut. For lengths, cutting the sum only as
-    it is used (Nesterov's dual averaging) denoises as well. It is slow to follow a target that moves, so the
-    solver for such `moving` targets does keep the dual.
+    one image, the sum of the past steps. For squares nothing is ever cut. For lengths, cutting the sum only
+    as it is used (dual averaging) denoises as well. But it is slow to follow a target that is `moving`, so
+    there the dual is kept.
     """
 
     balance = 20.0
@@ -80,7 +80,7 @@ class PatchSolver:
         self.steps = graph.lay_out(self.balance / np.maximum(degree, 1e-3))
         self.forward = projection(basis, padded_stride(graph.shape[1]))
         weights = graph.roots**2 if self.squared else graph.roots
-        self.sweep = sweep_over(graph.offsets, weights, basis, len(start))
+        self.sweep = sweep_over(graph.offsets, weights, graph.reach(), basis, len(start))
         self.field = None
         if moving and not self.squared:
             self.field = buffer(graph.rows, graph.stride, weights.shape[2], self.sweep.features.shape[1])
@@ -99,7 +99,8 @@ class PatchSolver:
             self.past *= np.float32(weight / (weight + step))
         padded = with_margins(self.graph.plain(self.past), self.patch)
         spread = buffer(*padded.shape)
-        add_divergence(padded, self.forward, self.sweep, np.inf if self.squared else weight, self.field, spread)
+        longest = np.inf if self.squared else weight
+        add_divergence(padded, self.forward, self.sweep, longest, self.field, spread)
         self.graph.plain(self.divergence)[...] = without_margins(spread, self.patch, self.graph.shape)
         if self.field is not None:
             self.past.fill(0)  # it has gone into the field
@@ -141,8 +142,9 @@ class PatchL2(Nonlocal):
         return replace(self, learnt=tuple(lesson))
 
     def bytes_per_pixel(self, channels: int) -> int:
-        features = whole_vectors(channels * self.components)
-        return super().bytes_per_pixel(channels) + features * (4 + 4 * self.edges)
+        # Each feature is held three times for the graph, or on every edge and once more where a dual is kept.
+        copies = 3 if self.penalty is Penalty.SQUARES else max(self.edges + 1, 3)
+        return super().bytes_per_pixel(channels) + 4 * copies * whole_vectors(channels * self.components)
 
     def graph(self, guide: np.ndarray, level: float, *, binary: bool = False) -> Graph:
         features = features_of(guide, self.basis)

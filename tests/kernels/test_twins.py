@@ -7,13 +7,15 @@ import numpy as np
 import pytest
 from scipy import linalg, ndimage
 
-from nltile.graph import nearest
+from nltile.graph import nearest, primal_dual
+from nltile.graph.local import local_graph
 from nltile.graph.primal_dual import Penalty, PrimalDual
 from nltile.kernels import groups, planes
 from nltile.kernels.matching import search_in
 from nltile.kernels.simd import buffer
 from nltile.kernels.toeplitz import solve_toeplitz
 from nltile.models import nlmeans
+from nltile.models.patches import PatchSolver
 from nltile.models.protocol import Form
 from nltile.tiling.box import Box
 from nltile.tiling.frame import Frame
@@ -121,6 +123,7 @@ def test_nonlocal_means_of_a_stack(form, patch, search, slices, shape):
         ((1, 19, 21), 7, 9, 1, False),
         ((3, 18, 35), 7, 5, 1, False),
         ((1, 1, 3), 7, 5, 1, False),
+        ((3, 9, 19), 1, 5, 1, False),
         ((1, 4, 9, 19), 7, 5, 3, False),
         ((1, 6, 8, 18), 3, 5, 5, True),
         ((1, 2, 1, 2), 3, 3, 5, True),
@@ -166,6 +169,37 @@ def test_primal_dual_reaches_the_minimum(channels):
     ).solve()
     found = PrimalDual(graph, Penalty.LENGTH, image).solve(image, 0.6, 3000)
     np.testing.assert_allclose(found.reshape(channels, -1).T, u.value, atol=3e-3)
+
+
+@pytest.mark.parametrize("penalty", Penalty)
+@pytest.mark.parametrize("shape", [(1, 40, 32), (3, 9, 19), (1, 1, 5), (1, 3, 130, 250)])
+def test_primal_dual_iterations(penalty, shape, monkeypatch):
+    """A few iterations go down the image together. The stack's edges are too long for 16 bits."""
+    monkeypatch.setattr(primal_dual, "CACHE_BYTES", 100_000)
+    rng = np.random.default_rng(0)
+    image, target = rng.normal(size=(2, *shape)).astype(np.float32)
+    weights = rng.uniform(0.1, 1, shape[1:])
+    options = {"patch": 7, "search": 7, "neighbours": 5, "h": 1}
+    graph = nearest.nearest_graph(image, **options) if len(shape) == 3 else local_graph(*shape[1:])
+    solver = PrimalDual(graph, penalty, image)
+    solver.solve(target, weights, 2)
+    expected = twins.primal_dual(graph, penalty, image, target, weights, solver.balance, 9)
+    np.testing.assert_allclose(solver.solve(target, weights, 7), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("penalty", "moving"), [(Penalty.SQUARES, False), (Penalty.EDGES, False), (Penalty.EDGES, True)]
+)
+@pytest.mark.parametrize(("shape", "patch", "components"), [((2, 37, 35), 7, 11), ((2, 2, 3), 5, 13)])
+def test_patch_solver(penalty, moving, shape, patch, components):
+    """The tall image goes round the ring of features twice."""
+    image, target = picture(*shape), picture(*shape, seed=1)
+    graph = nearest.nearest_graph(image, patch=7, search=7, neighbours=4, h=1)
+    square = np.random.default_rng(0).normal(size=(patch**2, components))
+    basis = np.linalg.qr(square)[0].T.reshape(-1, patch, patch)
+    solver = PatchSolver(graph, penalty, image, basis, moving=moving)
+    expected = twins.patch_primal_dual(graph, penalty, image, target, 0.3, basis, solver.balance, 6, moving)
+    np.testing.assert_allclose(solver.solve(target, 0.3, 6), expected, atol=1e-4)
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (2, 40), (33, 17)])

@@ -13,7 +13,7 @@ from nltile.graph.local import local_graph
 from nltile.graph.nearest import nearest_graph
 from nltile.graph.primal_dual import Penalty, PrimalDual
 from nltile.models.mumford_shah import EdgeSolver
-from nltile.models.patches import PatchL1, PatchL2, Projection
+from nltile.models.patches import PatchL1, PatchL2, features_of
 from nltile.models.rnltv import Palm
 from nltile.models.splitting import admm
 from nltile.tasks.decompose import GNorm
@@ -122,19 +122,15 @@ def test_patches_are_projected_on_their_principal_components():
     patches = sliding_window_view(colour().mean(axis=2), (3, 3)).reshape(-1, 9)
     kept = np.var(patches @ basis.reshape(5, 9).T, axis=0).sum()
     assert kept == pytest.approx(np.linalg.eigvalsh(np.cov(patches.T))[-5:].sum(), rel=1e-3)
-    projection, matrix = Projection(basis, image.shape), patch_matrix(basis)
-    features = projection.forward(image)
-    features[..., 9:] = 0
-    expected = np.einsum("nij,cj->cni", matrix, image.reshape(2, -1))
-    np.testing.assert_allclose(features[..., :9].reshape(2, 5, -1), expected, atol=1e-4)
-    np.testing.assert_allclose(
-        projection.adjoint(features).reshape(2, -1), np.einsum("nij,cni->cj", matrix, expected), rtol=1e-4
-    )
+    expected = np.einsum("nij,cj->cni", patch_matrix(basis), image.reshape(2, -1))
+    np.testing.assert_allclose(features_of(image, basis)[..., :9].reshape(2, 5, -1), expected, atol=1e-4)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("kind", "power"), [(PatchL1, 1), (PatchL2, 2)])
-def test_patch_energy_falls_at_every_half_step(kind, power):
+@pytest.mark.parametrize(
+    ("kind", "power", "inverse"), [(PatchL1, 1, False), (PatchL1, 1, True), (PatchL2, 2, False)]
+)
+def test_patch_energy_falls_at_every_half_step(kind, power, inverse):
     model, image, weight, h = taught(kind), picture(), 0.2, 1.5
     support, matrix = graph_of(image, binary=True), patch_matrix(taught(kind).basis)
     differences = [twins.gradient_matrix(support) @ component for component in matrix]
@@ -147,11 +143,11 @@ def test_patch_energy_falls_at_every_half_step(kind, power):
 
     u, energies = image, []
     for _ in range(3):
-        graph = model.weighted(support, Projection(model.basis, u.shape).forward(u)[..., :9], h)
+        graph = model.weighted(support, features_of(u, model.basis), h)
         w = twins.edges(graph)[2] ** power
         assert w.min() > 0 and w.sum(axis=1).max() < 1
         energies.append(energy(u, w.ravel()))
-        u = model.prox(graph, u).solve(image, weight, 3000)
+        u = model.prox(graph, u, inverse=inverse).solve(image, weight, 3000)
         energies.append(energy(u, w.ravel()))
     assert never_rises(energies)
     best = cp.Variable(PIXELS)
