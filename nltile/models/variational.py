@@ -73,7 +73,7 @@ class Variational(Model):
         return self.rounds + 1
 
     def bytes_per_pixel(self, channels: int) -> int:
-        size = 4 + 8 * self.edges + channels * (32 + 4 * self.edges)
+        size = 4 + 10 * self.edges + channels * (32 + 4 * self.edges)
         # A stack's tiles are narrow: at a side of 100, filling rows up to whole vectors may add a sixth.
         return size if self.form is Form.APART else size * 7 // 6
 
