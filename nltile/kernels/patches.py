@@ -28,15 +28,17 @@ from nltile.kernels.simd import (
     whole_vectors,
 )
 
-SUMS = (np.float32(0),) * 6  # in flight: as many as AVX2's registers hold
+MOST_SUMS = 6  # in flight: as many as AVX2's registers hold
 BAND = 4  # rows that are swept together, because their edges end in the same cache lines
 
 
 class Filters(NamedTuple):
-    """Output n, at a place, is Σₖ taps[k, n] source[place + offsets[k]]."""
+    """Output n of a group, at a place, is Σₖ taps[group, k, n] source[place + offsets[group, k]]."""
 
     offsets: np.ndarray
-    taps: np.ndarray  # with zeros up to a multiple of len(SUMS) outputs
+    taps: np.ndarray
+    counts: np.ndarray  # of each group's k; those whose taps are all zero come after
+    zeros: tuple[np.float32, ...]  # one for each output of a group
     outputs: int
 
 
@@ -58,9 +60,15 @@ class Sweep(NamedTuple):
 
 
 def _filters(offsets: np.ndarray, taps: np.ndarray) -> Filters:
+    """From (k, output) taps."""
     outputs = taps.shape[1]
-    filled = np.pad(taps, [(0, 0), (0, -outputs % len(SUMS))])
-    return Filters(offsets.ravel(), np.ascontiguousarray(filled, np.float32), outputs)
+    size = min(outputs, MOST_SUMS)
+    groups = np.pad(taps, [(0, 0), (0, -outputs % size)]).reshape(len(taps), -1, size).swapaxes(0, 1)
+    used = groups.any(axis=2)
+    order = np.argsort(~used, axis=1, kind="stable")
+    groups = np.ascontiguousarray(np.take_along_axis(groups, order[..., None], axis=1), np.float32)
+    places = np.ascontiguousarray(offsets.ravel()[order])
+    return Filters(places, groups, used.sum(axis=1), (np.float32(0),) * size, outputs)
 
 
 def projection(basis: np.ndarray, stride: int) -> Filters:
@@ -100,17 +108,20 @@ def _filter(
     source: np.ndarray, at: int, filters: Filters, out: np.ndarray, to: int, pitch: int, add: bool
 ) -> None:
     """The outputs for 16 places, `pitch` apart in `out`."""
-    offsets, taps, outputs = filters
-    for first in range(0, outputs, len(SUMS)):
-        sums = splat_each(SUMS)
-        for k in range(len(offsets)):
-            value = load(source, at + offsets[k])
-            for n in range(len(SUMS)):
-                total = fma(splat_at(taps, k * taps.shape[1] + first + n), value, sums[0])
+    offsets, taps, counts, zeros, outputs = filters
+    for group in range(len(counts)):
+        sums = splat_each(zeros)
+        for k in range(counts[group]):
+            value = load(source, at + offsets[group, k])
+            row = (group * offsets.shape[1] + k) * len(zeros)
+            for n in range(len(zeros)):
+                total = fma(splat_at(taps, row + n), value, sums[0])
                 sums = sums[1:] + (total,)  # noqa: RUF005 (Numba needs the sum)
-        for n in range(first, first + len(SUMS)):
-            if n < outputs:
-                store(out, to + n * pitch, sums[0] + load(out, to + n * pitch) if add else sums[0])
+        for n in range(len(zeros)):
+            output = group * len(zeros) + n
+            if output < outputs:
+                place = to + output * pitch
+                store(out, place, sums[0] + load(out, place) if add else sums[0])
             sums = sums[1:] + sums[:1]
 
 

@@ -56,6 +56,12 @@ def features_of(image: np.ndarray, basis: np.ndarray) -> np.ndarray:
     return features
 
 
+def triangular(basis: np.ndarray) -> np.ndarray:
+    """Turned within its span, which keeps every length, so that component n starts with n zeros."""
+    by_column = basis.swapaxes(1, 2)  # the adjoint can skip only whole columns
+    return np.linalg.qr(by_column.reshape(len(basis), -1), "r").reshape(basis.shape).swapaxes(1, 2)
+
+
 class PatchSolver:
     """The method of `PrimalDual`, with the projection in front of the gradient.
 
@@ -78,6 +84,7 @@ class PatchSolver:
         # A pixel takes part in the edges of every patch that holds it.
         degree = smoothed(graph.plain(graph.degree())[None], (1.0,) * self.patch)
         self.steps = graph.lay_out(self.balance / np.maximum(degree, 1e-3))
+        basis = triangular(basis)
         self.forward = projection(basis, padded_stride(graph.shape[1]))
         weights = graph.roots**2 if self.squared else graph.roots
         self.sweep = sweep_over(graph.offsets, weights, graph.reach(), basis, len(start))
