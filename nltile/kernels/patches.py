@@ -73,8 +73,8 @@ def _filters(offsets: np.ndarray, taps: np.ndarray) -> Filters:
 
 def projection(basis: np.ndarray, stride: int) -> Filters:
     """On a (component, y, x) basis, for an image with rows of this length."""
-    y, x = np.indices(basis.shape[1:])
-    return _filters(y * stride + x, basis.reshape(len(basis), -1).T)
+    side = np.arange(basis.shape[1])
+    return _filters(side[:, None] * stride + side, basis.reshape(len(basis), -1).T)
 
 
 def sweep_over(

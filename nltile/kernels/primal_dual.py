@@ -47,9 +47,8 @@ def change_pitch(offsets: np.ndarray, pitch: int, out: np.ndarray) -> None:
         middle = np.float32(vector % vectors * LANES + 0.5)
         for n in range(slots * LANES):
             edge = np.uint64(vector * slots * LANES + n)
-            rows = np.floor(
-                (middle + np.float32(np.int32(source[edge] + (n & (LANES - 1))))) / np.float32(stride)
-            )
+            end = middle + np.float32(np.int32(source[edge] + (n & (LANES - 1))))
+            rows = np.floor(end / np.float32(stride))
             target[edge] = source[edge] + np.int32(rows) * np.int32(pitch - stride)
 
 

@@ -59,7 +59,8 @@ def features_of(image: np.ndarray, basis: np.ndarray) -> np.ndarray:
 def triangular(basis: np.ndarray) -> np.ndarray:
     """Turned within its span, which keeps every length, so that component n starts with n zeros."""
     by_column = basis.swapaxes(1, 2)  # the adjoint can skip only whole columns
-    return np.linalg.qr(by_column.reshape(len(basis), -1), "r").reshape(basis.shape).swapaxes(1, 2)
+    _, upper = np.linalg.qr(by_column.reshape(len(basis), -1))
+    return upper.reshape(basis.shape).swapaxes(1, 2)
 
 
 class PatchSolver:
