@@ -18,7 +18,12 @@ def main() -> None:
     )
     fit(
         "patch-l1 and patch-l2, denoising",
-        [components, constant(patches, "SUPPORT_H"), constant(patches.PatchSolver, "balance")],
+        [
+            components,
+            constant(patches, "SUPPORT_H"),
+            constant(patches.PatchSolver, "balance"),
+            constant(patches.PatchSolver, "averaging_balance"),
+        ],
         lambda: (
             sum(mean_psnr(noisy, model=model, parameters=chosen) for model in ("patch-l1", "patch-l2")) / 2
         ),

@@ -19,11 +19,12 @@ from nltile.kernels.patches import add_divergence, add_squared_distances, projec
 from nltile.kernels.planes import laid_out, smoothed
 from nltile.kernels.primal_dual import primal_step
 from nltile.kernels.simd import LANES, buffer, row_stride, whole_vectors
-from nltile.models.protocol import require
+from nltile.models.protocol import Sums, Tuning, require
 from nltile.models.variational import Nonlocal
+from nltile.tiling.frame import Frame
 
 MOST_PATCHES = 20_000  # from which the components are learnt
-# Fitted by benchmarks/fit/patches.py, like the solver's balance and the models' weight, h and components.
+# Fitted by benchmarks/fit/patches.py, like the solver's balances and the models' weight, h and components.
 SUPPORT_H = 0.3  # the h by which neighbours are picked; a larger one favours near pixels
 
 
@@ -73,12 +74,15 @@ class PatchSolver:
     """
 
     balance = 20.0
+    averaging_balance = 10.0
 
     def __init__(
         self, graph: Graph, penalty: Penalty, start: np.ndarray, basis: np.ndarray, *, moving: bool
     ) -> None:
         self.graph = graph
         self.squared = penalty is Penalty.SQUARES
+        if not self.squared and not moving:
+            self.balance = self.averaging_balance
         self.patch = basis.shape[1]
         self.image, self.ahead = graph.lay_out(start), graph.lay_out(start)
         self.past, self.divergence = buffer(*self.image.shape), buffer(*self.image.shape)
@@ -185,3 +189,11 @@ class PatchL1(PatchL2):
     h: float = 2.2
 
     penalty = Penalty.EDGES
+
+    def denoise(
+        self, noisy: np.ndarray, estimate: np.ndarray | None, frame: Frame, tuning: Tuning
+    ) -> tuple[np.ndarray, Sums]:
+        """The first of several rounds only makes a guide, for which half the iterations do."""
+        is_guide = estimate is None and self.rounds > 1
+        model = replace(self, iterations=(self.iterations + 1) // 2) if is_guide else self
+        return PatchL2.denoise(model, noisy, estimate, frame, tuning)
