@@ -10,11 +10,15 @@ from nltile.tiling.grid import Grid, Tile
 from nltile.tiling.windows import windows
 
 STORED = np.dtype("<f4")
+ZERO = bytes(STORED.itemsize)
 
 
 @dataclass(frozen=True)
 class Pieces:
-    """Stored bare, as (z, y, channel, x), so that a neighbour can fetch only the rows that it needs."""
+    """Stored bare, as (z, y, channel, x), so that a neighbour can fetch only the rows that it needs.
+
+    A piece of zeros is stored as a single one.
+    """
 
     folder: Folder
     name: str
@@ -24,7 +28,8 @@ class Pieces:
     factor: Triple = (1, 1, 1)  # by which a reduction's arrays are smaller than its cores
 
     def write(self, tile: Tile, piece: np.ndarray) -> int:
-        data = np.ascontiguousarray(piece.transpose(1, 2, 0, 3), STORED).data.cast("B")
+        values = piece.transpose(1, 2, 0, 3) if piece.any() else np.zeros(1)
+        data = np.ascontiguousarray(values, STORED).data.cast("B")
         self.folder.put(self._key(tile), data)
         return checksum([data])
 
@@ -49,6 +54,8 @@ class Pieces:
         own = part.relative_to(held.start)
         starts = ((z * height + own.top) * row_bytes for z in own.planes)
         data = b"".join(self.folder.get(self._key(tile), n, n + own.shape[1] * row_bytes) for n in starts)
+        if len(data) <= STORED.itemsize and self.folder.get(self._key(tile), 0, 2 * len(ZERO)) == ZERO:
+            return np.zeros((self.channels, *part.shape), np.float32)
         rows = np.frombuffer(data, STORED).reshape(*own.shape[:2], self.channels, width)
         return rows.transpose(2, 0, 1, 3)[..., own.left : own.right]
 

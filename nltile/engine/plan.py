@@ -112,7 +112,8 @@ class Plan:
 
     @property
     def worker_bytes(self) -> int:
-        return PROCESS_BYTES + self.tile_bytes
+        reducing = (reduction.most_bytes for reduction in self.recipe.reductions(0))
+        return PROCESS_BYTES + max([self.tile_bytes, *reducing])
 
     @property
     def scratch_bytes(self) -> int:

@@ -101,6 +101,11 @@ class InpaintJob(Noiseless, StackJob):
         role=Role.IMAGE,
     )
     grow: int = option("Widen the mask by this many pixels.", default=0, lowest=0, highest=256)
+    fill: str = option(
+        "For holes over 44 px wide: texture copied from around them, which is invented, or a smooth blend.",
+        default="texture",
+        choices=("texture", "smooth"),
+    )
 
 
 class UpscaleJob(ImageJob):

@@ -15,7 +15,7 @@ SHARING_SECONDS = 5  # a network file system may take a moment to show a new fil
 
 
 def require_memory(plan: Plan, available: float, threads: int = 1) -> None:
-    needed = PROCESS_BYTES + threads * plan.tile_bytes
+    needed = PROCESS_BYTES + threads * (plan.worker_bytes - PROCESS_BYTES)
     if needed > available:
         raise InputError(
             f"Tiles of {plan.grid.side} px need {in_bytes(needed)} of memory per worker, but a worker has "

@@ -52,7 +52,7 @@ def _holes(task: Task, enough: int) -> Iterator[Spot]:
         for cell in _cells(tile.core, SIDE // 2):
             if area := int(holes[cell.in_plane(tile.core)].sum()):
                 enough -= 1
-                yield Spot(area, cell)
+                yield Spot(min(area, cell.area - area), cell)  # within a wide hole, there is no rim to see
 
 
 def _structured(image: Image, result: Box) -> Iterator[Spot]:

@@ -12,8 +12,9 @@ from nltile.errors import InputError
 from nltile.images.image import Image
 from nltile.images.opening import Source
 from nltile.job.job_files import to_toml
+from nltile.job.tasks import InpaintJob
 from nltile.noise.channels import spans
-from nltile.report import pictures
+from nltile.report import filled, pictures
 from nltile.report.crops import SIDE, block_shape, informative_crops
 from nltile.report.removed import structure_in_words
 from nltile.report.seams import seams_in_words
@@ -23,6 +24,7 @@ from nltile.state.fingerprint import fingerprint
 from nltile.state.manifest import Manifest
 from nltile.state.workspace import Workspace
 from nltile.tasks.denoise import Denoise
+from nltile.tasks.inpaint import TEXTURE
 from nltile.tasks.table import TASKS
 from nltile.tiling.grid import Grid
 
@@ -31,7 +33,9 @@ BLOCKS = 2  # crops of a volume, each with two views
 SLIDERS = """<style>
 figure { margin: 0 0 1em } .pair { position: relative; display: inline-block; line-height: 0 }
 .before { position: absolute; left: 0; clip-path: inset(0 calc(100% - var(--at, 50%)) 0 0) }
-input { display: block; width: 256px; margin: .3em 0 } .crops { gap: 0 1.5em }
+.outline { position: absolute; left: 0; top: 0 } .pair img { max-width: 100% }
+body:has(#outlines:not(:checked)) .outline { display: none }
+input[type=range] { display: block; width: 256px; margin: .3em 0 } .crops { gap: 0 1.5em }
 </style><script>
 addEventListener("input", ({target}) => target.parentNode.style.setProperty("--at", target.value + "%"));
 </script>"""
@@ -77,6 +81,8 @@ def render(workspace: Workspace) -> str:
         "To repeat it, save this as job.toml with another out, then: nltile run job.toml",
     )
     top = f"<h1>{escape(workspace.out.name)}</h1>{pages.table(facts)}"
+    if isinstance(manifest.job, InpaintJob):
+        top += _filled(request, survey, result)
     body = f'{top}{_crops(request, survey, result, manifest)}<div class="row">{charts}</div>{job}'
     return pages.page(f"nltile: {workspace.out.name}", body, SLIDERS)
 
@@ -92,6 +98,23 @@ def _reopened(manifest: Manifest) -> Request | None:
     except InputError:
         return None
     return request if same else None
+
+
+def _filled(request: Request | None, survey: Survey, result: Image) -> str:
+    how = "texture copied from around them" if TEXTURE in survey.learnt else "a smooth blend of their rims"
+    content = f"<p>What was filled is <b>invented</b>, not measured. Wide holes, if any, hold {how}.</p>"
+    if request is None:
+        return pages.section("What was filled", content, "It cannot be outlined without the job's inputs.")
+    content += '<p><label><input type="checkbox" id="outlines" checked> Outline it in magenta</label></p>'
+    header = result.header
+    plane = informative_crops(result, header, 1, request.task)[0].front if header.planes > 1 else 0
+    small = filled.small_map(request.task, result, request.region or header.box, plane)
+    if small is None:
+        return pages.section("What was filled", content, "Only the crops are outlined: the result is large.")
+    content += f'<span class="pair">{_picture(small[0], "whole")}{_picture(small[1], "outline")}</span>'
+    return pages.section(
+        "What was filled", content, f"All of {pictures.place(header, header.box.at(plane))}."
+    )
 
 
 def _crops(request: Request | None, survey: Survey, result: Image, manifest: Manifest) -> str:
@@ -115,6 +138,8 @@ def _crops(request: Request | None, survey: Survey, result: Image, manifest: Man
                 residual, reach = pictures.removed(pixels, view.of(after, whole), header)
                 own_limits, gain = pictures.brightened(before[1], header, limits)
                 cover = _picture(pictures.shown(pixels, header, own_limits), "before")
+                if request and (line := filled.outline_in(request.task, view)) is not None:
+                    cover += _picture(line, "outline")
                 content = f'<span class="pair">{content}{cover}</span> {_picture(residual, "residual")}'
                 content += '<input type="range" aria-label="Before and after">'
                 caption += f"; {name}{gain}" * bool(gain) + f"; residual {reach}"

@@ -25,7 +25,7 @@ from nltile.images.storage import write_whole
 from nltile.images.zarr_writer import ZarrLevel
 from nltile.launch.workers import Launched, Workers, affordable, useful
 from nltile.progress import Progress
-from nltile.report import pictures
+from nltile.report import filled, pictures
 from nltile.report.crops import block_shape, informative_crops, inside
 from nltile.run.guards import require_apart
 from nltile.run.in_memory import compute, scratch_for
@@ -162,6 +162,9 @@ def _rows(
             own_limits, gain = pictures.brightened(before[1], header, limits)
             panels = {f"{name}{gain} {view.caption}": pictures.shown(pixels, header, own_limits)} | panels
             panels[f"removed at {request.job.strength:.2g}, {reach}"] = difference
+        if (line := filled.outline_in(request.task, view)) is not None:
+            result = pictures.shown(view.of(own, box), header, limits)
+            panels["outlined: filled, so invented"] = np.where(line[..., 3:], line[..., :3], result)
         yield {caption: panel.repeat(zoom, axis=0).repeat(zoom, axis=1) for caption, panel in panels.items()}
 
 

@@ -56,6 +56,24 @@ class Overview:
             pixels = smooth_fill(pixels, np.nan_to_num(without_holes))
         return pixels[box.in_plane(wider)], known
 
+    def empty(self, read: Reader, level: int, box: Box) -> np.ndarray:
+        """The pixels of a level under which nothing is known, in any channel."""
+        return np.asarray(np.isnan(self._read(read, box, level)).all(axis=0))
+
+    def nearest_known(self, read: Reader, to: Box) -> Box | None:
+        """A known pixel of a plane that is about the nearest to the middle of a box, however far that is."""
+        found = Box.of((1, 1))
+        for level, whole in reversed(list(enumerate(self.levels))):
+            box = found.grown(1).scaled(FACTOR) & whole
+            rows, columns = np.nonzero(~self.empty(read, level, box))
+            if not len(rows):
+                return None
+            down = (box.top + rows + 0.5) * FACTOR**level - (to.top + to.bottom) / 2
+            across = (box.left + columns + 0.5) * FACTOR**level - (to.left + to.right) / 2
+            nearest = np.hypot(down, across).argmin()
+            found = Box.of((1, 1)).moved(box.top + int(rows[nearest]), box.left + int(columns[nearest]))
+        return found
+
     def _read(self, read: Reader, box: Box, level: int) -> np.ndarray:
         return read(f"shrink-{level}", box) if level else self.observe(read, box)
 

@@ -12,10 +12,11 @@ from nltile.images.dtypes import white_of
 from nltile.images.found import label_input
 from nltile.images.sampling import sample_boxes
 from nltile.job.tasks import InpaintJob
-from nltile.models.protocol import Difficulty
+from nltile.models.protocol import Difficulty, Form
 from nltile.noise.channels import Family
 from nltile.operators.filling import bridged
 from nltile.operators.mask import Mask
+from nltile.solve.inventing import Invention
 from nltile.solve.overview import Overview
 from nltile.solve.problem import Observation, Problem, with_noise
 from nltile.solve.sample import measurable
@@ -30,6 +31,7 @@ NOISELESS = Difficulty(start=50, end=4, steps=32, weight=0.7, memory=0.6, gaps=T
 RIM_H = 5.0  # how far apart patches may be that fill a hole from its rim
 INVERTED = 0.95  # a mask that marks a larger share was probably meant the other way round
 MOST_COUNTED = 1 << 24  # pixels; the holes of a larger image are sampled
+TEXTURE = "texture"  # the survey holds this choice, so that a job on record without it goes on smoothly
 
 
 @dataclass(frozen=True)
@@ -44,8 +46,12 @@ class Inpainting(Problem):
     def overview(self) -> Overview:
         return Overview(self.with_holes, self.header.box, self.header.colours)
 
+    @property
+    def invention(self) -> Invention | None:
+        return Invention(self.overview) if TEXTURE in self.survey.learnt else None
+
     def reductions(self) -> list[Reduction]:
-        return self.overview.reductions()
+        return self.overview.reductions() + (self.invention.reductions() if self.invention else [])
 
     def with_holes(self, read: Reader, box: Box) -> np.ndarray:
         values = self.units.working(read("input", box), list(range(self.header.colours)))
@@ -56,6 +62,10 @@ class Inpainting(Problem):
 
     def observe(self, read: Reader, box: Box, family: Family) -> Observation:
         data, known = self.overview.filled(read, box, family.channels)
+        if self.invention and not known.all():
+            made = self.invention.made(read, box)[family.channels]
+            data = np.where(made != 0, made, data)
+            known = known | (made != 0)
         from_rim = partial(filled_from_rim, data, np.any(~known, axis=0), RIM_H)
         return Observation(Mask(box, known), data, known, lambda textured: from_rim() if textured else data)
 
@@ -91,6 +101,12 @@ class Inpaint(StackTask):
                 "The mask is an unchanged copy of the image, so it hides every pixel or none; "
                 "paint the holes in a colour unlike the damage."
             )
+
+    def survey(self) -> Survey:
+        """In a volume, texture invented plane by plane would contradict the planes beside it."""
+        survey = super().survey()
+        copies = self.job.fill == "texture" and survey.form is Form.APART
+        return replace(survey, learnt={TEXTURE: 1.0}) if copies else survey
 
     def keeps_label(self, name: str) -> bool:
         return label_input(name) != self.holes.source
