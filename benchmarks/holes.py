@@ -26,7 +26,9 @@ def contrast(result: np.ndarray, truth: np.ndarray, hole: np.ndarray) -> float:
     """The RMS of what a blur of 2 px removes: in the middle of a square hole, over that around it."""
     middle = ndimage.minimum_filter(hole, int(hole.sum() ** 0.5) - MIDDLE + 1, mode="constant")
     around = ndimage.maximum_filter(hole, 2 * AROUND + 1) & ~hole
-    own, true = (image - ndimage.gaussian_filter(image, 2, output=float, axes=(0, 1)) for image in (result, truth))
+    own, true = (
+        image - ndimage.gaussian_filter(image, 2, output=float, axes=(0, 1)) for image in (result, truth)
+    )
     return float(own[middle].std() / true[around].std())
 
 
@@ -37,7 +39,9 @@ def courses(result: np.ndarray, truth: np.ndarray, hole: np.ndarray) -> float:
     """
     rows = np.flatnonzero(hole.any(axis=1))
     inner = np.s_[rows[len(rows) // 4 : -len(rows) // 4][:, None], hole.any(axis=0).nonzero()[0]]
-    own, true = (ndimage.gaussian_filter(image, (8, 2), output=float)[inner].ravel() for image in (result, truth))
+    own, true = (
+        ndimage.gaussian_filter(image, (8, 2), output=float)[inner].ravel() for image in (result, truth)
+    )
     return float(np.corrcoef(own, true)[0, 1])
 
 

@@ -15,10 +15,7 @@ ZERO = bytes(STORED.itemsize)
 
 @dataclass(frozen=True)
 class Pieces:
-    """Stored bare, as (z, y, channel, x), so that a neighbour can fetch only the rows that it needs.
-
-    A piece of zeros is stored as a single one.
-    """
+    """Stored bare, as (z, y, channel, x), so that a neighbour can fetch only the rows that it needs."""
 
     folder: Folder
     name: str
@@ -26,10 +23,11 @@ class Pieces:
     channels: int
     feather: Halo = Halo()  # noqa: RUF009 (a tuple)
     factor: Triple = (1, 1, 1)  # by which a reduction's arrays are smaller than its cores
+    sparse: bool = False  # an array of zeros is stored as a single one
 
     def write(self, tile: Tile, piece: np.ndarray) -> int:
-        values = piece.transpose(1, 2, 0, 3) if piece.any() else np.zeros(1)
-        data = np.ascontiguousarray(values, STORED).data.cast("B")
+        piece = piece[:1, :1, :1, :1] if self.sparse and not piece.any() else piece
+        data = np.ascontiguousarray(piece.transpose(1, 2, 0, 3), STORED).data.cast("B")
         self.folder.put(self._key(tile), data)
         return checksum([data])
 
@@ -39,6 +37,8 @@ class Pieces:
     def read(self, box: Box) -> np.ndarray:
         out = np.zeros((self.channels, *box.shape), np.float32)
         for tile in self.grid.touching(self.grid.around(box.scaled(self.factor), self.feather)):
+            if self.sparse and self.folder.get(self._key(tile), 0, 2 * len(ZERO)) == ZERO:
+                continue
             held = self.grid.around(tile.core, self.feather).shrunk(self.factor)
             part = held & box
             pixels = self._fetch(tile, held, part)
@@ -54,8 +54,6 @@ class Pieces:
         own = part.relative_to(held.start)
         starts = ((z * height + own.top) * row_bytes for z in own.planes)
         data = b"".join(self.folder.get(self._key(tile), n, n + own.shape[1] * row_bytes) for n in starts)
-        if len(data) <= STORED.itemsize and self.folder.get(self._key(tile), 0, 2 * len(ZERO)) == ZERO:
-            return np.zeros((self.channels, *part.shape), np.float32)
         rows = np.frombuffer(data, STORED).reshape(*own.shape[:2], self.channels, width)
         return rows.transpose(2, 0, 1, 3)[..., own.left : own.right]
 

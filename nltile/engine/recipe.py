@@ -30,6 +30,7 @@ class Reduction:
     measure: Callable[[Reader, Box], np.ndarray] | None = field(default=None, compare=False)  # of a core
     channels: int = 1
     factor: Triple = (1, 1, 1)
+    sparse: bool = False  # most tiles give only zeros, which need no room
     most_bytes: int = 0  # that a tile holds at once, if that may be more than in a round
 
 

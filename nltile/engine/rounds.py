@@ -68,6 +68,7 @@ def _reduced(
     if reduction.grid is None:
         return Total(runner.ledger(reads[ESTIMATE].stage).totals())
     total = Pieces(scratch, reduction.name, reduction.grid, reduction.channels, factor=reduction.factor)
+    total = replace(total, sparse=reduction.sparse)
     everything = tuple(Reading(reading.stage) for reading in reads.values())
     stage = Stage(reduction.name, total, partial(reduce_tile, work.reader, reduction, total), everything)
     reads[reduction.name] = Reading(stage)

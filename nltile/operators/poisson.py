@@ -4,9 +4,11 @@ import numpy as np
 from scipy import fft, ndimage
 from scipy.sparse.linalg import LinearOperator, cg
 
+# Fitted by benchmarks/fit/holes.py.
+CURL = 12.0  # where gradients contradict each other this much, the copy counts as much as they do
+
+SPREAD = 6  # pixels, over which that is measured
 REACH = 128  # pixels; over longer distances, brightness follows the smooth fill
-CURL = 12.0
-SPREAD = 6
 TOLERANCE = 1e-3
 MOST_ITERATIONS = 200
 
@@ -14,9 +16,12 @@ MOST_ITERATIONS = 200
 def integrated(
     smooth: np.ndarray, hole: np.ndarray, copy: np.ndarray, down: np.ndarray, across: np.ndarray
 ) -> np.ndarray:
-    """The plane u that equals `smooth` outside the hole and minimises ‖∇u - g‖² + ‖u - smooth‖² / REACH².
+    """The plane u that is `smooth` outside the hole, and in it minimises
 
-    g is `down` and `across`, which are shaped as `np.diff` gives them.
+        ‖∇u - g‖² + ‖u - smooth‖² / REACH² + Σ pull (u - copy)².
+
+    g is `down` and `across`, shaped as `np.diff` gives them. The pull grows with the curl of g: where an edge
+    just ends, the gradients alone would smear its step over the hole.
     """
     curl = np.pad(np.diff(down, axis=1) - np.diff(across, axis=0), (0, 1)) * hole
     pull = ndimage.gaussian_filter(np.square(curl / CURL), SPREAD)[hole]

@@ -3,10 +3,15 @@
 At the coarsest level the hole is a few patches wide, and is filled from its rim inward. Each level then
 alternates between matching patches and averaging the matches. An average is mush, so in the end each pixel
 takes the gradient of a single match.
+
+Averages also resemble smooth sources most. So patches are compared in their roughness too, which is kept
+near that of the rim, and rough sources are cheaper.
 """
 
+from __future__ import annotations
+
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,65 +21,66 @@ from nltile.kernels.copying import SIDE, add_matches, improve_matches
 from nltile.operators.poisson import integrated
 
 # Fitted by benchmarks/fit/holes.py.
-ROUGHNESS = 3.0  # the weight of fine contrast in a match; without it, blurred patches choose smooth sources
-DEPTH = 16.0  # of the hole at the coarsest level, at most
-TRUST = 0.8  # in a pixel, against one that is a step nearer to the rim
+ROUGHNESS = 4.0  # its weight in a match
+BOLDNESS = 0.7  # the power of its roughness by which a source is cheaper
+RESTORING = 0.3  # the most by which a sweep moves the roughness towards the rim's, as a share
+TRUST = 0.85  # in a pixel, against one that is a step nearer to the rim
 
+DEPTH = 2 * SIDE  # of the hole at the coarsest level, at most
 MOST_HALVINGS = 3
 CONTEXT = SIDE << MOST_HALVINGS  # pixels around a hole that bear on its fill
+SPAN = 48  # pixels, over which roughness is held to the rim's
 FEWEST_SOURCES = 400  # patches, for a level to be of use
-GUESSED = 4.0  # a source that is all guessed costs this much more
+GUESSED = 4.0  # a source that lies all in narrow gaps costs this much more
 STARTS = 4  # at the coarsest level; the one that matches best goes on
-SWEEPS = (2, 4, 8, 12)  # by level
+SWEEPS = (2, 4, 8, 12)  # by level; the coarsest has the last
 TRIES = 8  # random ones, for each patch in a sweep
 RIM_TRIES = 64  # the same, for a patch that has no match yet
-JUMPS = 4099  # a prime, so that no two patches nearby try the same
+JUMPS = 4099  # a prime, so that patches do not fall into step
 
 
 @dataclass(frozen=True)
 class Picture:
     values: np.ndarray  # (channel, y, x), with a smooth fill wherever nothing is known
     hole: np.ndarray  # to be filled; in a source, not to be copied
-    guessed: np.ndarray  # the share of each pixel that lies in a narrow gap
+    guessed: np.ndarray  # the share of each pixel that was not known
 
-    def cut(self, index: tuple[Any, ...]) -> "Picture":
+    def cut(self, index: tuple[Any, ...]) -> Picture:
         return Picture(self.values[index], self.hole[index], self.guessed[index])
 
-    def with_roughness(self) -> "Picture":
+    def with_roughness(self) -> Picture:
         """Two more channels: the mean size of the differences nearby, down and across."""
         clear = ~ndimage.maximum_filter(self.hole, 3)
-        share = np.maximum(ndimage.uniform_filter(clear.astype(np.float32), SIDE), 1e-3)
-        planes = []
-        for axis in (1, 2):
-            steps = np.diff(self.values, axis=axis, append=self.values.take([-1], axis))
-            planes.append(
-                ROUGHNESS * ndimage.uniform_filter(np.linalg.norm(steps, axis=0) * clear, SIDE) / share
-            )
-        return Picture(np.concatenate([self.values, planes], dtype=np.float32), self.hole, self.guessed)
+        steps = (np.diff(self.values, axis=axis, append=self.values.take([-1], axis)) for axis in (1, 2))
+        roughness = _local_means(np.stack([np.linalg.norm(step, axis=0) for step in steps]), clear, SIDE)
+        return replace(self, values=np.concatenate([self.values, ROUGHNESS * roughness], dtype=np.float32))
 
-    def halved(self) -> "Picture":
+    def halved(self) -> Picture:
         return Picture(_halved(self.values), _halved(self.hole) > 0.25, _halved(self.guessed))
 
-    def prices(self) -> np.ndarray:
-        """Of each patch as a source. A gradient reads one pixel beyond it."""
-        barred = ndimage.maximum_filter(self.hole, SIDE + 1, mode="constant", cval=True, origin=-(SIDE // 2))
-        return np.where(barred, np.float32(np.inf), 1 + GUESSED * _patch_means(self.guessed))
-
-    @property
-    def sources(self) -> int:
-        return int(np.isfinite(self.prices()).sum())
+    def barred(self) -> np.ndarray:
+        """The patches that cannot be sources. A gradient reads one pixel beyond a patch."""
+        return np.asarray(
+            ndimage.maximum_filter(self.hole, SIDE + 1, mode="constant", cval=True, origin=-(SIDE // 2))
+        )
 
 
 class Level:
-    def __init__(self, target: Picture, source: Picture, random: np.random.Generator) -> None:
+    """A hole at one scale, with a match for each patch that meets it. Both pictures hold their roughness."""
+
+    def __init__(self, target: Picture, source: Picture, halvings: int, random: np.random.Generator) -> None:
         self.random = random
         self.hole = target.hole
         self.image = target.values.copy()
         self.source = source.values
-        self.prices = source.prices().ravel()
         self.depth = _depth(self.hole)
-        self.trust = (TRUST ** np.minimum(self.depth, 4 * SIDE)).astype(np.float32)
-        self.corners = self._patches(_patch_means(self.hole) > 1e-3)
+        self.trust = np.float32(TRUST) ** np.minimum(self.depth, 4 * SIDE).astype(np.float32)
+        self.span = SPAN >> halvings
+        self.rim_roughness = None if self.hole.all() else _carried_in(self.image[-2:], self.hole, self.span)
+        prices = 1 + GUESSED * _patch_means(source.guessed)
+        prices /= (1 + _patch_means(np.hypot(*self.source[-2:]))) ** BOLDNESS
+        self.prices = np.where(source.barred(), np.float32(np.inf), prices).ravel()
+        self.corners = _corners(_meets(self.hole))
         self.matches = random.choice(np.flatnonzero(np.isfinite(self.prices)), self.hole.size)
         self.costs = np.full(self.hole.size, np.inf, np.float32)
         reach = max(source.hole.shape) ** random.random(JUMPS)
@@ -84,74 +90,83 @@ class Level:
     def grow_from_rim(self) -> None:
         """Layer by layer, comparing only what is known or filled already."""
         if self.hole.all():
-            self._average(self.corners, np.ones_like(self.trust), self.hole, judged=False)
+            self._average(self.corners, np.ones(len(self.corners), np.float32), self.hole)
             return
         deepest = int(self.depth.max())
         thickness = min(math.ceil(deepest / DEPTH), SIDE // 2)
         for depth in range(1, deepest + 1, thickness):
-            layer = (self.depth >= depth) & (self.depth < depth + thickness)
-            weights = self.trust * (self.depth < depth)
-            corners = self._patches((_patch_means(layer) > 1e-3) & (_patch_means(self.depth < depth) > 1e-3))
-            for order in (corners, corners[::-1].copy()):
-                self._match(order, weights, RIM_TRIES)
-            self._average(corners, weights, layer)
+            done = self.depth < depth
+            layer = ~done & (self.depth < depth + thickness)
+            corners = _corners(_meets(layer) & _meets(done))
+            weights = self.trust * done
+            for order in (1, -1):
+                self._match(corners[::order], weights, RIM_TRIES)
+            self._average(corners, self._votes(corners, weights), layer)
 
-    def inherit(self, coarse: "Level") -> None:
+    def inherit(self, coarse: Level) -> None:
+        """Each patch takes its parent's offset, doubled."""
         rows, columns = np.divmod(self.corners, self.hole.shape[1])
-        last_row, last_column = (size - SIDE for size in coarse.hole.shape)
-        above, beside = np.minimum(rows // 2, last_row), np.minimum(columns // 2, last_column)
-        parents = above * coarse.hole.shape[1] + beside
-        down, across = np.divmod(coarse.matches[parents], coarse.source.shape[2])
-        matches = (2 * (down - above) + rows) * self.source.shape[2] + 2 * (across - beside) + columns
+        above = np.minimum(rows // 2, coarse.hole.shape[0] - SIDE)
+        beside = np.minimum(columns // 2, coarse.hole.shape[1] - SIDE)
+        down, across = np.divmod(
+            coarse.matches[above * coarse.hole.shape[1] + beside], coarse.source.shape[2]
+        )
+        matches = (rows + 2 * (down - above)) * self.source.shape[2] + columns + 2 * (across - beside)
         usable = np.isfinite(self.prices.take(matches, mode="clip"))
         self.matches[self.corners[usable]] = matches[usable]
-        self._average(self.corners, self.trust, self.hole, judged=False)
+        self._average(self.corners, _patch_means(self.trust).ravel()[self.corners], self.hole)
 
     def refine(self, sweeps: int) -> None:
+        roughness = self.image[-2:]
         for sweep in range(sweeps):
-            self._match(self.corners[:: (-1) ** sweep].copy(), self.trust, TRIES)
-            self._average(self.corners, self.trust, self.hole)
+            if self.rim_roughness is not None:
+                gain = self.rim_roughness / (ndimage.uniform_filter(roughness, self.span, axes=(1, 2)) + 1e-3)
+                np.multiply(
+                    roughness, gain.clip(1 / (1 + RESTORING), 1 + RESTORING), roughness, where=self.hole
+                )
+            self._match(self.corners[:: (-1) ** sweep], self.trust, TRIES)
+            self._average(self.corners, self._votes(self.corners, self.trust), self.hole)
 
-    @property
     def misfit(self) -> float:
         return float(self.costs[self.corners].sum())
 
     def origins(self) -> np.ndarray:
-        """For each pixel in or beside the hole, its place in the source, by the best patch that it is in."""
+        """Each pixel's place in the source, by the best patch that it lies well within. Flat indices."""
         height, width = self.hole.shape
-        costs = self.costs.reshape(height, width) / np.maximum(_patch_means(self.trust), 1e-9)
+        costs = self.costs.reshape(height, width) / _patch_means(self.trust)
         matches = self.matches.reshape(height, width)
         least = np.full((height, width), np.inf, np.float32)
         origins = np.zeros((height, width), np.int64)
         middle = (SIDE - 1) / 2
         for y, x in np.ndindex(SIDE, SIDE):
             corners, pixels = np.s_[: height - y, : width - x], np.s_[y:, x:]
-            off_centre = 1 + ((y - middle) ** 2 + (x - middle) ** 2) / SIDE
-            cost = costs[corners] * off_centre
+            cost = costs[corners] * (1 + ((y - middle) ** 2 + (x - middle) ** 2) / SIDE)
             better = cost < least[pixels]
             np.copyto(least[pixels], cost, where=better)
-            np.copyto(origins[pixels], matches[corners] + y * self.source.shape[2] + x, where=better)
+            np.copyto(origins[pixels], matches[corners] + (y * self.source.shape[2] + x), where=better)
         return origins
-
-    def _patches(self, chosen: np.ndarray) -> np.ndarray:
-        """Those that lie within the target."""
-        chosen[1 - SIDE :] = chosen[:, 1 - SIDE :] = False
-        return np.flatnonzero(chosen)
 
     def _match(self, corners: np.ndarray, weights: np.ndarray, tries: int) -> None:
         jumps = self.random.permutation(self.jumps)
         improve_matches(
-            self.image, weights, self.source, self.prices, corners, jumps, tries, self.matches, self.costs
+            self.image,
+            weights,
+            self.source,
+            self.prices,
+            corners.copy(),
+            jumps,
+            tries,
+            self.matches,
+            self.costs,
         )
 
-    def _average(
-        self, corners: np.ndarray, weights: np.ndarray, where: np.ndarray, *, judged: bool = True
-    ) -> None:
+    def _votes(self, corners: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """A patch counts by how much of it is trusted, and by how well it is matched."""
-        votes = _patch_means(weights).ravel()[corners]
-        if judged:
-            errors = self.costs[corners] / votes
-            votes = votes**2 / (1 + errors / (np.median(errors) + 1e-6)) ** 2
+        trusted = _patch_means(weights).ravel()[corners]
+        errors = self.costs[corners] / trusted
+        return np.asarray(np.square(trusted / (1 + errors / (np.median(errors) + 1e-3))), np.float32)
+
+    def _average(self, corners: np.ndarray, votes: np.ndarray, where: np.ndarray) -> None:
         sums = np.zeros((len(self.image) + 1, *self.hole.shape), np.float32)
         add_matches(self.source, corners, self.matches, votes, sums)
         np.divide(sums[:-1], sums[-1], out=self.image, where=where & (sums[-1] > 0))
@@ -159,35 +174,45 @@ class Level:
 
 def textured(target: Picture, source: Picture) -> np.ndarray | None:
     """The target's values with its hole filled, or None if there is too little to copy."""
-    if min(target.hole.shape) < SIDE or source.sources < FEWEST_SOURCES:
+    if not _is_of_use(target, source):
         return None
-    pyramid = [(target.with_roughness(), source.with_roughness())]
-    while len(pyramid) <= MOST_HALVINGS and _depth(pyramid[-1][0].hole).max() > DEPTH:
-        smaller, smaller_source = (picture.halved() for picture in pyramid[-1])
-        if min(smaller.hole.shape) < SIDE or smaller_source.sources < FEWEST_SOURCES:
+    origins = _origins(target.with_roughness(), source.with_roughness())
+    planes = []
+    for smooth, plane in zip(target.values, source.values, strict=True):
+        copy = plane.take(origins)
+        down = plane.take(origins[:-1] + plane.shape[1]) - copy[:-1]
+        across = plane.take(origins[:, :-1] + 1) - copy[:, :-1]
+        planes.append(integrated(smooth, target.hole, copy, down, across))
+    return np.stack(planes)
+
+
+def _origins(target: Picture, source: Picture) -> np.ndarray:
+    pyramid = [(target, source)]
+    while len(pyramid) <= MOST_HALVINGS and _depth(target.hole).max() > DEPTH:
+        target, source = target.halved(), source.halved()
+        if not _is_of_use(target, source):
             break
-        pyramid.append((smaller, smaller_source))
+        pyramid.append((target, source))
     random = np.random.default_rng(0)
 
     def started() -> Level:
-        level = Level(*pyramid[-1], random)
+        level = Level(*pyramid[-1], len(pyramid) - 1, random)
         level.grow_from_rim()
         level.refine(SWEEPS[-1])
         return level
 
     starts = STARTS if _depth(pyramid[-1][0].hole).max() <= DEPTH else 1  # or the rim says too little
-    level = min((started() for _ in range(starts)), key=lambda level: level.misfit)
-    for number in reversed(range(len(pyramid) - 1)):
-        coarse, level = level, Level(*pyramid[number], random)
+    level = min((started() for _ in range(starts)), key=Level.misfit)
+    for halvings in reversed(range(len(pyramid) - 1)):
+        coarse, level = level, Level(*pyramid[halvings], halvings, random)
         level.inherit(coarse)
-        level.refine(SWEEPS[number])
-    origins = level.origins()
-    planes = []
-    for smooth, plane, copy in zip(target.values, source.values, level.image, strict=False):
-        down = plane.take(origins[:-1] + plane.shape[1]) - plane.take(origins[:-1])
-        across = plane.take(origins[:, :-1] + 1) - plane.take(origins[:, :-1])
-        planes.append(integrated(smooth, target.hole, copy, down, across))
-    return np.stack(planes)
+        level.refine(SWEEPS[halvings])
+    return level.origins()
+
+
+def _is_of_use(target: Picture, source: Picture) -> bool:
+    has_patches = min(target.hole.shape) >= SIDE and target.hole.any()
+    return bool(has_patches and np.count_nonzero(~source.barred()) >= FEWEST_SOURCES)
 
 
 def _depth(hole: np.ndarray) -> np.ndarray:
@@ -197,8 +222,31 @@ def _depth(hole: np.ndarray) -> np.ndarray:
     return np.asarray(ndimage.distance_transform_cdt(hole, "chessboard"))
 
 
+def _local_means(planes: np.ndarray, counted: np.ndarray, side: int) -> np.ndarray:
+    share = np.maximum(ndimage.uniform_filter(counted, side, np.float32), 1e-4)
+    return np.asarray(np.maximum(ndimage.uniform_filter(planes * counted, side, axes=(1, 2)), 0) / share)
+
+
+def _carried_in(planes: np.ndarray, hole: np.ndarray, side: int) -> np.ndarray:
+    """In the hole, the local means at the nearest part of its rim."""
+    rows, columns = ndimage.distance_transform_edt(hole, return_distances=False, return_indices=True)
+    carried = _local_means(planes, ~hole, side)[:, rows, columns]
+    return np.asarray(ndimage.uniform_filter(carried, side, axes=(1, 2)))
+
+
 def _patch_means(plane: np.ndarray) -> np.ndarray:
     return np.asarray(ndimage.uniform_filter(plane, SIDE, np.float32, origin=-(SIDE // 2)))
+
+
+def _meets(marked: np.ndarray) -> np.ndarray:
+    """Whether each patch holds a marked pixel."""
+    return _patch_means(marked) > 0.5 / SIDE**2
+
+
+def _corners(chosen: np.ndarray) -> np.ndarray:
+    """Of the chosen patches that lie within the plane."""
+    rows, columns = np.nonzero(chosen[: 1 - SIDE, : 1 - SIDE])
+    return rows * chosen.shape[1] + columns
 
 
 def _halved(image: np.ndarray) -> np.ndarray:

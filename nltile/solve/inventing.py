@@ -1,10 +1,11 @@
 """Texture for wide holes, made before the rounds. To the model it is data, like the pixels around it.
 
 The image is cut into cells that owe nothing to the tiles. They take four turns, as the squares of a 2 × 2
-pattern do, so neighbours never work at once. A cell fills its holes and their surroundings, keeps its own
-part, and takes what earlier turns kept as given.
+pattern do, so neighbours never work at once. A cell fills the holes that meet it, as far as it sees them, and takes
+what earlier turns kept as given.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -21,13 +22,15 @@ from nltile.tiling.grid import Grid
 
 CELL = 512
 TURNS = ((0, 0), (0, 1), (1, 0), (1, 1))  # whether a cell's row and column are odd
-MARGIN = 160  # that a cell sees around itself
+OVERHANG = 128  # that a cell keeps around itself; a hole no larger is never shared between cells
+MARGIN = OVERHANG + 96  # that it sees
+SLOT = CELL + 2 * OVERHANG
 WIDE = 22  # a hole is, if it has a pixel deeper than this. That pixel's block in the overview is empty.
 SKIRT = 32  # around such pixels, which takes in the corners of a square
 GAP = 6  # the depth up to which a smooth fill may be copied
 SEARCH = 128  # around a hole, for sources
 FAR_SEARCH = 192  # around the nearest known pixel, if a hole has few sources beside it
-BYTES = 80, 36  # for each pixel that a cell sees, and for each of its channels
+BYTES, CHANNEL_BYTES = 80, 36  # for each pixel that a cell sees, and for each of its channels
 
 
 @dataclass(frozen=True)
@@ -43,34 +46,52 @@ class Invention:
     def reductions(self) -> list[Reduction]:
         image, channels = self.overview.image, self.overview.channels
         seen = (Box.of((CELL + 2 * MARGIN,) * 2) & self.plane).area
-        most_bytes = seen * (BYTES[0] + BYTES[1] * channels)
+        usual = partial(
+            Reduction, channels=channels, sparse=True, most_bytes=seen * (BYTES + CHANNEL_BYTES * channels)
+        )
         reductions = []
-        for turn, odd in enumerate(TURNS):
-            height, width = map(_packed_length, image.plane_shape, odd)
-            if height and width:
-                grid = Grid(Box.of((height, width)).at(0, image.shape[0]), CELL)
-                measure = partial(self._cell, turn)
-                reductions.append(Reduction(_name(turn), grid, measure, channels, most_bytes=most_bytes))
+        for turn, (down, across) in enumerate(TURNS):
+            _, rows, columns = Grid(self.plane, CELL).shape
+            slots = Box.of((len(range(down, rows, 2)), len(range(across, columns, 2))))
+            if slots.area:
+                _, last = self._kept_and_stored(2 * slots.bottom - 2 + down, 2 * slots.right - 2 + across)
+                grid = Grid(Box.plane(0, 0, last.bottom, last.right).at(0, image.shape[0]), SLOT)
+                reductions.append(usual(_name(turn), grid, partial(self._cell, turn)))
         return reductions
 
     def made(self, read: Reader, box: Box, turns: int = len(TURNS)) -> np.ndarray:
         """What the first turns made of a box of a plane."""
         values = np.zeros((self.overview.channels, *box.plane_shape), np.float32)
-        for cell in Grid(self.plane, CELL).touching(box):
+        for cell in Grid(self.plane, CELL).touching(box.grown(OVERHANG)):
             row, column = cell.core.top // CELL, cell.core.left // CELL
             if (turn := TURNS.index((row % 2, column % 2))) < turns:
-                part = cell.core & box
-                packed = part.moved((row // 2 - row) * CELL, (column // 2 - column) * CELL)
-                values[part.in_plane(box)] = read(_name(turn), packed)
+                kept, stored = self._kept_and_stored(row, column)
+                part = kept & box
+                values[part.in_plane(box)] += read(
+                    _name(turn), part.relative_to(kept.start).placed_at(stored.start)
+                )
         return values
 
-    def _cell(self, turn: int, read: Reader, packed: Box) -> np.ndarray:
-        read = plane_reader(read, packed.front)
-        down, across = TURNS[turn]
-        cell = packed.at(0).moved(packed.top + down * CELL, packed.left + across * CELL)
-        kept = np.zeros((self.overview.channels, *cell.plane_shape), np.float32)
-        if not self.overview.empty(read, 1, (cell.grown(SKIRT) & self.plane).shrunk(FACTOR)).any():
-            return kept[:, None]
+    def _kept_and_stored(self, row: int, column: int) -> tuple[Box, Box]:
+        """A cell with its overhang: where it lies in the plane, and where in its turn's total."""
+        kept = Box.of((CELL, CELL)).moved(row * CELL, column * CELL).grown(OVERHANG) & self.plane
+        return kept, Box.of(kept.plane_shape).moved(row // 2 * SLOT, column // 2 * SLOT)
+
+    def _cell(self, turn: int, read: Reader, slot: Box) -> np.ndarray:
+        read = plane_reader(read, slot.front)
+        row = 2 * (slot.top // SLOT) + TURNS[turn][0]
+        column = 2 * (slot.left // SLOT) + TURNS[turn][1]
+        cell = Box.of((CELL, CELL)).moved(row * CELL, column * CELL) & self.plane
+        kept, _ = self._kept_and_stored(row, column)
+        values = np.zeros((self.overview.channels, *slot.plane_shape), np.float32)
+        if self.overview.empty(read, 1, (cell.grown(SKIRT) & self.plane).shrunk(FACTOR)).any():
+            for near, filled in self._fills(read, cell, turn):
+                part = near & kept
+                values[part.in_plane(kept)] += part.cut(filled, near)
+        return values[:, None]
+
+    def _fills(self, read: Reader, cell: Box, turn: int) -> Iterator[tuple[Box, np.ndarray]]:
+        """For what is left of each wide hole that meets a cell: a box, and the fill in it."""
         window = cell.grown(MARGIN) & self.plane
         seen, wide = self._picture(read, window)
         earlier = self.made(read, window, turn)
@@ -88,9 +109,7 @@ class Invention:
             filled = textured(target, self._with_enough(read, source, target, bounds & cell))
             if filled is not None:
                 filled[filled == 0] = np.finfo(np.float32).tiny
-                part = near & cell
-                np.copyto(part.cut(kept, cell), part.cut(filled, near), where=hole[part.in_plane(window)])
-        return kept[:, None]
+                yield near, np.where(target.hole, filled, 0)
 
     def _picture(self, read: Reader, box: Box) -> tuple[Picture, np.ndarray]:
         """A box as a source, and its wide holes."""
@@ -115,12 +134,6 @@ class Invention:
 
 def _name(turn: int) -> str:
     return f"texture-{turn + 1}"
-
-
-def _packed_length(size: int, odd: int) -> int:
-    """Of every other cell along an axis."""
-    pairs, rest = divmod(size, 2 * CELL)
-    return pairs * CELL + min(max(rest - odd * CELL, 0), CELL)
 
 
 def _distance_to(marked: np.ndarray) -> np.ndarray:
