@@ -38,6 +38,7 @@ def improve_matches(
     weights: np.ndarray,
     source: np.ndarray,
     prices: np.ndarray,
+    place: tuple[float, float, float],
     corners: np.ndarray,
     jumps: np.ndarray,
     tries: int,
@@ -48,13 +49,19 @@ def improve_matches(
 
     A patch tries its own match, those that continue its four neighbours', and then `tries` of the `jumps`,
     each from the best so far. The cost is the weighted squared distance times the source's price, which is
-    infinite where nothing may be taken. `matches` and `costs` are flat, over the target.
+    infinite where nothing may be taken. `place` has the row and column of the target's corner in the source,
+    and a length: a match at a distance d costs 1 + (d / length)² times as much.
+    `matches` and `costs` are flat, over the target.
     """
     width = target.shape[2]
+    source_width = source.shape[2]
+    top, left, length = place
     steps = (0, 1, -1, width, -width)
-    source_steps = (0, 1, -1, source.shape[2], -source.shape[2])
+    source_steps = (0, 1, -1, source_width, -source_width)
     for n in range(len(corners)):
         here = corners[n]
+        row = top + here // width
+        column = left + here % width
         best = matches[here]
         least = np.inf
         for attempt in range(len(steps) + tries):
@@ -65,7 +72,10 @@ def improve_matches(
             else:
                 continue
             if 0 <= there < len(prices) and prices[there] < np.inf and (there != best or attempt == 0):
-                cost = prices[there] * _distance(target, weights, source, here, there)
+                apart = (there // source_width - row) ** 2 + (there % source_width - column) ** 2
+                cost = (
+                    prices[there] * (1 + apart / length**2) * _distance(target, weights, source, here, there)
+                )
                 if cost < least:
                     best = there
                     least = cost

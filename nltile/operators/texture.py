@@ -4,32 +4,32 @@ At the coarsest level the hole is a few patches wide, and is filled from its rim
 alternates between matching patches and averaging the matches. An average is mush, so in the end each pixel
 takes the gradient of a single match.
 
-Averages also resemble smooth sources most. So patches are compared in their roughness too, which is kept
-near that of the rim, and rough sources are cheaper.
+Averages also resemble smooth sources most. So patches are compared in their roughness too, and smooth
+sources are dearer.
 """
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
 from nltile.kernels.copying import SIDE, add_matches, improve_matches
 from nltile.operators.poisson import integrated
+from nltile.tiling.box import Box
 
 # Fitted by benchmarks/fit/holes.py.
-ROUGHNESS = 4.0  # its weight in a match
-BOLDNESS = 0.7  # the power of its roughness by which a source is cheaper
-RESTORING = 0.3  # the most by which a sweep moves the roughness towards the rim's, as a share
-TRUST = 0.85  # in a pixel, against one that is a step nearer to the rim
+ROUGHNESS = 3.0  # its weight in a match
+BOLDNESS = 0.7  # the power of its roughness by which a source that is smoother than most is dearer
+# A source costs double at this many times the hole's depth: pitch and slant drift, but near copies stutter.
+NEARNESS = 2.0
+TRUST = 0.9  # in a pixel, against one that is a step nearer to the rim
 
 DEPTH = 2 * SIDE  # of the hole at the coarsest level, at most
 MOST_HALVINGS = 3
 CONTEXT = SIDE << MOST_HALVINGS  # pixels around a hole that bear on its fill
-SPAN = 48  # pixels, over which roughness is held to the rim's
 FEWEST_SOURCES = 400  # patches, for a level to be of use
 GUESSED = 4.0  # a source that lies all in narrow gaps costs this much more
 STARTS = 4  # at the coarsest level; the one that matches best goes on
@@ -41,22 +41,28 @@ JUMPS = 4099  # a prime, so that patches do not fall into step
 
 @dataclass(frozen=True)
 class Picture:
+    box: Box
     values: np.ndarray  # (channel, y, x), with a smooth fill wherever nothing is known
     hole: np.ndarray  # to be filled; in a source, not to be copied
     guessed: np.ndarray  # the share of each pixel that was not known
 
-    def cut(self, index: tuple[Any, ...]) -> Picture:
-        return Picture(self.values[index], self.hole[index], self.guessed[index])
+    def cut(self, box: Box) -> Picture:
+        index = box.in_plane(self.box)
+        return Picture(box, self.values[index], self.hole[index], self.guessed[index])
 
     def with_roughness(self) -> Picture:
         """Two more channels: the mean size of the differences nearby, down and across."""
         clear = ~ndimage.maximum_filter(self.hole, 3)
         steps = (np.diff(self.values, axis=axis, append=self.values.take([-1], axis)) for axis in (1, 2))
-        roughness = _local_means(np.stack([np.linalg.norm(step, axis=0) for step in steps]), clear, SIDE)
+        sizes = np.stack([np.linalg.norm(step, axis=0) * clear for step in steps])
+        share = np.maximum(ndimage.uniform_filter(clear, SIDE, np.float32), 1e-3)
+        roughness = ndimage.uniform_filter(sizes, SIDE, axes=(1, 2)) / share
         return replace(self, values=np.concatenate([self.values, ROUGHNESS * roughness], dtype=np.float32))
 
     def halved(self) -> Picture:
-        return Picture(_halved(self.values), _halved(self.hole) > 0.25, _halved(self.guessed))
+        hole = _halved(self.hole) > 0.25
+        box = Box.of(hole.shape).placed_at(self.box.shrunk(2).start)
+        return Picture(box, _halved(self.values), hole, _halved(self.guessed))
 
     def barred(self) -> np.ndarray:
         """The patches that cannot be sources. A gradient reads one pixel beyond a patch."""
@@ -68,17 +74,18 @@ class Picture:
 class Level:
     """A hole at one scale, with a match for each patch that meets it. Both pictures hold their roughness."""
 
-    def __init__(self, target: Picture, source: Picture, halvings: int, random: np.random.Generator) -> None:
+    def __init__(self, target: Picture, source: Picture, random: np.random.Generator) -> None:
         self.random = random
         self.hole = target.hole
         self.image = target.values.copy()
         self.source = source.values
         self.depth = _depth(self.hole)
+        own = target.box.relative_to(source.box.start)
+        self.place = float(own.top), float(own.left), NEARNESS * float(self.depth.max() + SIDE)
         self.trust = np.float32(TRUST) ** np.minimum(self.depth, 4 * SIDE).astype(np.float32)
-        self.span = SPAN >> halvings
-        self.rim_roughness = None if self.hole.all() else _carried_in(self.image[-2:], self.hole, self.span)
         prices = 1 + GUESSED * _patch_means(source.guessed)
-        prices /= (1 + _patch_means(np.hypot(*self.source[-2:]))) ** BOLDNESS
+        roughness = 1 + _patch_means(np.hypot(*self.source[-2:]))
+        prices /= np.minimum(roughness, np.median(roughness[~source.hole])) ** BOLDNESS
         self.prices = np.where(source.barred(), np.float32(np.inf), prices).ravel()
         self.corners = _corners(_meets(self.hole))
         self.matches = random.choice(np.flatnonzero(np.isfinite(self.prices)), self.hole.size)
@@ -117,13 +124,7 @@ class Level:
         self._average(self.corners, _patch_means(self.trust).ravel()[self.corners], self.hole)
 
     def refine(self, sweeps: int) -> None:
-        roughness = self.image[-2:]
         for sweep in range(sweeps):
-            if self.rim_roughness is not None:
-                gain = self.rim_roughness / (ndimage.uniform_filter(roughness, self.span, axes=(1, 2)) + 1e-3)
-                np.multiply(
-                    roughness, gain.clip(1 / (1 + RESTORING), 1 + RESTORING), roughness, where=self.hole
-                )
             self._match(self.corners[:: (-1) ** sweep], self.trust, TRIES)
             self._average(self.corners, self._votes(self.corners, self.trust), self.hole)
 
@@ -153,6 +154,7 @@ class Level:
             weights,
             self.source,
             self.prices,
+            self.place,
             corners.copy(),
             jumps,
             tries,
@@ -196,7 +198,7 @@ def _origins(target: Picture, source: Picture) -> np.ndarray:
     random = np.random.default_rng(0)
 
     def started() -> Level:
-        level = Level(*pyramid[-1], len(pyramid) - 1, random)
+        level = Level(*pyramid[-1], random)
         level.grow_from_rim()
         level.refine(SWEEPS[-1])
         return level
@@ -204,7 +206,7 @@ def _origins(target: Picture, source: Picture) -> np.ndarray:
     starts = STARTS if _depth(pyramid[-1][0].hole).max() <= DEPTH else 1  # or the rim says too little
     level = min((started() for _ in range(starts)), key=Level.misfit)
     for halvings in reversed(range(len(pyramid) - 1)):
-        coarse, level = level, Level(*pyramid[halvings], halvings, random)
+        coarse, level = level, Level(*pyramid[halvings], random)
         level.inherit(coarse)
         level.refine(SWEEPS[halvings])
     return level.origins()
@@ -220,18 +222,6 @@ def _depth(hole: np.ndarray) -> np.ndarray:
     if hole.all():
         return np.full(hole.shape, max(hole.shape))
     return np.asarray(ndimage.distance_transform_cdt(hole, "chessboard"))
-
-
-def _local_means(planes: np.ndarray, counted: np.ndarray, side: int) -> np.ndarray:
-    share = np.maximum(ndimage.uniform_filter(counted, side, np.float32), 1e-4)
-    return np.asarray(np.maximum(ndimage.uniform_filter(planes * counted, side, axes=(1, 2)), 0) / share)
-
-
-def _carried_in(planes: np.ndarray, hole: np.ndarray, side: int) -> np.ndarray:
-    """In the hole, the local means at the nearest part of its rim."""
-    rows, columns = ndimage.distance_transform_edt(hole, return_distances=False, return_indices=True)
-    carried = _local_means(planes, ~hole, side)[:, rows, columns]
-    return np.asarray(ndimage.uniform_filter(carried, side, axes=(1, 2)))
 
 
 def _patch_means(plane: np.ndarray) -> np.ndarray:

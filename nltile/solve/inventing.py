@@ -104,8 +104,8 @@ class Invention:
                 continue
             bounds = Box.plane(rows.start, columns.start, rows.stop, columns.stop).placed_at(window.start)
             near = bounds.grown(CONTEXT) & window
-            target = replace(seen, hole=hole).cut(near.in_plane(window))
-            source = seen.cut((bounds.grown(SEARCH) & window).in_plane(window))
+            target = replace(seen, hole=hole).cut(near)
+            source = seen.cut(bounds.grown(SEARCH) & window)
             filled = textured(target, self._with_enough(read, source, target, bounds & cell))
             if filled is not None:
                 filled[filled == 0] = np.finfo(np.float32).tiny
@@ -118,7 +118,7 @@ class Invention:
         depth = _distance_to(~missing)
         wide = missing & (_distance_to(depth > WIDE) <= SKIRT)
         guessed = np.mean(~known, axis=0, dtype=np.float32)
-        return Picture(values.copy(), wide | (depth > GAP), guessed), wide
+        return Picture(box, values.copy(), wide | (depth > GAP), guessed), wide
 
     def _with_enough(self, read: Reader, source: Picture, target: Picture, hole: Box) -> Picture:
         """The source, or one from further off that has more to give, made as bright as the hole."""
