@@ -1,4 +1,4 @@
-"""Wide holes in scikit-image's textures: their contrast, the bricks' courses, tiles against one, and the cost."""
+"""Wide holes in scikit-image's textures: contrast, the bricks' courses, tiles against one, and cost."""
 
 import time
 

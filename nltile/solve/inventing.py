@@ -1,8 +1,8 @@
 """Texture for wide holes, made before the rounds. To the model it is data, like the pixels around it.
 
 The image is cut into cells that owe nothing to the tiles. They take four turns, as the squares of a 2 × 2
-pattern do, so neighbours never work at once. A cell fills the holes that meet it, as far as it sees them, and takes
-what earlier turns kept as given.
+pattern do, so neighbours never work at once. A cell fills the holes that meet it, as far as it sees them,
+and takes what earlier turns kept as given.
 """
 
 from collections.abc import Iterator
@@ -30,7 +30,7 @@ SKIRT = 32  # around such pixels, which takes in the corners of a square
 GAP = 6  # the depth up to which a smooth fill may be copied
 SEARCH = 128  # around a hole, for sources
 FAR_SEARCH = 192  # around the nearest known pixel, if a hole has few sources beside it
-BYTES, CHANNEL_BYTES = 80, 36  # for each pixel that a cell sees, and for each of its channels
+BYTES, CHANNEL_BYTES = 170, 40  # for each pixel that a cell sees, and for each of its channels
 
 
 @dataclass(frozen=True)

@@ -54,6 +54,7 @@ def test_a_preview_of_inpainting_shows_the_hole(tmp_path):
     ran = cli("inpaint", paths[0], tmp_path / "out.zarr", "--mask", paths[1], "--preview", "--json")
     row = np.asarray(Image.open(ran.json()["preview"]))[24:280, :, 0]
     assert (row[:, 6:262] > 250).sum() == 100 and np.ptp(row[:, 530:786]) < 3
+    assert (row[:, 1316:1572] == 255).sum() == 40  # the outline
 
 
 def middle_panel(ran, side):
