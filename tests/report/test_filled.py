@@ -21,7 +21,10 @@ def outlines(page):
 def test_a_region_is_outlined(tmp_path, monkeypatch):
     mask = np.zeros((140, 200), bool)
     mask[40:100, 80:130] = True
-    paths = save_zarr(tmp_path / "in.zarr", as_bytes(grey(140, 200))), save_zarr(tmp_path / "mask.zarr", mask)
+    paths = (
+        save_zarr(tmp_path / "in.zarr", as_bytes(grey(140, 200))),
+        save_zarr(tmp_path / "mask.zarr", mask, chunks=mask.shape),
+    )
     out = nltile.inpaint(*paths, region="20:140,50:200", out=tmp_path / "out.zarr")
     monkeypatch.setattr(filled, "MAP_SIDE", 75)
     page = Path(cli("report", out).out.strip()).read_text("utf-8")

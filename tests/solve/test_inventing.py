@@ -51,14 +51,13 @@ def test_the_middle_has_the_contrast_of_its_surroundings(name):
 
 
 def test_courses_continue_through_cells_tiles_and_borders(small_cells):
-    truth = noisy(wall(260, 290)[..., None] * np.float32([1.2, 0.8, 0.6]), 2)
+    truth = noisy(wall(210, 250)[..., None] * np.float32([1.2, 0.8, 0.6]), 2)
     y, x = np.indices(truth.shape[:2])
     tear = abs(y - 100 - 0.2 * x) < 35
     damaged = np.where(tear[..., None], np.nan, truth)
     whole, tiled = (nltile.inpaint(damaged, preset="fast", tile=tile) for tile in (None, 100))
-    inner = tear & (x > 30) & (x < 260)  # a sharp corner's tip is left to the model
-    assert np.corrcoef(whole[inner, 0], truth[inner, 0])[0, 1] > 0.85
-    assert np.abs(whole - tiled)[inner].max() < 1e-3
+    assert np.corrcoef(whole[tear, 0], truth[tear, 0])[0, 1] > 0.85
+    assert np.array_equal(whole, tiled)
 
 
 def test_a_hole_far_wider_than_a_cell_sees(small_cells):
@@ -72,7 +71,8 @@ def test_the_fill_is_denoised_with_the_rest():
     truth = wall(170, 170)
     hole = box(truth.shape, 50, 50, 70, 70)
     result = nltile.inpaint(noisy(truth, 15) * ~hole, hole, sigma=15, preset="fast")
-    assert psnr(result[hole], truth[hole]) > 30
+    errors = np.abs(result - truth)
+    assert np.median(errors[hole]) < 1.3 * np.median(errors[~hole]) < 5
 
 
 def test_smooth_on_request_and_no_change_to_narrower_holes():
@@ -96,7 +96,7 @@ def test_each_plane_has_its_own_holes_and_sources():
 def test_it_resumes_and_stores_little(small_cells, tmp_path):
     truth = as_bytes(grain(140, 400))
     hole = box(truth.shape, 40, 100, 60, 90)
-    paths = [save_zarr(tmp_path / name, array) for name, array in (("in.zarr", truth), ("mask.zarr", hole))]
+    paths = save_zarr(tmp_path / "in.zarr", truth), save_zarr(tmp_path / "mask.zarr", hole, chunks=hole.shape)
     out = tmp_path / "out.zarr"
 
     def interrupt():
@@ -111,8 +111,8 @@ def test_it_resumes_and_stores_little(small_cells, tmp_path):
 
 
 def test_small_tiles_declare_the_memory_of_a_cell(tmp_path):
-    truth = as_bytes(grain(300, 300))
-    hole = box(truth.shape, 40, 40, 220, 220)
+    truth = as_bytes(grain(200, 200))
+    hole = box(truth.shape, 40, 40, 120, 120)
     paths = [save_zarr(tmp_path / name, array) for name, array in (("in.zarr", truth), ("mask.zarr", hole))]
     plan = cli(
         "inpaint", paths[0], tmp_path / "o.zarr", "--mask", paths[1], "--tile", 50, "--dry-run", "--json"
