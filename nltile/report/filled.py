@@ -10,14 +10,15 @@ from nltile.tiling.box import Box
 from nltile.tiling.grid import Grid
 
 COLOUR = (255, 0, 255)
+TINT = 32  # its opacity, of 255
 MAP_SIDE = 1024  # at most
 MOST_MAPPED = 1 << 28  # pixels of a plane; all of it is read
 
 
 def outline(holes: np.ndarray) -> np.ndarray:
-    """As (y, x, 4) bytes. It lies just outside the holes, so it hides nothing that was filled."""
-    beside = ndimage.binary_dilation(holes) & ~holes
-    return np.asarray(beside[..., None] * np.array([*COLOUR, 255], np.uint8))
+    """As (y, x, 4) bytes. A line just outside the holes, and a tint that shows which side was filled."""
+    opacity = np.select([holes, ndimage.binary_dilation(holes)], [TINT, 255])
+    return np.dstack([np.broadcast_to(COLOUR, (*holes.shape, 3)), opacity]).astype(np.uint8)
 
 
 def outline_in(task: Task, view: pictures.View) -> np.ndarray | None:

@@ -164,7 +164,7 @@ def _rows(
             panels[f"removed at {request.job.strength:.2g}, {reach}"] = difference
         if (line := filled.outline_in(request.task, view)) is not None:
             result = pictures.shown(view.of(own, box), header, limits)
-            panels["outlined: filled, so invented"] = np.where(line[..., 3:], line[..., :3], result)
+            panels["outlined: filled, so invented"] = np.where(line[..., 3:] == 255, line[..., :3], result)
         yield {caption: panel.repeat(zoom, axis=0).repeat(zoom, axis=1) for caption, panel in panels.items()}
 
 

@@ -114,10 +114,10 @@ class Invention:
     def _picture(self, read: Reader, box: Box) -> tuple[Picture, np.ndarray]:
         """A box as a source, and its wide holes."""
         values, known = self.overview.filled(read, box, list(range(self.overview.channels)))
-        missing = ~known.any(axis=0)
+        missing = np.asarray(~known.any(axis=0))
         depth = _distance_to(~missing)
         wide = missing & (_distance_to(depth > WIDE) <= SKIRT)
-        guessed = np.mean(~known, axis=0, dtype=np.float32)
+        guessed = np.asarray(np.mean(~known, axis=0), np.float32)
         return Picture(box, values.copy(), wide | (depth > GAP), guessed), wide
 
     def _with_enough(self, read: Reader, source: Picture, target: Picture, hole: Box) -> Picture:

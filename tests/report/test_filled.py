@@ -15,7 +15,7 @@ from tests.helpers import as_bytes, cli, grey, save_zarr
 
 def outlines(page):
     found = re.findall(r'class="outline"[^>]*base64,([^"]*)', page)
-    return [imagecodecs.png_decode(base64.b64decode(data))[..., 3] > 0 for data in found]
+    return [imagecodecs.png_decode(base64.b64decode(data))[..., 3] == 255 for data in found]
 
 
 def test_a_region_is_outlined(tmp_path, monkeypatch):
