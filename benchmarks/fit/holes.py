@@ -9,7 +9,8 @@ from benchmarks.fit.search import constant, fit
 from benchmarks.fit.trials import pictures
 from nltile.operators import poisson, texture
 
-HOLE = np.pad(np.ones((72, 72), bool), 84)
+AROUND = 76  # known pixels on each side
+HOLE = np.pad(np.ones((72, 72), bool), AROUND)
 
 
 def score(truth: np.ndarray) -> float:
@@ -17,7 +18,7 @@ def score(truth: np.ndarray) -> float:
     result = np.asarray(nltile.inpaint(truth * ~HOLE, HOLE))
     coarse = [ndimage.gaussian_filter(image, 2) for image in (result, truth)]
     fine = [(image - own)[HOLE].std() for image, own in zip((result, truth), coarse, strict=True)]
-    return psnr(coarse[0][HOLE], coarse[1][HOLE]) - float(abs(20 * np.log10(fine[0] / fine[1])))
+    return psnr(coarse[0], coarse[1], border=AROUND) - float(abs(20 * np.log10(fine[0] / fine[1])))
 
 
 def main() -> None:

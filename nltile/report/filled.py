@@ -18,7 +18,7 @@ MOST_MAPPED = 1 << 28  # pixels of a plane; all of it is read
 def outline(holes: np.ndarray) -> np.ndarray:
     """As (y, x, 4) bytes. A line just outside the holes, and a tint that shows which side was filled."""
     opacity = np.select([holes, ndimage.binary_dilation(holes)], [TINT, 255])
-    return np.dstack([np.broadcast_to(COLOUR, (*holes.shape, 3)), opacity]).astype(np.uint8)
+    return np.dstack([np.broadcast_to(COLOUR, (*holes.shape, 3)), opacity]).astype(np.uint8, order="C")
 
 
 def outline_in(task: Task, view: pictures.View) -> np.ndarray | None:
