@@ -10,6 +10,7 @@ from nltile.tiling.grid import Grid, Tile
 from nltile.tiling.windows import windows
 
 STORED = np.dtype("<f4")
+ZERO = bytes(STORED.itemsize)
 
 
 @dataclass(frozen=True)
@@ -22,8 +23,10 @@ class Pieces:
     channels: int
     feather: Halo = Halo()  # noqa: RUF009 (a tuple)
     factor: Triple = (1, 1, 1)  # by which a reduction's arrays are smaller than its cores
+    sparse: bool = False  # an array of zeros is stored as a single one
 
     def write(self, tile: Tile, piece: np.ndarray) -> int:
+        piece = piece[:1, :1, :1, :1] if self.sparse and not piece.any() else piece
         data = np.ascontiguousarray(piece.transpose(1, 2, 0, 3), STORED).data.cast("B")
         self.folder.put(self._key(tile), data)
         return checksum([data])
@@ -34,6 +37,8 @@ class Pieces:
     def read(self, box: Box) -> np.ndarray:
         out = np.zeros((self.channels, *box.shape), np.float32)
         for tile in self.grid.touching(self.grid.around(box.scaled(self.factor), self.feather)):
+            if self.sparse and self.folder.get(self._key(tile), 0, 2 * len(ZERO)) == ZERO:
+                continue
             held = self.grid.around(tile.core, self.feather).shrunk(self.factor)
             part = held & box
             pixels = self._fetch(tile, held, part)
