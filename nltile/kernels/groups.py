@@ -153,7 +153,7 @@ def _regress(unit: float, ridge: float, gain: float, work: Buffers) -> None:
     gram(work.pairs, work.transposed, mixing)
     trace = 0
     for n in range(group):
-        trace += np.float32(mixing[n, n]).view(np.int32)
+        trace += int(np.float32(mixing[n, n]).view(np.int32))
     square = np.float64(unit) ** 2
     # Raising only the inverted ridge errs towards leaving such a group as it is.
     stable = max(ridge, SMALLEST_RIDGE * trace * square)

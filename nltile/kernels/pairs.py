@@ -7,7 +7,7 @@ from typing import Any
 
 from llvmlite import ir
 
-from nltile.kernels.simd import _FLOATS, _INTS, LANES, _instruction, _shuffle, _vector
+from nltile.kernels.instructions import FLOATS, INTS, LANES, VECTOR, instruction, shuffle
 
 _SHORTS, _PRODUCTS = (ir.VectorType(ir.IntType(bits), 2 * LANES) for bits in (16, 32))
 _ROUNDING = 1.5 * 2**23  # added to a float32, it leaves the nearest integer in the low bits
@@ -17,46 +17,46 @@ def _each(kind: Any, value: float) -> Any:
     return ir.Constant(kind, [value] * LANES)
 
 
-@_instruction(_vector, _vector, _vector)
+@instruction(VECTOR, VECTOR, VECTOR)
 def pair(builder: Any, first: Any, second: Any) -> Any:
     """Both rounded, modulo 2¹⁶."""
     low, high = (
-        builder.bitcast(builder.fadd(value, _each(_FLOATS, _ROUNDING)), _INTS) for value in (first, second)
+        builder.bitcast(builder.fadd(value, _each(FLOATS, _ROUNDING)), INTS) for value in (first, second)
     )
-    both = builder.or_(builder.and_(low, _each(_INTS, 0xFFFF)), builder.shl(high, _each(_INTS, 16)))
-    return builder.bitcast(both, _FLOATS)
+    both = builder.or_(builder.and_(low, _each(INTS, 0xFFFF)), builder.shl(high, _each(INTS, 16)))
+    return builder.bitcast(both, FLOATS)
 
 
-@_instruction(_vector, _vector)
+@instruction(VECTOR, VECTOR)
 def first_only(builder: Any, pairs: Any) -> Any:
-    return builder.bitcast(builder.and_(builder.bitcast(pairs, _INTS), _each(_INTS, 0xFFFF)), _FLOATS)
+    return builder.bitcast(builder.and_(builder.bitcast(pairs, INTS), _each(INTS, 0xFFFF)), FLOATS)
 
 
-@_instruction(_vector, _vector, _vector)
+@instruction(VECTOR, VECTOR, VECTOR)
 def subtract(builder: Any, a: Any, b: Any) -> Any:
-    return builder.bitcast(builder.sub(builder.bitcast(a, _SHORTS), builder.bitcast(b, _SHORTS)), _FLOATS)
+    return builder.bitcast(builder.sub(builder.bitcast(a, _SHORTS), builder.bitcast(b, _SHORTS)), FLOATS)
 
 
-@_instruction(_vector, _vector, _vector, _vector)
+@instruction(VECTOR, VECTOR, VECTOR, VECTOR)
 def add_dots(builder: Any, a: Any, b: Any, total: Any) -> Any:
     """Each lane's two products, added to the 32-bit integer in `total`."""
     products = builder.mul(*(builder.sext(builder.bitcast(pairs, _SHORTS), _PRODUCTS) for pairs in (a, b)))
-    dots = builder.add(*(_shuffle(builder, products, products, range(n, 2 * LANES, 2)) for n in (0, 1)))
-    return builder.bitcast(builder.add(dots, builder.bitcast(total, _INTS)), _FLOATS)
+    dots = builder.add(*(shuffle(builder, products, products, range(n, 2 * LANES, 2)) for n in (0, 1)))
+    return builder.bitcast(builder.add(dots, builder.bitcast(total, INTS)), FLOATS)
 
 
-@_instruction(_vector, _vector)
+@instruction(VECTOR, VECTOR)
 def as_floats(builder: Any, total: Any) -> Any:
-    return builder.sitofp(builder.bitcast(total, _INTS), _FLOATS)
+    return builder.sitofp(builder.bitcast(total, INTS), FLOATS)
 
 
-@_instruction(_vector, _vector, _vector)
+@instruction(VECTOR, VECTOR, VECTOR)
 def larger_unsigned(builder: Any, *totals: Any) -> Any:
-    a, b = (builder.bitcast(total, _INTS) for total in totals)
-    return builder.bitcast(builder.select(builder.icmp_unsigned(">", a, b), a, b), _FLOATS)
+    a, b = (builder.bitcast(total, INTS) for total in totals)
+    return builder.bitcast(builder.select(builder.icmp_unsigned(">", a, b), a, b), FLOATS)
 
 
-@_instruction(_vector, _vector)
+@instruction(VECTOR, VECTOR)
 def halved_unsigned(builder: Any, total: Any) -> Any:
     """As floats. Not every host can convert all 32 bits."""
-    return builder.sitofp(builder.lshr(builder.bitcast(total, _INTS), _each(_INTS, 1)), _FLOATS)
+    return builder.sitofp(builder.lshr(builder.bitcast(total, INTS), _each(INTS, 1)), FLOATS)

@@ -6,7 +6,7 @@ with `buffer`, which leaves slack for the last vector.
 
 import math
 import operator
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,14 +14,27 @@ from llvmlite import ir
 from numba import config, types
 from numba.core import cgutils
 from numba.core.codegen import get_host_cpu_features
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, overload
 
-LANES = 16
+from nltile.kernels.instructions import (
+    ARRAY,
+    FLOAT,
+    FLOATS,
+    INDEX,
+    INT,
+    INTS,
+    LANES,
+    SCALAR,
+    VECTOR,
+    instruction,
+    pointer,
+    shuffle,
+    spread,
+)
+
 Vector: TypeAlias = Any  # exists only inside compiled code
 
-_FLOAT, _INT = ir.FloatType(), ir.IntType(32)
-_FLOATS, _INTS = ir.VectorType(_FLOAT, LANES), ir.VectorType(_INT, LANES)
-_HALF, _QUARTER = ir.VectorType(_FLOAT, LANES // 2), ir.VectorType(_FLOAT, LANES // 4)
+_HALF, _QUARTER = ir.VectorType(FLOAT, LANES // 2), ir.VectorType(FLOAT, LANES // 4)
 
 
 def _has_wide_registers() -> bool:
@@ -58,67 +71,15 @@ def row_stride(width: int) -> int:
     return whole_vectors(width) | LANES
 
 
-class _VectorType(types.Type):
-    def __init__(self) -> None:
-        super().__init__("nltile.Vector")
-
-
-@register_model(_VectorType)
-class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _FLOATS)
-
-
-_vector, _index, _scalar = _VectorType(), types.intp, types.float32
-_ARRAY = object()  # in a signature: any contiguous array, passed on as a pointer
-
-
-def _instruction(result: Any, *parameters: Any) -> Callable[[Callable[..., Any]], Any]:
-    """Turn `emit(builder, *values)` into a function that kernels can call."""
-
-    def define(emit: Callable[..., Any]) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, packed: Any) -> Any:
-            values = cgutils.unpack_tuple(builder, packed[0])
-            for n, (wanted, given) in enumerate(zip(parameters, signature.args[0], strict=True)):
-                if wanted is _ARRAY:
-                    values[n] = context.make_array(given)(context, builder, values[n]).data
-                else:
-                    values[n] = context.cast(builder, values[n], given, wanted)
-            value = emit(builder, *values)
-            return context.get_dummy_value() if result is types.void else value
-
-        def resolve(context: Any, *arguments: Any) -> Any:
-            return result(types.StarArgTuple.from_types(arguments)), generate
-
-        resolve.__name__, resolve.__doc__ = emit.__name__, emit.__doc__
-        return intrinsic(resolve)
-
-    return define
-
-
-def _pointer(builder: Any, data: Any, at: Any, kind: Any = _FLOATS) -> Any:
-    return builder.bitcast(builder.gep(data, [at]), kind.as_pointer())
-
-
 def _places(builder: Any, data: Any, at: Any, offsets: Any, offsets_at: Any) -> Iterator[Any]:
     data = builder.gep(data, [at])
     offsets = builder.gep(offsets, [offsets_at])
     for n in range(LANES):
-        yield builder.gep(builder.gep(data, [_INT(n)]), [builder.load(builder.gep(offsets, [_INT(n)]))])
-
-
-def _shuffle(builder: Any, first: Any, second: Any, lanes: Iterable[int]) -> Any:
-    order = list(lanes)
-    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INT, len(order)), order))
-
-
-def _spread(builder: Any, value: Any) -> Any:
-    first = builder.insert_element(ir.Constant(ir.VectorType(value.type, LANES), None), value, _INT(0))
-    return _shuffle(builder, first, first, [0] * LANES)
+        yield builder.gep(builder.gep(data, [INT(n)]), [builder.load(builder.gep(offsets, [INT(n)]))])
 
 
 def _llvm(builder: Any, name: str, *values: Any) -> Any:
-    signature = ir.FunctionType(_FLOATS, [_FLOATS] * len(values))
+    signature = ir.FunctionType(FLOATS, [FLOATS] * len(values))
     return builder.call(
         cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v16f32"), values
     )
@@ -134,55 +95,55 @@ def _larger(builder: Any, a: Any, b: Any) -> Any:
 
 def _reduce(builder: Any, value: Any, combine: Callable[..., Any]) -> Any:
     for distance in (8, 4, 2, 1):
-        value = combine(builder, value, _shuffle(builder, value, value, (n ^ distance for n in range(LANES))))
-    return builder.extract_element(value, _INT(0))
+        value = combine(builder, value, shuffle(builder, value, value, (n ^ distance for n in range(LANES))))
+    return builder.extract_element(value, INT(0))
 
 
-@_instruction(_vector, _ARRAY, _index)
+@instruction(VECTOR, ARRAY, INDEX)
 def load(builder: Any, data: Any, at: Any) -> Any:
-    return builder.load(_pointer(builder, data, at), align=4)
+    return builder.load(pointer(builder, data, at), align=4)
 
 
-@_instruction(types.void, _ARRAY, _index, _vector)
+@instruction(types.void, ARRAY, INDEX, VECTOR)
 def store(builder: Any, data: Any, at: Any, value: Any) -> None:
-    builder.store(value, _pointer(builder, data, at), align=4)
+    builder.store(value, pointer(builder, data, at), align=4)
 
 
-@_instruction(types.void, _ARRAY, _index, _vector)
+@instruction(types.void, ARRAY, INDEX, VECTOR)
 def store_register(builder: Any, data: Any, at: Any, value: Any) -> None:
     """Only the first REGISTER lanes. The compiler drops all that went into the others."""
-    kept = _shuffle(builder, value, value, range(REGISTER))
-    builder.store(kept, _pointer(builder, data, at, kept.type), align=4)
+    kept = shuffle(builder, value, value, range(REGISTER))
+    builder.store(kept, pointer(builder, data, at, kept.type), align=4)
 
 
-@_instruction(_vector, _vector, _vector)
+@instruction(VECTOR, VECTOR, VECTOR)
 def shift_in(builder: Any, before: Any, after: Any) -> Any:
     """The last 16 lanes of `before` followed by the first register of `after`."""
-    return _shuffle(builder, before, after, range(REGISTER, REGISTER + LANES))
+    return shuffle(builder, before, after, range(REGISTER, REGISTER + LANES))
 
 
-@_instruction(types.void, _ARRAY, _index)
+@instruction(types.void, ARRAY, INDEX)
 def prefetch(builder: Any, data: Any, at: Any) -> None:
     """Ask for a cache line that will soon be needed. It may lie outside the array."""
-    place = _pointer(builder, data, at, ir.IntType(8))
-    signature = ir.FunctionType(ir.VoidType(), [place.type, _INT, _INT, _INT])
+    place = pointer(builder, data, at, ir.IntType(8))
+    signature = ir.FunctionType(ir.VoidType(), [place.type, INT, INT, INT])
     function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
-    builder.call(function, [place, _INT(0), _INT(3), _INT(1)])  # to read, into every level, as data
+    builder.call(function, [place, INT(0), INT(3), INT(1)])  # to read, into every level, as data
 
 
-@_instruction(_vector, _ARRAY, _index, _index)
+@instruction(VECTOR, ARRAY, INDEX, INDEX)
 def load_halves(builder: Any, data: Any, low: Any, high: Any) -> Any:
     """Eight lanes from each of two places."""
-    halves = [builder.load(_pointer(builder, data, at, _HALF), align=4) for at in (low, high)]
-    return _shuffle(builder, halves[0], halves[1], range(LANES))
+    halves = [builder.load(pointer(builder, data, at, _HALF), align=4) for at in (low, high)]
+    return shuffle(builder, halves[0], halves[1], range(LANES))
 
 
-@_instruction(_vector, _ARRAY, _index, _index, _index, _index)
+@instruction(VECTOR, ARRAY, INDEX, INDEX, INDEX, INDEX)
 def load_quarters(builder: Any, data: Any, *places: Any) -> Any:
     """Four lanes from each of four places."""
-    quarters = [builder.load(_pointer(builder, data, at, _QUARTER), align=4) for at in places]
-    halves = [_shuffle(builder, quarters[n], quarters[n + 1], range(LANES // 2)) for n in (0, 2)]
-    return _shuffle(builder, halves[0], halves[1], range(LANES))
+    quarters = [builder.load(pointer(builder, data, at, _QUARTER), align=4) for at in places]
+    halves = [shuffle(builder, quarters[n], quarters[n + 1], range(LANES // 2)) for n in (0, 2)]
+    return shuffle(builder, halves[0], halves[1], range(LANES))
 
 
 def _add_runs(builder: Any, data: Any, *places_and_value: Any) -> None:
@@ -190,131 +151,131 @@ def _add_runs(builder: Any, data: Any, *places_and_value: Any) -> None:
     *places, value = places_and_value
     length = LANES // len(places)
     for n, at in enumerate(places):
-        place = _pointer(builder, data, at, ir.VectorType(_FLOAT, length))
-        run = _shuffle(builder, value, value, range(n * length, (n + 1) * length))
+        place = pointer(builder, data, at, ir.VectorType(FLOAT, length))
+        run = shuffle(builder, value, value, range(n * length, (n + 1) * length))
         builder.store(builder.fadd(builder.load(place, align=4), run), place, align=4)
 
 
-add_halves = _instruction(types.void, _ARRAY, *[_index] * 2, _vector)(_add_runs)
-add_quarters = _instruction(types.void, _ARRAY, *[_index] * 4, _vector)(_add_runs)
+add_halves = instruction(types.void, ARRAY, *[INDEX] * 2, VECTOR)(_add_runs)
+add_quarters = instruction(types.void, ARRAY, *[INDEX] * 4, VECTOR)(_add_runs)
 
 
-@_instruction(_vector, _ARRAY, _index, _ARRAY, _index)
+@instruction(VECTOR, ARRAY, INDEX, ARRAY, INDEX)
 def gather(builder: Any, data: Any, at: Any, offsets: Any, offsets_at: Any) -> Any:
     """Lane n is data[at + n + offsets[offsets_at + n]]. Scalar loads beat most hosts' gather instruction."""
-    value = ir.Constant(_FLOATS, None)
+    value = ir.Constant(FLOATS, None)
     for n, place in enumerate(_places(builder, data, at, offsets, offsets_at)):
-        value = builder.insert_element(value, builder.load(place), _INT(n))
+        value = builder.insert_element(value, builder.load(place), INT(n))
     return value
 
 
-@_instruction(types.void, _ARRAY, _index, _ARRAY, _index, _vector)
+@instruction(types.void, ARRAY, INDEX, ARRAY, INDEX, VECTOR)
 def scatter_add(builder: Any, data: Any, at: Any, offsets: Any, offsets_at: Any, value: Any) -> None:
     """The adjoint of `gather`."""
     for n, place in enumerate(_places(builder, data, at, offsets, offsets_at)):
-        builder.store(builder.fadd(builder.load(place), builder.extract_element(value, _INT(n))), place)
+        builder.store(builder.fadd(builder.load(place), builder.extract_element(value, INT(n))), place)
 
 
-@_instruction(_vector, _scalar)
+@instruction(VECTOR, SCALAR)
 def splat(builder: Any, value: Any) -> Any:
-    return _spread(builder, value)
+    return spread(builder, value)
 
 
-@_instruction(_vector, _ARRAY, _index)
+@instruction(VECTOR, ARRAY, INDEX)
 def splat_at(builder: Any, data: Any, at: Any) -> Any:
-    return _spread(builder, builder.load(builder.gep(data, [at])))
+    return spread(builder, builder.load(builder.gep(data, [at])))
 
 
-@_instruction(_vector, _vector, _vector, _vector)
+@instruction(VECTOR, VECTOR, VECTOR, VECTOR)
 def fma(builder: Any, a: Any, b: Any, c: Any) -> Any:
     """a * b + c, fused where the host can."""
     return _llvm(builder, "fmuladd", a, b, c)
 
 
-@_instruction(_vector, _vector)
+@instruction(VECTOR, VECTOR)
 def sqrt(builder: Any, value: Any) -> Any:
     return _llvm(builder, "sqrt", value)
 
 
-minimum = _instruction(_vector, _vector, _vector)(_smaller)
-maximum = _instruction(_vector, _vector, _vector)(_larger)
+minimum = instruction(VECTOR, VECTOR, VECTOR)(_smaller)
+maximum = instruction(VECTOR, VECTOR, VECTOR)(_larger)
 
 
-@_instruction(_vector, _vector)
+@instruction(VECTOR, VECTOR)
 def positive(builder: Any, value: Any) -> Any:
     """One in the lanes that are above zero, and zero in the others."""
-    zero, one = (ir.Constant(_FLOATS, [number] * LANES) for number in (0.0, 1.0))
+    zero, one = (ir.Constant(FLOATS, [number] * LANES) for number in (0.0, 1.0))
     return builder.select(builder.fcmp_ordered(">", value, zero), one, zero)
 
 
-@_instruction(_scalar, _vector)
+@instruction(SCALAR, VECTOR)
 def lane_sum(builder: Any, value: Any) -> Any:
     return _reduce(builder, value, ir.IRBuilder.fadd)
 
 
-@_instruction(_vector, _ARRAY, _index)
+@instruction(VECTOR, ARRAY, INDEX)
 def lane_sums(builder: Any, data: Any, at: Any) -> Any:
     """Lane n is the sum of the nth of 16 consecutive vectors."""
     first = builder.gep(data, [at])
-    rows = [builder.load(_pointer(builder, first, _INT(n * LANES)), align=4) for n in range(LANES)]
+    rows = [builder.load(pointer(builder, first, INT(n * LANES)), align=4) for n in range(LANES)]
     while len(rows) > 1:
         rows = [
-            builder.fadd(*(_shuffle(builder, a, b, range(odd, 2 * LANES, 2)) for odd in (0, 1)))
+            builder.fadd(*(shuffle(builder, a, b, range(odd, 2 * LANES, 2)) for odd in (0, 1)))
             for a, b in zip(rows[::2], rows[1::2], strict=True)
         ]
     return rows[0]
 
 
-@_instruction(_scalar, _vector)
+@instruction(SCALAR, VECTOR)
 def lane_min(builder: Any, value: Any) -> Any:
     return _reduce(builder, value, _smaller)
 
 
-@_instruction(_scalar, _vector)
+@instruction(SCALAR, VECTOR)
 def lane_max(builder: Any, value: Any) -> Any:
     return _reduce(builder, value, _larger)
 
 
-@_instruction(types.int64, _vector, _vector)
+@instruction(types.int64, VECTOR, VECTOR)
 def at_most(builder: Any, a: Any, b: Any) -> Any:
     """An integer with bit n set where lane n of a is at most lane n of b."""
     return builder.zext(builder.bitcast(builder.fcmp_ordered("<=", a, b), ir.IntType(LANES)), ir.IntType(64))
 
 
-@_instruction(types.int64, types.int64)
+@instruction(types.int64, types.int64)
 def count_bits(builder: Any, bits: Any) -> Any:
     return builder.ctpop(bits)
 
 
-@_instruction(types.int64, types.int64)
+@instruction(types.int64, types.int64)
 def first_bit(builder: Any, bits: Any) -> Any:
     return builder.cttz(bits, ir.IntType(1)(1))
 
 
-@_instruction(_vector, _vector, types.int32, types.int32, types.int32)
+@instruction(VECTOR, VECTOR, types.int32, types.int32, types.int32)
 def tag(builder: Any, value: Any, mask: Any, first: Any, step: Any) -> Any:
     """Overwrite the low bits `mask` of lane n with first + n * step.
 
     Positive values keep their order to that precision, no two are equal, and each says where it is from.
     """
-    steps = builder.mul(ir.Constant(_INTS, list(range(LANES))), _spread(builder, step))
-    kept = builder.and_(builder.bitcast(value, _INTS), _spread(builder, builder.not_(mask)))
-    return builder.bitcast(builder.or_(kept, builder.add(steps, _spread(builder, first))), _FLOATS)
+    steps = builder.mul(ir.Constant(INTS, list(range(LANES))), spread(builder, step))
+    kept = builder.and_(builder.bitcast(value, INTS), spread(builder, builder.not_(mask)))
+    return builder.bitcast(builder.or_(kept, builder.add(steps, spread(builder, first))), FLOATS)
 
 
-@_instruction(types.void, _ARRAY, _index, _index, _ARRAY, _index, _index)
+@instruction(types.void, ARRAY, INDEX, INDEX, ARRAY, INDEX, INDEX)
 def transpose(
     builder: Any, source: Any, at: Any, stride: Any, target: Any, to: Any, target_stride: Any
 ) -> None:
     """Copy a 16 × 16 block, transposed: four perfect shuffles of its rows."""
 
     def row(data: Any, start: Any, step: Any, n: int) -> Any:
-        return _pointer(builder, data, builder.add(start, builder.mul(step, step.type(n))))
+        return pointer(builder, data, builder.add(start, builder.mul(step, step.type(n))))
 
     rows = [builder.load(row(source, at, stride, n), align=4) for n in range(LANES)]
     zips = [[half + n // 2 + LANES * (n % 2) for n in range(LANES)] for half in (0, 8)]
     for _ in range(4):
-        rows = [_shuffle(builder, rows[n], rows[n + 8], lanes) for n in range(8) for lanes in zips]
+        rows = [shuffle(builder, rows[n], rows[n + 8], lanes) for n in range(8) for lanes in zips]
     for n, value in enumerate(rows):
         builder.store(value, row(target, to, target_stride, n), align=4)
 
@@ -322,38 +283,38 @@ def transpose(
 @intrinsic
 def splat_each(context: Any, values: Any) -> Any:
     """A tuple of vectors from a tuple of float32 numbers."""
-    result = types.UniTuple(_vector, len(values))
+    result = types.UniTuple(VECTOR, len(values))
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vectors = [_spread(builder, value) for value in cgutils.unpack_tuple(builder, arguments[0])]
+        vectors = [spread(builder, value) for value in cgutils.unpack_tuple(builder, arguments[0])]
         return context.make_tuple(builder, result, vectors)
 
     return result(values), generate
 
 
-@_instruction(_vector, _vector, types.int32)
+@instruction(VECTOR, VECTOR, types.int32)
 def splat_lane(builder: Any, value: Any, number: Any) -> Any:
-    return _spread(builder, builder.extract_element(value, number))
+    return spread(builder, builder.extract_element(value, number))
 
 
 @intrinsic
 def slide(context: Any, before: Any, after: Any, like: Any) -> Any:
     """The last len(like) runs of 16 consecutive lanes in two vectors laid end to end."""
-    result = types.UniTuple(_vector, len(like))
+    result = types.UniTuple(VECTOR, len(like))
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         starts = range(LANES + 1 - len(like), LANES + 1)
-        vectors = [_shuffle(builder, arguments[0], arguments[1], range(n, n + LANES)) for n in starts]
+        vectors = [shuffle(builder, arguments[0], arguments[1], range(n, n + LANES)) for n in starts]
         return context.make_tuple(builder, result, vectors)
 
     return result(before, after, like), generate
 
 
 def _overload(name: str, *operators: Callable[..., Any]) -> None:
-    apply = _instruction(_vector, _vector, _vector)(lambda builder, a, b: getattr(builder, name)(a, b))
+    apply = instruction(VECTOR, VECTOR, VECTOR)(lambda builder, a, b: getattr(builder, name)(a, b))
 
     def choose(a, b):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202 (Numba compares it with the lambda's)
-        return (lambda a, b: apply(a, b)) if a == b == _vector else None
+        return (lambda a, b: apply(a, b)) if a == b == VECTOR else None
 
     for function in operators:
         overload(function, jit_options={"forceinline": True})(choose)

@@ -14,6 +14,7 @@ from nltile.run import replacing
 from nltile.run.output import Output
 from nltile.state.manifest import Manifest
 from nltile.state.workspace import Workspace
+from nltile.tasks.inpaint import TEXTURE
 
 Fingerprints = dict[str, dict[str, Any]]
 
@@ -83,6 +84,8 @@ def _difference(manifest: Manifest, job: Job, inputs: Fingerprints) -> str | Non
         old["tile"] = job.tile
     if new.get("planes") == Form.APART == manifest.survey.get("form", Form.APART):
         old["planes"] = new["planes"]
+    if new.get("fill") == "smooth" and TEXTURE not in manifest.survey["learnt"]:
+        old["fill"] = new["fill"]
     changes = [
         f"{name} was {_shown(old.get(name))}, now {_shown(new.get(name))}"
         for name in old | new

@@ -10,8 +10,8 @@ from nltile.job.tasks import JOBS
 from nltile.tiling.box import Halo
 from nltile.tiling.grid import Grid
 
-FORMAT = 5  # of everything in a job's folder
-OUTPUT_FORMAT = 3  # of the `nltile` attribute of an output
+FORMAT = 6  # of everything in a job's folder
+OUTPUT_FORMAT = 4  # of the `nltile` attribute of an output
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Job folders of formats 2 to 4 still open. In them, /scans stands for the folder that holds them."""
+"""Job folders of formats 2 to 5 still open. In them, /scans stands for the folder that holds them."""
 
 import json
 import shutil
@@ -13,7 +13,7 @@ from tests.helpers import assert_refused, cli, files, level, on, psnr
 
 @pytest.fixture(autouse=True)
 def here(tmp_path, monkeypatch):
-    for folder in ("format-2", "format-3", "format-4"):  # the first two share an input
+    for folder in ("format-2", "format-3", "format-4", "format-5"):  # the first two share an input
         shutil.copytree(Path(__file__).with_name(folder), tmp_path, dirs_exist_ok=True)
     for path in tmp_path.glob("*.nltile/manifest.json"):
         path.write_text(path.read_text().replace("/scans", str(tmp_path)))
@@ -63,7 +63,27 @@ def test_a_stack_of_format_4_does_not_go_on_as_a_volume():
     assert_refused(cli(*STACK, "--planes", "together"), "different job", "now together")
 
 
+TORN = ["inpaint", "torn.png", "filling.zarr", "--mask", "tear.png", "--tile", 64, "--sigma", 0]
+
+
+@pytest.mark.parametrize("command", [["resume", "filling.zarr"], TORN, [*TORN, "--fill", "smooth"]])
+def test_a_wide_hole_of_format_5_goes_on_smoothly(command, in_threads):
+    assert "Resuming" in cli(*command).err and cli("verify", "filling.zarr").code == 0
+    assert psnr(level("filling.zarr"), level("filled.zarr")) > 35  # texture would be near 20
+
+
+def test_finished_jobs_of_format_5(in_threads):
+    for out in ("filled.zarr", "slices.zarr"):
+        assert cli("verify", out).code == cli("report", out).code == 0
+    again = cli("tomography", "sinograms.tif", "slices.zarr", "--angles", "0:180:20", "--sigma", 1)
+    assert "already finished" in again.out
+    before = level("slices.zarr")
+    Path("slices.zarr/0/c/1/0/0").unlink()
+    assert cli("resume", "slices.zarr").code == cli("verify", "slices.zarr").code == 0
+    assert psnr(level("slices.zarr"), before) > 35
+
+
 def test_a_newer_format_is_refused():
     path = Path("region.zarr.nltile/manifest.json")
-    path.write_text(json.dumps(json.loads(path.read_text()) | {"format": 6}))
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"format": 7}))
     assert_refused(cli("status", "region.zarr"), "newer nltile")
