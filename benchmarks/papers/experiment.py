@@ -36,6 +36,17 @@ class Experiment:
         return best
 
 
+def climb(score: Callable[[float], float], start: float) -> float:
+    """The value with the best score, among `start` times the powers of 2."""
+    scores = {start: score(start)}
+    while True:
+        best = max(scores, key=scores.__getitem__)
+        untried = [value for value in (best * 2, best / 2) if value not in scores]
+        if not untried:
+            return best
+        scores[untried[0]] = score(untried[0])
+
+
 def report(title: str, models: str, experiments: list[Experiment]) -> None:
     names, rows = [*models.split(), "groups"], []
     for experiment in experiments:
