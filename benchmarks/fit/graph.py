@@ -8,14 +8,15 @@ import numpy as np
 import nltile
 from benchmarks.fit.search import Number, constant
 from benchmarks.fit.trials import Trial, denoising, fit_model, pictures, width
-from nltile.graph import nearest, rim
+from benchmarks.papers.drawings import weave
+from nltile.graph import nearest, repeats, rim
 from nltile.graph.primal_dual import PrimalDual
 
 
-def with_holes(truths: list[np.ndarray]) -> Iterator[Trial]:
+def with_holes(truths: list[np.ndarray], sides: tuple[int, ...] = (4, 6, 8, 12)) -> Iterator[Trial]:
     """Square holes, from ones that count as narrow to ones that do not."""
     for index, truth in enumerate(truths):
-        side = (4, 6, 8, 12)[index % 4]
+        side = sides[index % len(sides)]
         missing = ((np.indices(truth.shape) - 10) % 32 < side).all(axis=0)
         yield truth, partial(nltile.inpaint, truth * ~missing, missing)
 
@@ -29,6 +30,9 @@ def main() -> None:
     fit_model("denoising", "nltv", list(denoising(pictures(18, 192))), numbers)
     narrow = Number("NARROW", rim.NARROW, lambda value: setattr(rim, "NARROW", round(value)))
     fit_model("holes", "nltv", list(with_holes(pictures(28, 96))), [narrow, width(rim, "TAPS")])
+    # Photographs alone would say only how much is too much: few of their holes lie in a regular texture.
+    trials = list(with_holes([*pictures(28, 64), weave(64)], (16,)))
+    fit_model("confirmed fills", "groups", trials, [constant(repeats, "DISAGREEMENT")])
 
 
 if __name__ == "__main__":

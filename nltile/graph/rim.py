@@ -16,7 +16,7 @@ WINDOW = (25, 2 * LANES)
 MARGIN = 2 * LANES
 
 
-def filled_from_rim(smooth: np.ndarray, missing: np.ndarray, h: float) -> np.ndarray:
+def filled_from_rim(smooth: np.ndarray, missing: np.ndarray, h: float, deepest: int = DEEPEST) -> np.ndarray:
     """`smooth` has a smooth fill in the (y, x) mask `missing`. A layer sees only earlier ones."""
     image = laid_out(smooth, (MARGIN,) * 4)
     inner = np.s_[..., MARGIN : MARGIN + missing.shape[0], MARGIN : MARGIN + missing.shape[1]]
@@ -28,11 +28,11 @@ def filled_from_rim(smooth: np.ndarray, missing: np.ndarray, h: float) -> np.nda
     places = (rows + MARGIN) * image.shape[2] + columns + MARGIN
     layers = depth[missing]
     flat = image.reshape(len(image), -1)
-    for layer in range(1, min(depth.max(), DEEPEST) + 1):
+    for layer in range(1, min(depth.max(), deepest) + 1):
         pixels = places[layers == layer]
         values = np.ascontiguousarray(flat[:, pixels])
         fill_from_matches(image, known, pixels, np.array(TAPS, np.float32), h, buffer(*WINDOW), values)
         flat[:, pixels] = values
         known.flat[pixels] = 1
-    texture = np.clip(2 - 2 * depth / DEEPEST, 0, 1).astype(np.float32)
+    texture = np.clip(2 - 2 * depth / deepest, 0, 1).astype(np.float32)
     return smooth + texture * (image[inner] - smooth)

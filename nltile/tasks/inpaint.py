@@ -7,12 +7,13 @@ import numpy as np
 
 from nltile.engine.recipe import Reader, Recipe, Reduction
 from nltile.errors import InputError
+from nltile.graph.repeats import confirmed_fill
 from nltile.graph.rim import filled_from_rim
 from nltile.images.dtypes import white_of
 from nltile.images.found import label_input
 from nltile.images.sampling import sample_boxes
 from nltile.job.tasks import InpaintJob
-from nltile.models.protocol import Difficulty
+from nltile.models.protocol import Difficulty, Form
 from nltile.noise.channels import Family
 from nltile.operators.filling import bridged
 from nltile.operators.mask import Mask
@@ -56,6 +57,10 @@ class Inpainting(Problem):
 
     def observe(self, read: Reader, box: Box, family: Family) -> Observation:
         data, known = self.overview.filled(read, box, family.channels)
+        if self.survey.form is Form.APART:  # in a volume, the planes beside a hole know better
+            fill, confirmed = confirmed_fill(data, ~known.any(axis=0), RIM_H)
+            data = np.where(confirmed, fill, data)
+            known = known | confirmed
         from_rim = partial(filled_from_rim, data, np.any(~known, axis=0), RIM_H)
         return Observation(Mask(box, known), data, known, lambda textured: from_rim() if textured else data)
 
