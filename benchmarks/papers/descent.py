@@ -105,20 +105,28 @@ class Roughness:
     def degree(self) -> np.ndarray:
         return self.weights.sum(axis=1)
 
-    def at_pixels(self, image: np.ndarray, rounding: float = 0.0) -> np.ndarray:
-        u = image.reshape(len(image), -1).T.astype(float)
-        squares = self.weights @ np.sum(u**2, axis=1) + np.sum(
-            u * (self.degree[:, None] * u - 2 * (self.weights @ u)), axis=1
-        )
-        return squares if self.squared else np.sqrt(np.maximum(squares, 0) + rounding**2)
+    def at_pixels(self, image: np.ndarray) -> np.ndarray:
+        u = _columns(image)
+        return self._sizes(u, self.weights @ u, 0.0)
 
     def __call__(self, image: np.ndarray, rounding: float = 0.0) -> tuple[float, np.ndarray]:
-        u = image.reshape(len(image), -1).T
-        sizes = self.at_pixels(image, rounding)
+        u = _columns(image)
+        around = self.weights @ u
+        sizes = self._sizes(u, around, rounding)
         pull = self.price * (np.full(len(u), 2.0) if self.squared else 1 / np.maximum(sizes, 1e-12))
-        outward = pull[:, None] * (self.degree[:, None] * u - self.weights @ u)
+        outward = pull[:, None] * (self.degree[:, None] * u - around)
         inward = (self.weights.T @ pull)[:, None] * u - self.weights.T @ (pull[:, None] * u)
         return np.sum(self.price * sizes), (outward + inward).T.reshape(image.shape)
+
+    def _sizes(self, u: np.ndarray, around: np.ndarray, rounding: float) -> np.ndarray:
+        """With Σ_y w (u(y) - u(x))² multiplied out, so that the sums are matrix products."""
+        own = np.sum(u**2, axis=1)
+        squares = self.weights @ own - 2 * np.sum(u * around, axis=1) + self.degree * own
+        return squares if self.squared else np.sqrt(np.maximum(squares, 0) + rounding**2)
+
+
+def _columns(image: np.ndarray) -> np.ndarray:
+    return image.reshape(len(image), -1).T.astype(float)
 
 
 def descend(terms: list[Term], image: np.ndarray, steps: int, free: np.ndarray | bool = True) -> np.ndarray:

@@ -90,16 +90,16 @@ def nearest_weights(
 
 
 def inpainted(
-    image: np.ndarray, hole: np.ndarray, *, squared: bool, cost: EdgeCost, h: float
+    image: np.ndarray, hole: np.ndarray, *, cost: EdgeCost, h: float
 ) -> tuple[np.ndarray, Roughness]:
-    """Section IV-B, with the sizes of figure 9 and the known pixels held fixed. It returns the last weights too."""
+    """NL/MSH¹ by section IV-B, with figure 9's sizes and the known pixels held. Also the last weights."""
     image = np.where(hole, image[:, ~hole].mean(axis=1)[:, None, None], image)
     v = np.ones(hole.shape)
     missing = hole
     for _ in range(ALTERNATIONS * STEPS // RENEWAL):
         beyond = ndimage.minimum_filter(missing, 2 * ADVANCE + 1)
         weights = nearest_weights(np.where(missing, np.nan, image), hole & ~beyond, h, patch=9, search=41)
-        roughness = Roughness(weights, 1.0, squared)
+        roughness = Roughness(weights, 1.0, squared=True)
         # A pixel has no value until it has neighbours; it starts at their mean.
         for plane in image:
             means = weights @ plane.ravel() / np.maximum(roughness.degree, 1e-300)

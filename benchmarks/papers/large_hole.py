@@ -16,16 +16,17 @@ from benchmarks.papers.same_energy import held, minimised
 
 HOLE = np.pad(np.ones((40, 40), bool), 30)
 COST = EdgeCost(alpha=0.001 * 255**2, epsilon=1e-8)  # the paper's, for grey levels up to 255
+STEPS = 1000  # it starts from a flat fill, and the weights span many orders of magnitude
 
 
 def row(truth: np.ndarray) -> list[str]:
     @cache
     def reference(h: float) -> tuple[np.ndarray, Roughness]:
-        return inpainted(truth[None], HOLE, squared=True, cost=COST, h=h)
+        return inpainted(truth[None], HOLE, cost=COST, h=h)
 
     theirs, roughness = reference(climb(lambda h: psnr(reference(h)[0][0], truth), 10))
     spoilt = np.where(HOLE, truth[~HOLE].mean(), truth).astype(np.float32)
-    ours = minimised(held(spoilt[None], HOLE), roughness, spoilt[None], COST)
+    ours = minimised(held(spoilt[None], HOLE), roughness, spoilt[None], COST, STEPS)
     restore = partial(nltile.inpaint, spoilt, HOLE)
     products = [
         restore(model="ms-h1"),

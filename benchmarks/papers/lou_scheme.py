@@ -6,7 +6,7 @@ The paper gives the window, the guide, h and the number of steps. It leaves the 
 import numpy as np
 from scipy import optimize, sparse
 
-from benchmarks.papers.descent import MirroredBlur, Misfit, patch_distances, weight_matrix
+from benchmarks.papers.descent import MirroredBlur, Misfit, Roughness, descend, patch_distances, weight_matrix
 
 SEARCH = 21
 STEPS = 500
@@ -24,7 +24,16 @@ def tikhonov_guide(misfit: Misfit, sigma: float) -> tuple[np.ndarray, float]:
     return misfit.blur.tikhonov(misfit.data, ridge), ridge
 
 
+def guide_noise(blur: MirroredBlur, ridge: float, sigma: float) -> float:
+    """The paper's h: σ times the norm of Tikhonov's filter."""
+    return sigma * np.max(np.abs(blur.response) / (blur.response**2 + ridge))
+
+
 def whole_window(guide: np.ndarray, h: float) -> sparse.csr_array:
     pixels = np.ones(guide.shape[1:], bool)
     found = patch_distances(guide, pixels, patch=PATCH, taper=TAPER, search=SEARCH)
     return weight_matrix([(own, others, np.exp(-d / h**2)) for own, others, d in found], pixels.size)
+
+
+def restored(misfit: Misfit, roughness: Roughness, guide: np.ndarray) -> np.ndarray:
+    return descend([misfit, roughness], guide, STEPS)

@@ -18,7 +18,9 @@ from nltile.operators.protocol import Solver, Step
 from nltile.tiling.box import Box
 
 STEPS = 120  # what the three rounds of a nonlocal model take under `best`
-LEVEL = 10.0  # grey levels; it sets how fast ADMM converges, and not to what
+# These two set how fast ADMM converges, and not to what.
+LEVEL = 10.0  # grey levels
+PACE = 1.6
 
 
 def graph_of(weights: sparse.csr_array, shape: tuple[int, ...]) -> Graph:
@@ -83,6 +85,5 @@ def minimised(
         prox = EdgeSolver(graph, penalty, start / LEVEL, alpha, cost.epsilon)
     else:
         prox = PrimalDual(graph, penalty, start / LEVEL)
-    pace = float(np.mean(roughness.degree[roughness.degree > 0])) ** (-power / 2)
-    step = pace * LEVEL**2 / weight
-    return admm(fidelity, lambda image: prox.solve(image / LEVEL, pace, 2) * LEVEL, start, step, steps)
+    step = PACE * LEVEL**2 / weight
+    return admm(fidelity, lambda image: prox.solve(image / LEVEL, PACE, 2) * LEVEL, start, step, steps)
