@@ -11,6 +11,7 @@ from benchmarks.fit.trials import Trial, denoising, fit_model, pictures, width
 from benchmarks.papers.drawings import weave
 from nltile.graph import nearest, repeats, rim
 from nltile.graph.primal_dual import PrimalDual
+from nltile.tasks import inpaint
 
 
 def with_holes(truths: list[np.ndarray], sides: tuple[int, ...] = (4, 6, 8, 12)) -> Iterator[Trial]:
@@ -31,8 +32,9 @@ def main() -> None:
     narrow = Number("NARROW", rim.NARROW, lambda value: setattr(rim, "NARROW", round(value)))
     fit_model("holes", "nltv", list(with_holes(pictures(28, 96))), [narrow, width(rim, "TAPS")])
     # Photographs alone would say only how much is too much: few of their holes lie in a regular texture.
-    trials = list(with_holes([*pictures(28, 64), weave(64)], (16,)))
-    fit_model("confirmed fills", "groups", trials, [constant(repeats, "DISAGREEMENT")])
+    trials = list(with_holes([*pictures(28, 96), weave(96)], (16,)))
+    numbers = [constant(repeats, "DISAGREEMENT"), constant(inpaint, "COPY_H")]
+    fit_model("confirmed fills", "groups", trials, numbers)
 
 
 if __name__ == "__main__":

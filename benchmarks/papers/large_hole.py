@@ -8,7 +8,7 @@ from skimage import data as samples
 
 import nltile
 from benchmarks.common import load, print_table, psnr
-from benchmarks.papers.descent import Roughness
+from benchmarks.papers.descent import Roughness, local_weights
 from benchmarks.papers.drawings import weave
 from benchmarks.papers.experiment import climb
 from benchmarks.papers.jung_scheme import EdgeCost, inpainted, regulariser
@@ -27,13 +27,15 @@ def row(truth: np.ndarray) -> list[str]:
     theirs, roughness = reference(climb(lambda h: psnr(reference(h)[0][0], truth), 10))
     spoilt = np.where(HOLE, truth[~HOLE].mean(), truth).astype(np.float32)
     ours = minimised(held(spoilt[None], HOLE), roughness, spoilt[None], COST, STEPS)
+    flat = Roughness(local_weights(*HOLE.shape), 1.0, squared=True)
+    local = minimised(held(spoilt[None], HOLE), flat, spoilt[None], COST, STEPS)
     restore = partial(nltile.inpaint, spoilt, HOLE)
     products = [
-        restore(model="ms-h1"),
         restore(model="nlms-h1"),
         restore(model="nlms-h1", preset="best"),
     ]
     return [
+        f"{psnr(local[0], truth):.2f}",
         *(f"{psnr(u[0], truth):.2f} [{regulariser(u, roughness, COST):,.0f}]" for u in (theirs, ours)),
         *(f"{psnr(image, truth):.2f}" for image in products),
     ]
@@ -45,12 +47,5 @@ def main(data: Path) -> None:
         "Brick, halved": samples.brick()[100:300:2, 100:300:2].astype(float),
         "Barbara's stripes": load(data / "Set12")[8][330:430, 300:400],
     }
-    header = [
-        "PSNR [energy]",
-        "Reference",
-        "Same energy, nltile",
-        "`ms-h1`",
-        "`nlms-h1`",
-        "`nlms-h1`, `best`",
-    ]
+    header = ["PSNR [energy]", "MSH¹", "Reference", "Same energy, nltile", "`nlms-h1`", "With `best`"]
     print_table(header, [[name, *row(truth)] for name, truth in pictures.items()])

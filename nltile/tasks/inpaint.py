@@ -29,6 +29,7 @@ from nltile.tiling.box import Box
 # Fitted by benchmarks/fit/tasks.py, group "inpaint".
 NOISELESS = Difficulty(start=50, end=4, steps=32, weight=0.7, memory=0.6, gaps=True)
 RIM_H = 5.0  # how far apart patches may be that fill a hole from its rim
+COPY_H = 1.5  # the same for a fill that may be kept as it is; fitted by benchmarks/fit/graph.py
 INVERTED = 0.95  # a mask that marks a larger share was probably meant the other way round
 MOST_COUNTED = 1 << 24  # pixels; the holes of a larger image are sampled
 
@@ -58,7 +59,7 @@ class Inpainting(Problem):
     def observe(self, read: Reader, box: Box, family: Family) -> Observation:
         data, known = self.overview.filled(read, box, family.channels)
         if self.survey.form is Form.APART:  # in a volume, the planes beside a hole know better
-            fill, confirmed = confirmed_fill(data, ~known.any(axis=0), RIM_H)
+            fill, confirmed = confirmed_fill(data, ~known.any(axis=0), COPY_H)
             data = np.where(confirmed, fill, data)
             known = known | confirmed
         from_rim = partial(filled_from_rim, data, np.any(~known, axis=0), RIM_H)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import nltile
+from benchmarks.papers.drawings import weave
 from nltile.graph.repeats import confirmed_fill
 from tests.helpers import psnr
 
@@ -45,11 +46,11 @@ def test_one_edge_is_no_texture():
 
 @pytest.mark.parametrize("model", ["groups", "nlms-h1"])
 def test_a_model_keeps_the_texture_and_the_known_pixels(model):
-    image = woven(96, 96)
+    image = weave(96).astype(np.float32)
     hole = square(image.shape, 28, 28, 40)
     result = nltile.inpaint(image * ~hole, hole, model=model)
     flat = np.full_like(image, image.mean())
-    assert psnr(result[hole], image[hole]) > psnr(flat[hole], image[hole]) + 4
+    assert psnr(result[hole], image[hole]) > psnr(flat[hole], image[hole]) + 8
     np.testing.assert_array_equal(result[~hole], image[~hole])
 
 
