@@ -59,7 +59,7 @@ class Inpainting(Problem):
     def observe(self, read: Reader, box: Box, family: Family) -> Observation:
         data, known = self.overview.filled(read, box, family.channels)
         if self.survey.form is Form.APART:  # in a volume, the planes beside a hole know better
-            fill, confirmed = confirmed_fill(data, ~known.any(axis=0), COPY_H)
+            fill, confirmed = confirmed_fill(data, np.all(~known, axis=0), COPY_H)
             data = np.where(confirmed, fill, data)
             known = known | confirmed
         from_rim = partial(filled_from_rim, data, np.any(~known, axis=0), RIM_H)
