@@ -7,6 +7,7 @@ import numpy as np
 
 from nltile.engine.recipe import Reader, Recipe, Reduction
 from nltile.errors import InputError
+from nltile.graph.repeats import confirmed_fill
 from nltile.graph.rim import filled_from_rim
 from nltile.images.dtypes import white_of
 from nltile.images.found import label_input
@@ -29,6 +30,7 @@ from nltile.tiling.box import Box
 # Fitted by benchmarks/fit/tasks.py, group "inpaint".
 NOISELESS = Difficulty(start=50, end=4, steps=32, weight=0.7, memory=0.6, gaps=True, holes=True)
 RIM_H = 5.0  # how far apart patches may be that fill a hole from its rim
+COPY_H = 1.5  # the same for a fill that may be kept as it is; fitted by benchmarks/fit/graph.py
 INVERTED = 0.95  # a mask that marks a larger share was probably meant the other way round
 MOST_COUNTED = 1 << 24  # pixels; the holes of a larger image are sampled
 TEXTURE = "texture"  # the survey holds this choice, so that a job on record without it goes on smoothly
@@ -66,6 +68,9 @@ class Inpainting(Problem):
             made = self.invention.made(read, box)[family.channels]
             data = np.where(made != 0, made, data)
             known = known | (made != 0)
+            fill, confirmed = confirmed_fill(data, np.all(~known, axis=0), COPY_H)
+            data = np.where(confirmed, fill, data)
+            known = known | confirmed
         from_rim = partial(filled_from_rim, data, np.any(~known, axis=0), RIM_H)
         return Observation(Mask(box, known), data, known, lambda textured: from_rim() if textured else data)
 
