@@ -16,6 +16,7 @@ from nltile.kernels.simd import (
     Vector,
     fma,
     load,
+    run_between,
     shift_in,
     slide,
     splat,
@@ -160,8 +161,11 @@ def _register_distances(
         window = window[1:] + (_squared_difference(patches, at, offset),)  # noqa: RUF005
     if first >= 0:
         for y in range(0, rows * LANES, LANES):
-            for n in range(len(taps)):
-                window = window[1:] + (load(carry, y + first + n),)  # noqa: RUF005
+            window = window[1:] + (load(carry, y + first),)  # noqa: RUF005
+            for n in range(2, len(taps), 2):
+                run = load(carry, y + first + n)
+                window = window[1:] + (run_between(window[-1], run),)  # noqa: RUF005
+                window = window[1:] + (run,)  # noqa: RUF005
             store_register(out, y + lane, _weighted(window, weights) + extra)
 
 

@@ -213,12 +213,16 @@ def _threshold(keys: np.ndarray, count: int) -> Vector:
 
 @inner
 def select_nearest(keys: np.ndarray, numbers: np.ndarray) -> None:
-    """Fill `numbers` with the candidates that have the smallest keys, in the order of their numbers."""
+    """Fill `numbers` with the candidates that have the smallest keys.
+
+    Neighbours in the window go four places apart. Added to the image in turn, each would wait for the other.
+    """
     limit = _threshold(keys, numbers.size)
-    found = 0
+    found = place = 0
     for at in range(0, keys.size, 4 * LANES):
         bits = _up_to(keys, at, limit)
         while bits and found < numbers.size:
-            numbers[np.uint64(found)] = at + first_bit(bits)
+            numbers[np.uint64(place)] = at + first_bit(bits)
+            place = place + 4 if place + 4 < numbers.size else place % 4 + 1
             bits &= bits - 1
             found += 1

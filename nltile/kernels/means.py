@@ -8,7 +8,7 @@ import numpy as np
 
 from nltile.kernels.compiling import inner, kernel
 from nltile.kernels.distances import STRIP_ROWS, Comparison, Planes, strip_distances
-from nltile.kernels.simd import LANES, REGISTER, Vector, fma, load, minimum, splat, store_register
+from nltile.kernels.simd import LANES, REGISTER, WIDE, Vector, fma, load, minimum, splat, store_register
 
 TOGETHER = 7
 STRIP = STRIP_ROWS * LANES
@@ -24,6 +24,20 @@ def _weight(strips: np.ndarray, number: int, at: int) -> Vector:
     base = minimum(load(strips, number * STRIP + at), splat(-0.0))  # against +0, LLVM takes two instructions
     square = base * base
     return square * square
+
+
+@inner
+def _column(image: np.ndarray, at: int) -> tuple:
+    stride = image.shape[1]
+    return (
+        load(image, at),
+        load(image, at + stride),
+        load(image, at + 2 * stride),
+        load(image, at + 3 * stride),
+        load(image, at + 4 * stride),
+        load(image, at + 5 * stride),
+        load(image, at + 6 * stride),
+    )
 
 
 @inner
@@ -59,15 +73,18 @@ def _exchange(
     stride = image.shape[1]
     nothing = splat(-0.0), splat(-0.0)  # adding these costs no instruction
     o0 = o1 = o2 = o3 = o4 = o5 = nothing  # owed to the neighbours' next six rows
+    others = _column(image, to - stride)
     for y in range(lane, rows * LANES, LANES):
         own = load(image, at)
-        mine, due = _meet(nothing, o0, _weight(strips, 0, y), own, load(image, to))
-        mine, o0 = _meet(mine, o1, _weight(strips, 1, y), own, load(image, to + stride))
-        mine, o1 = _meet(mine, o2, _weight(strips, 2, y), own, load(image, to + 2 * stride))
-        mine, o2 = _meet(mine, o3, _weight(strips, 3, y), own, load(image, to + 3 * stride))
-        mine, o3 = _meet(mine, o4, _weight(strips, 4, y), own, load(image, to + 4 * stride))
-        mine, o4 = _meet(mine, o5, _weight(strips, 5, y), own, load(image, to + 5 * stride))
-        mine, o5 = _meet(mine, nothing, _weight(strips, 6, y), own, load(image, to + 6 * stride))
+        # Only wide registers have room to keep six of them from the row before.
+        others = others[1:] + (load(image, to + 6 * stride),) if WIDE else _column(image, to)  # noqa: RUF005
+        mine, due = _meet(nothing, o0, _weight(strips, 0, y), own, others[0])
+        mine, o0 = _meet(mine, o1, _weight(strips, 1, y), own, others[1])
+        mine, o1 = _meet(mine, o2, _weight(strips, 2, y), own, others[2])
+        mine, o2 = _meet(mine, o3, _weight(strips, 3, y), own, others[3])
+        mine, o3 = _meet(mine, o4, _weight(strips, 4, y), own, others[4])
+        mine, o4 = _meet(mine, o5, _weight(strips, 5, y), own, others[5])
+        mine, o5 = _meet(mine, nothing, _weight(strips, 6, y), own, others[6])
         _settle(mine, at, totals, weights, weigh)
         _settle(due, to, totals, weights, weigh)
         at, to = at + stride, to + stride

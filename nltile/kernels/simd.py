@@ -131,6 +131,12 @@ def prefetch(builder: Any, data: Any, at: Any) -> None:
     builder.call(function, [place, INT(0), INT(3), INT(1)])  # to read, into every level, as data
 
 
+@instruction(VECTOR, VECTOR, VECTOR)
+def run_between(builder: Any, before: Any, after: Any) -> Any:
+    """Of two runs of consecutive numbers that start two apart, the one between. It saves a load."""
+    return shuffle(builder, before, after, (n + 1 if n % 4 < 2 else LANES + n - 1 for n in range(LANES)))
+
+
 @instruction(VECTOR, ARRAY, INDEX, INDEX)
 def load_halves(builder: Any, data: Any, low: Any, high: Any) -> Any:
     """Eight lanes from each of two places."""
@@ -267,15 +273,18 @@ def tag(builder: Any, value: Any, mask: Any, first: Any, step: Any) -> Any:
 def transpose(
     builder: Any, source: Any, at: Any, stride: Any, target: Any, to: Any, target_stride: Any
 ) -> None:
-    """Copy a 16 × 16 block, transposed: four perfect shuffles of its rows."""
+    """Copy a 16 × 16 block, transposed: each bit of a row's number trades places with that of a lane's."""
 
     def row(data: Any, start: Any, step: Any, n: int) -> Any:
         return pointer(builder, data, builder.add(start, builder.mul(step, step.type(n))))
 
     rows = [builder.load(row(source, at, stride, n), align=4) for n in range(LANES)]
-    zips = [[half + n // 2 + LANES * (n % 2) for n in range(LANES)] for half in (0, 8)]
-    for _ in range(4):
-        rows = [shuffle(builder, rows[n], rows[n + 8], lanes) for n in range(8) for lanes in zips]
+    for bit in (8, 4, 2, 1):
+        low = [n ^ bit ^ LANES if n & bit else n for n in range(LANES)]
+        high = [n ^ bit if n < LANES else n | bit for n in low]
+        for n in (n for n in range(LANES) if not n & bit):
+            a, b = rows[n], rows[n + bit]
+            rows[n], rows[n + bit] = shuffle(builder, a, b, low), shuffle(builder, a, b, high)
     for n, value in enumerate(rows):
         builder.store(value, row(target, to, target_stride, n), align=4)
 
