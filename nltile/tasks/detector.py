@@ -12,7 +12,7 @@ from nltile.solve.sample import measurable
 from nltile.tiling.box import Box
 
 DARKEST = 1e-6  # transmission
-DEAD = 0.05  # of the upper quartile of a row's response to the beam
+DEAD = 0.05  # of the light that the pixels or frames around get
 FRAMES_AT_ONCE = 16
 BANDS = 4  # of slices, in which the centre is looked for
 BAND_DEPTH = 16
@@ -44,12 +44,17 @@ class Detector:
         return dark[..., box.left : box.right], response[..., box.left : box.right]
 
     def attenuation(self, pixels: np.ndarray, levels: Levels) -> np.ndarray:
-        """A ray that left no light says only that it met much, so it counts as missing."""
-        if levels is None:
-            return -np.log(np.maximum(pixels / self.open_beam, DARKEST)) if self.open_beam else pixels
-        dark, response = levels
+        """A ray that left no light says only that it met much, so it counts as missing.
+
+        So do a pixel and a frame that are far darker than those on both sides: they saw no beam.
+        """
+        if levels is None and not self.open_beam:
+            return pixels
+        dark, response = levels or (0, self.open_beam)
         transmission = (pixels - dark) / response
-        return -np.log(np.where(transmission > DARKEST, transmission, np.nan))
+        lit = (transmission > DARKEST) & ~_is_dip(transmission, -1)
+        lit &= ~_is_dip(np.nan_to_num(transmission).mean(axis=-1, keepdims=True), -2)
+        return -np.log(np.where(lit, transmission, np.nan))
 
     def centre(self, read: Reader, degrees: np.ndarray) -> float:
         """The position of the axis, from a few projections in a few bands of slices."""
@@ -103,6 +108,14 @@ class Detector:
             total += np.nansum(values, axis=0)
             count += np.isfinite(values).sum(axis=0)
         return (total / np.where(count, count, np.nan))[:, None]
+
+
+def _is_dip(light: np.ndarray, axis: int) -> np.ndarray:
+    """Against the two places on either side, so that a dip may be two wide."""
+    light = np.moveaxis(light, axis, 0)
+    padded = np.pad(light, [(2, 2)] + [(0, 0)] * (light.ndim - 1), "reflect")
+    around = np.fmin(np.fmax(padded[:-4], padded[1:-3]), np.fmax(padded[3:-1], padded[4:]))
+    return np.moveaxis(light < DEAD * around, 0, axis)
 
 
 def bridged(lines: np.ndarray) -> np.ndarray:

@@ -37,6 +37,7 @@ from nltile.tiling.frame import Frame
 
 LARGEST_SLICE = 2048
 CHANCE = 1.25  # a σ from the moments may be this many times too small by chance
+OUTSHINES = 4  # times the flats; a beam drifts by less
 CUT_OFF = 0.25  # of the longest line integrals
 # Fitted by benchmarks/fit/tasks.py, group "tomography". The last level is for as many angles as columns.
 NOISELESS = Difficulty(start=12, end=2, steps=12, weight=0.6, memory=0.35, pace=0.7)
@@ -172,6 +173,10 @@ class Tomography(Task):
         lines = self.noise_sample()
         if self.fields and all(np.isnan(part).all() for part in (middle, *lines)):
             raise InputError("The flats and the projections must be brighter than the darks, but are not.")
+        if self.fields and np.mean(middle < -np.log(OUTSHINES)) > 0.5:
+            raise InputError(
+                "The projections are far brighter than the flats, which must show the open beam."
+            )
         centre = detector.centre(self._read, self.angles) if self.centre is None else self.centre
         lines = list(map(without_rings, lines)) if self.job.destripe else lines
         middle = bridged(without_rings(middle) if self.job.destripe else middle)
@@ -182,14 +187,24 @@ class Tomography(Task):
         learnt = {"flat": detector.open_beam, "centre": centre, "cut off": float(_is_cut_off(middle))}
         return replace(survey, learnt=learnt)
 
+    def doubts(self) -> list[str]:
+        doubts = super().doubts()
+        if len(self.angles) > 2 and np.ptp(self.angles) <= 2 * np.pi + 1e-3:
+            doubts.append(f"its angles span only {np.ptp(self.angles):.3g}°; they must not be in radians")
+        return doubts
+
     def remarks(self, survey: Survey) -> list[str]:
         if not survey.learnt.get("cut off") or self.job.size:
             return []
-        return ["The object seems wider than the detector; a --size that covers it avoids a bright rim."]
+        counts = "" if self.fields or self.job.transmission else " Counts need --flats or --transmission."
+        return [
+            f"The object seems wider than the detector; a --size that covers it avoids a bright rim.{counts}"
+        ]
 
     def findings(self, survey: Survey) -> str:
         found = f"\nCentre of rotation: {survey.learnt['centre']:g}" if self.centre is None else ""
-        return super().findings(survey) + found
+        angles = f"Angles: {len(self.angles):,}, from {self.angles[0]:g}° to {self.angles[-1]:g}°\n"
+        return angles + super().findings(survey) + found
 
     def keeps_label(self, name: str) -> bool:
         return False

@@ -192,3 +192,26 @@ def test_refusals(arguments, words, here):
     source, *flags = arguments.split()
     assert_refused(cli("tomography", source, "out.zarr", *flags), words)
     assert not Path("out.zarr").exists()
+
+
+@pytest.mark.parametrize("place", [np.s_[20], np.s_[:, 1, 25], np.s_[:, :, 30:32], np.s_[7, 0, 18]])
+def test_frames_and_pixels_that_saw_no_beam_are_left_out(place):
+    counts = COUNTS.copy()
+    counts[place] = np.broadcast_to(DARKS[0] + 3, counts.shape)[place]
+    assert error(nltile.tomography(counts, flats=FLATS, darks=DARKS, centre=CENTRE, **FAST)) < 1.1 * GOOD
+
+
+def test_a_dead_column_in_transmission_is_left_out():
+    light = np.exp(-chords(HALF_TURN)).swapaxes(0, 1)
+    light[::2, :, 25] = 0
+    light[1, :, 25] = 1e-3
+    assert error(nltile.tomography(light, transmission=True, centre=CENTRE, axes="zyx", **FAST)) < 2 * GOOD
+
+
+def test_mistaken_flats_and_angles_are_pointed_out(here, in_threads):
+    with pytest.raises(nltile.InputError, match="brighter than the flats"):
+        nltile.tomography(COUNTS, flats=DARKS)
+    np.save("lines.npy", chords(HALF_TURN)[:, 0])
+    np.savetxt("angles.txt", np.radians(HALF_TURN))
+    ran = cli("tomography", "lines.npy", "out.zarr", "--angles", "angles.txt", "--preset", "fast")
+    assert "radians" in ran.err and "Angles: 60, from 0° to 3.08923°" in ran.err
