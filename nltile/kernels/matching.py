@@ -1,8 +1,7 @@
 """Find the patches most like a reference patch.
 
-The guide is in pairs of 16-bit integers: each pixel with the one to its right. Differences wrap around at
-4,096 σ, so a distant patch may by rare chance be taken. The regression sees the true values, and does not mix
-it in.
+The guide is in pairs of 16-bit integers: each pixel with the one to its right. Differences wrap around, so a
+distant patch may by rare chance be taken. The regression sees the true values, and does not mix it in.
 """
 
 from typing import NamedTuple
@@ -36,7 +35,6 @@ Triple = tuple[int, int, int]
 ROWS = 8  # candidate rows scored together; each loaded row of pixels serves all of them
 TAG_MASK = 4095  # a key's low bits number its candidate, so a search has at most 4,096
 SMALLEST = 1e-12  # keeps keys out of the denormals, which are slow
-QUANTA = 8  # of the guide, to a σ; rounding then adds a thousandth to the noise's variance
 
 
 class Search(NamedTuple):
@@ -81,9 +79,9 @@ def search_in(window: Triple, patch: Triple, shape: tuple[int, ...], *, paired: 
 
 
 @kernel
-def make_guide(start: np.ndarray, end: np.ndarray, share: float, sigma: float, out: np.ndarray) -> None:
-    """From start + share (end - start), on laid-out arrays."""
-    before, after = splat((1 - share) * QUANTA / sigma), splat(share * QUANTA / sigma)
+def make_guide(start: np.ndarray, end: np.ndarray, share: float, quantum: float, out: np.ndarray) -> None:
+    """start + share (end - start) in quanta, on laid-out arrays."""
+    before, after = splat((1 - share) / quantum), splat(share / quantum)
     for at in range(0, out.size, LANES):
         own = fma(load(end, at), after, load(start, at) * before)
         right = fma(load(end, at + 1), after, load(start, at + 1) * before)

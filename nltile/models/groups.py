@@ -48,6 +48,7 @@ CUBE_SCHEDULES = SCHEDULES | {
     3: [Pass(0.3, 1, 1, 1.0, 2.05, 32), Pass(0.46, 0, 1, 0.405, 1.18), Pass(1, 0, 0.15, 0.2, 1.107)]
 }
 CUBE_INVERSE = Pass(1, 0.7, 1, 1, 1.7)
+INVERSE_QUANTUM = 1 / 32  # of a grey level, so that tiles whose estimates differ a little still match alike
 ROUGH_STEPS = 4  # the first ones, which find only the coarse shapes, and have smaller groups to save time
 
 
@@ -138,8 +139,10 @@ class Groups(Model):
             step = INVERSE._replace(guide=GAP_GUIDE, gain=GAP_GAIN)
 
         def prior(source: np.ndarray, last: np.ndarray, level: float, count: int) -> np.ndarray:
-            own = step._replace(most=16) if self.form is Form.CUBES and count < ROUGH_STEPS else step
-            result = tile.filter(tile.lay_out(last), tile.lay_out(source), frame.read, count, own, level)
+            scaled = step._replace(ridge=step.ridge * level**2, quantum=INVERSE_QUANTUM)
+            if self.form is Form.CUBES and count < ROUGH_STEPS:
+                scaled = scaled._replace(most=16)
+            result = tile.filter(tile.lay_out(last), tile.lay_out(source), frame.read, count, scaled)
             return tile.part(result, frame.read, source.ndim)
 
         return anneal(data, prior, self.passes / Groups.passes)

@@ -33,6 +33,7 @@ class Pass(NamedTuple):
     ridge: float  # per pixel of a patch, in noise variances
     gain: float  # over-relaxation; a pilot that still holds noise would otherwise leave too much
     most: int = 128  # patches in a group; regressed on a noisy pilot, a large group would fit the noise
+    quantum: float = 1 / 16  # to which the guide is rounded; with a finer one, steep slopes would wrap around
 
 
 class Shape(NamedTuple):
@@ -78,18 +79,16 @@ class Passes:
     def part(self, image: np.ndarray, box: Box, rank: int) -> np.ndarray:
         return box.cut(image if rank == 4 else image[:, 0], self.box)
 
-    def filter(
-        self, last: np.ndarray, noisy: np.ndarray, wanted: Box, number: int, step: Pass, sigma: float = 1
-    ) -> np.ndarray:
+    def filter(self, last: np.ndarray, noisy: np.ndarray, wanted: Box, number: int, step: Pass) -> np.ndarray:
         shape = self.shape
         guide = buffer(*noisy.shape[1:])
-        make_guide(last, noisy, step.guide, sigma, guide)
+        make_guide(last, noisy, step.guide, step.quantum, guide)
         images = guide, _between(last, noisy, step.pilot), _between(last, noisy, step.source)
         paired = shape.window[2] == PAIRED
         search = search_in(shape.window, shape.patch, noisy.shape, paired=paired)
         layout, work = prepare(self.deep, self.taper, min(shape.group, step.most), search)
         known = tuple(self.taper), (0,) * (1 + paired)
-        ridge = step.ridge * sigma**2 * math.prod(shape.patch)
+        ridge = step.ridge * math.prod(shape.patch)
         shifts = np.add(GRID_SHIFTS[number % len(GRID_SHIFTS)], number // len(GRID_SHIFTS))
         sides = (math.inf, *(STACK_BLOCK if shape.span[0] > 1 else PLANE_BLOCK))
         blocks = (self._references(axis, wanted, shifts[axis], sides[axis]) for axis in range(3))

@@ -58,7 +58,7 @@ def test_group_filter(patch, group, window, channels, shape):
     layout, work = groups.prepare(deep, taper, group, search)
     known = tuple(taper), (0,) * (1 + paired)
     rounded = buffer(*sums.shape[1:])
-    make_guide(laid[1], laid[0], 1.0, 1.0, rounded)
+    make_guide(laid[1], laid[0], 1.0, 1 / 8, rounded)
     images = rounded, *laid[1:]
     groups.filter_groups(images, lattices, known, 30.0, 1.2, search, layout, work, sums, trust)
     groups.normalise(sums, trust, deep, tuple(taper), buffer(16 + sums.shape[-1]))
