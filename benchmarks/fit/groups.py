@@ -27,7 +27,7 @@ def schedule_numbers(schedule: list[Pass]) -> Iterator[Number]:
             number = Number(f"pass {index + 1} {name}", value, partial(put, index, name))
             if name == "gain":
                 yield excess(number)
-            elif name == "ridge" or 0 < value < 1:
+            elif name == "ridge" or (name != "quantum" and 0 < value < 1):
                 yield number
 
 
