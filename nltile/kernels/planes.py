@@ -95,14 +95,20 @@ def mixed(matrix: np.ndarray, image: np.ndarray) -> np.ndarray:
     return out
 
 
-def bent(values: np.ndarray, knots: np.ndarray, images: np.ndarray) -> np.ndarray:
+class Polyline:
     """The piecewise linear map of each knot to its image, straight beyond the outer ones. NaN stays."""
-    slopes = np.diff(images) / np.diff(knots)
-    hinges = np.stack([knots[1:-1], np.diff(slopes)], axis=1).astype(np.float32)
-    out = buffer(*np.shape(values))
-    out[...] = values
-    _bend(out.reshape(-1), images[0] - slopes[0] * knots[0], slopes[0], hinges)
-    return out
+
+    def __init__(self, knots: np.ndarray, images: np.ndarray) -> None:
+        slopes = np.diff(images) / np.diff(knots)
+        self.offset = images[0] - slopes[0] * knots[0]
+        self.slope = slopes[0]
+        self.hinges = np.stack([knots[1:-1], np.diff(slopes)], axis=1).astype(np.float32)
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        out = buffer(*np.shape(values))
+        out[...] = values
+        _bend(out.reshape(-1), self.offset, self.slope, self.hinges)
+        return out
 
 
 @kernel

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from nltile.kernels.planes import bent
+from nltile.kernels.planes import Polyline
 
 KNOTS = 30  # of the piecewise linear transform that evens a bend out
 SMALLEST_ROOT = 1.5**0.5  # the transform of a count of zero
@@ -48,7 +48,7 @@ class Curve:
     def stabilise(self, values: np.ndarray) -> np.ndarray:
         """From (brightness - centre) / sigma to values whose noise has unit variance."""
         values = self._anscombe(values)
-        return bent(values, *self._knots) if self.bend else values
+        return self._bending(values) if self.bend else values
 
     def evened(self, brightness: np.ndarray) -> np.ndarray:
         """The same from the image's own values."""
@@ -56,13 +56,18 @@ class Curve:
 
     def restore(self, means: np.ndarray) -> np.ndarray:
         """The inverse for means of stabilised values, which lie about 1 to either side of them."""
-        return self._unbiased_inverse(bent(means, *self._inverse_knots) if self.bend else means)
+        return self._unbiased_inverse(self._unbending(means) if self.bend else means)
 
     @cached_property
-    def _inverse_knots(self) -> tuple[np.ndarray, np.ndarray]:
+    def _bending(self) -> Polyline:
+        return Polyline(*self._knots)
+
+    @cached_property
+    def _unbending(self) -> Polyline:
         knots, images = self._knots
         at = np.sort([*images, *(images[0] - [1, 2]), *(images[-1] + [1, 2])])
-        return at, (bent(at - 1, images, knots) + bent(at + 1, images, knots)) / 2
+        back = Polyline(images, knots)
+        return Polyline(at, (back(at - 1) + back(at + 1)) / 2)
 
     @cached_property
     def _knots(self) -> tuple[np.ndarray, np.ndarray]:

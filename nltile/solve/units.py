@@ -29,7 +29,8 @@ class Units:
         with np.errstate(all="ignore"):
             for plane, channel in zip(out, channels, strict=True):
                 centre, scale = self._exact(channel)
-                np.divide(pixels[channel] - centre, scale, out=plane, casting="same_kind")
+                shifted = np.subtract(pixels[channel], centre, out=plane if centre.itemsize == 4 else None)
+                np.divide(shifted, scale, out=plane, casting="same_kind")
                 if not -FURTHEST <= plane.min() <= plane.max() <= FURTHEST:
                     plane[np.abs(plane) > FURTHEST] = np.nan
                 if self.header.nodata is not None:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import fft
 
-from nltile.kernels.planes import bent, laid_out
+from nltile.kernels.planes import Polyline, laid_out
 from nltile.models import polishing
 from nltile.noise.blocks import CELL_EDGES, Blocks
 from nltile.noise.places import Places
@@ -51,8 +51,8 @@ def test_polishing():
     np.testing.assert_allclose(result[0, :, :45], estimate + 0.5 * sums / weights, atol=1e-4)
 
 
-def test_bent():
+def test_polyline():
     values = np.array([*np.linspace(-3, 6, 40), np.nan])
     knots, images = np.array([-1.0, 0, 2, 3]), np.array([5.0, 7, 8, 11])
     expected = np.interp(values, [-11, *knots, 13], [-15, *images, 41])
-    np.testing.assert_allclose(bent(values, knots, images), expected, atol=1e-5)
+    np.testing.assert_allclose(Polyline(knots, images)(values), expected, atol=1e-5)
