@@ -143,10 +143,12 @@ class PatchL2(Nonlocal):
         grey = [np.pad(window.mean(axis=0), self.patch // 2, "symmetric") for window in windows]
         every = max(sum(plane.size for plane in grey) // MOST_PATCHES, 1) | 1
         views = (sliding_window_view(plane, (self.patch,) * 2) for plane in grey)
-        patches = np.concatenate([view.reshape(-1, self.patch**2)[::every] for view in views])
+        chosen = [view[np.divmod(range(0, view[..., 0, 0].size, every), view.shape[1])] for view in views]
+        patches = np.concatenate(chosen).reshape(-1, self.patch**2)
         known = np.isfinite(patches)
         patches = np.where(known, patches - (patches[known].mean() if known.any() else 0), 0)
-        pairs = np.maximum(np.einsum("ni,nj->ij", known * 1.0, known * 1.0), 1)
+        flags = known.astype(np.float32)
+        pairs = np.maximum(flags.T @ flags, 1)  # whole numbers, so exact in any order
         vectors = np.linalg.eigh(np.einsum("ni,nj->ij", patches, patches) / pairs)[1].T[::-1]
         return vectors[: self.components].ravel().tolist()
 
