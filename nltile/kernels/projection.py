@@ -28,6 +28,15 @@ def _taps(turns: float, cells: int, table: np.ndarray) -> tuple[int, Vector]:
     return first + cells * (first < 0), fma(splat(fine - row), after - before, before)
 
 
+@inner
+def _locate(grid: np.ndarray, y: float, x: float, table: np.ndarray, work: np.ndarray) -> tuple[int, Vector]:
+    """A sample's first cell as a flat index, and its weights along x. Those along y go into `work`."""
+    top, down = _taps(y, grid.shape[0] - TAPS, table)
+    left, across = _taps(x, grid.shape[1] - TAPS, table)
+    store(work, 0, down)
+    return 2 * (top * grid.shape[1] + left), across
+
+
 @kernel
 def sample_lines(
     grid: np.ndarray, steps: np.ndarray, table: np.ndarray, work: np.ndarray, lines: np.ndarray
@@ -36,12 +45,10 @@ def sample_lines(
     stride = 2 * grid.shape[1]
     for line in range(len(lines)):
         for n in range(lines.shape[1]):
-            top, down = _taps(n * steps[line, 0], grid.shape[0] - TAPS, table)
-            left, across = _taps(n * steps[line, 1], grid.shape[1] - TAPS, table)
-            store(work, 0, down)
+            corner, across = _locate(grid, n * steps[line, 0], n * steps[line, 1], table, work)
             total = splat(0)
             for y in range(TAPS):
-                total = fma(splat_at(work, 2 * y), load(grid, (top + y) * stride + 2 * left), total)
+                total = fma(splat_at(work, 2 * y), load(grid, corner + y * stride), total)
             total *= across
             lines[line, n, 0] = lane_sum(total * load(REAL, 0))
             lines[line, n, 1] = lane_sum(total * load(IMAGINARY, 0))
@@ -54,11 +61,9 @@ def spread_lines(
     stride = 2 * grid.shape[1]
     for line in range(len(lines)):
         for n in range(lines.shape[1]):
-            top, down = _taps(n * steps[line, 0], grid.shape[0] - TAPS, table)
-            left, across = _taps(n * steps[line, 1], grid.shape[1] - TAPS, table)
-            store(work, 0, down)
+            corner, across = _locate(grid, n * steps[line, 0], n * steps[line, 1], table, work)
             real = splat(lines[line, n, 0]) * load(REAL, 0)
             row = fma(splat(lines[line, n, 1]), load(IMAGINARY, 0), real) * across
             for y in range(TAPS):
-                at = (top + y) * stride + 2 * left
+                at = corner + y * stride
                 store(grid, at, fma(splat_at(work, 2 * y), row, load(grid, at)))
