@@ -2,19 +2,21 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test quick check lint bench
+.PHONY: demo test test-all check lint bench
+
+# A process that runs out of tests takes some from the other.
+PYTEST := $(BIN)/pytest --numprocesses 2 --dist worksteal
 
 demo: $(VENV)/.demo
 	$(BIN)/nltile demo
 
-# Much of the time is spent waiting for clusters, so two files run at once.
 test: $(VENV)/.dev
-	$(BIN)/pytest --numprocesses 2 --dist loadfile $(TESTS)
+	$(PYTEST) -m "not lengthy" $(TESTS)
 
-quick:
-	$(MAKE) test TESTS="-m 'not slow and not lengthy'"
+test-all: test
+	$(PYTEST) -m lengthy $(TESTS)
 
-check: lint quick
+check: lint test
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

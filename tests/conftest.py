@@ -1,3 +1,4 @@
+import gc
 import os
 import pkgutil
 import shutil
@@ -20,10 +21,15 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+# The libraries make a million lasting objects, and sweeping them would take a tenth of the time.
+gc.set_threshold(200_000)
+
+
 def pytest_itemcollected(item):
-    is_another_models_pin = item.name.startswith("test_psnr_is_as_pinned") and "groups" not in item.name
-    if is_another_models_pin or {"client", "browser", "s3_server", "web"} & set(item.fixturenames):
-        item.add_marker("slow")
+    if "s3_server" in item.fixturenames:
+        item.add_marker("s3")
+    if {"browser", "s3_server"} & set(item.fixturenames):
+        item.add_marker("lengthy")
 
 
 @pytest.fixture

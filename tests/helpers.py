@@ -66,6 +66,12 @@ def as_bytes(image):
     return np.rint(image).clip(0, 255).astype(np.uint8)
 
 
+def in_turn(*choices):
+    """Cases in which each value occurs at least once, in place of all combinations."""
+    lists = [list(values) for values in choices]
+    return [tuple(values[n % len(values)] for values in lists) for n in range(max(map(len, lists)))]
+
+
 def psnr(result, truth):
     return 10 * np.log10(255**2 / max(np.mean((np.asarray(result, float) - truth) ** 2), 1e-20))
 
@@ -139,12 +145,12 @@ def assert_refused(ran, *words):
 @contextlib.contextmanager
 def meddling(stage, action, after=1):
     """Does something once, when a stage has recorded some tiles. Threads then run one tile at a time."""
-    add = Ledger.add
+    add, pending = Ledger.add, [action]
 
     def adding(ledger, record):
         add(ledger, record)
-        if ledger.name == stage and ledger.recorded.sum() == after:
-            action()
+        if pending and ledger.name == stage and ledger.recorded.sum() == after:
+            pending.pop()()
 
     with mock.patch.object(Ledger, "add", adding), mock.patch("nltile.launch.workers.cores", lambda: 1):
         yield

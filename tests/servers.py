@@ -5,10 +5,13 @@ from collections import Counter
 from contextlib import contextmanager
 from pathlib import Path
 
+import pytest
 from moto.server import DomainDispatcherApplication, create_backend_app
 from werkzeug.serving import WSGIRequestHandler, make_server
 from werkzeug.utils import send_file
 from werkzeug.wrappers import Request, Response
+
+ON_S3 = [pytest.mark.s3, pytest.mark.lengthy]  # for a case that asks for the server by name
 
 
 class Silent(WSGIRequestHandler):

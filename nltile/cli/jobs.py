@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from nltile.cli.flags import Printing, Running
+from nltile.launch import queues
 from nltile.tiling.box import Halo
 
 if TYPE_CHECKING:
@@ -40,8 +41,6 @@ def status(
 
 def cancel(out: JobOut) -> None:
     """Stop a job, and keep its finished tiles."""
-    from nltile.launch import queues
-
     workspace = _workspace(out)
     facts = _status(workspace)
     deadline = time.monotonic() + CANCEL_SECONDS
@@ -49,7 +48,7 @@ def cancel(out: JobOut) -> None:
         print(f"{out} is not running; it is {facts['state']}.")
         return
     if "queued" in facts["driver"]:
-        queues.withdraw(facts["driver"]["kind"], facts["driver"]["queued"])
+        queues.withdraw(_batch_job(facts["driver"]))
         workspace.set_state("cancelled")
         workspace.lease.release()
     else:
@@ -111,12 +110,14 @@ def _workspace(out: str) -> "Workspace":
     return Workspace.beside(out)
 
 
+def _batch_job(driver: dict[str, Any]) -> queues.BatchJob:
+    return queues.BatchJob(driver["kind"], driver["queued"], driver.get("cluster", ""))
+
+
 def _status(workspace: "Workspace") -> dict[str, Any]:
     """A driver that was taken off the queue before it started could not say so itself."""
-    from nltile.launch import queues
-
     driver = workspace.lease.holder()
-    if driver and "queued" in driver and not queues.is_queued(driver["kind"], driver["queued"]):
+    if driver and "queued" in driver and not queues.is_queued(_batch_job(driver)):
         with suppress(OSError):
             if workspace.lease.holder() == driver:
                 workspace.lease.release()

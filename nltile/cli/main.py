@@ -3,8 +3,10 @@
 import gc
 import io
 import logging
+import os
 import signal
 import sys
+import threading
 import traceback
 from collections.abc import Callable
 from typing import Annotated, NoReturn
@@ -16,9 +18,11 @@ from nltile.cli.debugging import Debug, is_debugging, quiet_log
 from nltile.cli.flags import add_command
 from nltile.cli.restoring import task_command
 from nltile.errors import InputError, RunError, cause
+from nltile.images.retries import has_given_up
 from nltile.job.tasks import JOBS
 from nltile.version import __version__
 
+STOP_SECONDS = 5
 # With the arguments of the example that ends each one's help.
 COMMANDS: dict[Callable[..., None], str] = {
     service.run: "batch.toml --cluster slurm.toml",
@@ -72,6 +76,10 @@ app = make_app()
 def _stop(number: int, frame: object) -> NoReturn:
     signal.signal(number, signal.SIG_DFL)  # a second signal ends the process at once
     print("\nInterrupted; run the same command again to carry on.", file=sys.stderr)
+    # A kill loses nothing, so a store that does not answer, or a long tile, is not waited for.
+    deadline = threading.Timer(STOP_SECONDS, os._exit, (130,))
+    deadline.daemon = True
+    deadline.start()
     raise KeyboardInterrupt
 
 
@@ -89,6 +97,8 @@ def run(arguments: list[str]) -> int:
         except (OSError, MemoryError) as error:
             return _fail(f"{getattr(error, 'filename', None) or 'Stopped'}: {cause(error)}.", 1)
         except Exception as error:
+            if has_given_up(error):
+                return _fail(f"Stopped: {cause(error)}.", 1)
             return _fail(
                 f"Stopped unexpectedly ({type(error).__name__}: {cause(error)}); --debug shows where.", 1
             )

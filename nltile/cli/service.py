@@ -2,7 +2,7 @@
 
 import json
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -49,6 +49,7 @@ def _run_many(kind: type[Job], jobs: list[dict[str, Any]], running: Running, dry
     from nltile.launch.clusters import hosted
     from nltile.launch.workers import Scheduler, local_profile
     from nltile.machine import cores, memory
+    from nltile.progress import Progress
 
     failures = []
     workers = chosen_workers(running)
@@ -57,7 +58,9 @@ def _run_many(kind: type[Job], jobs: list[dict[str, Any]], running: Running, dry
             profile = chosen_profile(running) or local_profile(
                 max(min(cores(), memory() // 2_000_000_000), 1)
             )
-            workers = Scheduler(stack.enter_context(hosted(profile)), running.wait)
+            workers = Scheduler(
+                stack.enter_context(hosted(profile, Progress(command_line=True))), running.wait
+            )
         for arguments in jobs:
             try:
                 start(kind.of(arguments), running, workers, dry_run=dry_run)
@@ -80,7 +83,7 @@ def up(
     """Start a cluster that stays, and write its scheduler file."""
     from nltile.cli.starting import chosen_profile
     from nltile.launch import batch
-    from nltile.launch.clusters import start_host
+    from nltile.launch.clusters import output_beside, start_host
     from nltile.launch.workers import local_profile
     from nltile.machine import cores
 
@@ -92,7 +95,7 @@ def up(
         )
     if chosen.kind != "local":
         batch.require_queue(chosen)
-    _, contact = start_host(chosen, str(scheduler_file.absolute()))
+    _, contact = start_host(chosen, str(scheduler_file.absolute()), output_beside(scheduler_file))
     words = f"The cluster is up; use --scheduler {scheduler_file}\nDashboard: {contact['dashboard']}/nltile"
     print(json.dumps(contact) if local.as_json else words)
 
@@ -101,6 +104,7 @@ def down(scheduler_file: SchedulerFile = SCHEDULER_FILE) -> None:
     """End a cluster, and cancel its batch jobs."""
     import time
 
+    from nltile.launch.clusters import output_beside
     from nltile.launch.workers import Scheduler
 
     if not scheduler_file.exists():
@@ -118,4 +122,6 @@ def down(scheduler_file: SchedulerFile = SCHEDULER_FILE) -> None:
         if not scheduler_file.exists():
             break
         time.sleep(0.1)
+    with suppress(OSError):
+        output_beside(scheduler_file).unlink()
     print("The cluster is down.")

@@ -13,11 +13,13 @@ from array import array
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from functools import lru_cache
+from dataclasses import replace
+from functools import lru_cache, partial
 from typing import Any
 
 from nltile.engine.executors import TICK, Executor, Failure, Outcomes, TileFunction, attempt
 from nltile.errors import RunError, cause
+from nltile.images import retries
 from nltile.state.ledger import Record
 from nltile.version import build
 
@@ -43,11 +45,21 @@ def run_tiles(version: str, topic: str, pickled: bytes, tiles: Sequence[int]) ->
             Failure(tile, f"a worker has nltile {build()}, but the driver has {version}") for tile in tiles
         ]
     # Dask restarts a retired worker's task in silence, and would do so for ever. So long tasks own up.
-    announcing = threading.Timer(LONG_SECONDS, get_worker().log_event, (topic, tiles[0]))
+    tell_driver = partial(get_worker().log_event, topic)
+    announcing = threading.Timer(LONG_SECONDS, tell_driver, (tiles[0],))
     announcing.start()
+    retries.LISTENERS.append(tell_driver)
     try:
-        return deque(attempt(_unpickled(pickled), tile) for tile in tiles)
+        outcomes = deque[Record | Failure]()
+        for tile in tiles:
+            last = outcomes[-1] if outcomes else None
+            if isinstance(last, Failure) and last.store_is_gone:  # each would wait as long again
+                outcomes.append(replace(last, tile=tile, traceback=""))
+            else:
+                outcomes.append(attempt(_unpickled(pickled), tile))
+        return outcomes
     finally:
+        retries.LISTENERS.remove(tell_driver)
         announcing.cancel()
 
 
@@ -80,9 +92,10 @@ class DaskExecutor(Executor):
         starts, tries = Counter[int](), Counter[int]()
         arrivals: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self.staffed_at = time.monotonic()
+        was_gone = False
         try:
             with suppress(Exception):  # a lost scheduler is reported below
-                self.client.subscribe_topic(topic, lambda event: arrivals.put(int(event[1])))
+                self.client.subscribe_topic(topic, lambda event: arrivals.put(event[1]))
             while True:
                 while len(self.running) < self._window() and (
                     chosen := [again.popleft()] if again else list(itertools.islice(waiting, batch))
@@ -99,13 +112,20 @@ class DaskExecutor(Executor):
                 except queue.Empty:
                     yield None
                     continue
+                if isinstance(future, str):  # a worker tries a store again
+                    retries.announce(future)
+                    continue
                 if isinstance(future, int):  # a long task, by its first tile, is under way
                     starts[future] += 1
                     if starts[future] > tries[future] + TRIES:
                         yield Failure(future, OUTLASTS)
                     continue
-                for outcome in self._outcomes(future):
-                    may_retry = tries[outcome.tile] + 1 < TRIES
+                outcomes = self._outcomes(future)
+                # One task that a store fails may have had bad luck. Two in a row mean that it is down.
+                is_gone = any(isinstance(outcome, Failure) and outcome.store_is_gone for outcome in outcomes)
+                is_down, was_gone = is_gone and was_gone, is_gone
+                for outcome in outcomes:
+                    may_retry = tries[outcome.tile] + 1 < TRIES and not is_down
                     if isinstance(outcome, Failure) and may_retry and not outcome.bad_input:
                         why = f"{outcome.cause}\n{outcome.traceback}"
                         log.warning("Tile %d of %s is tried again: %s", outcome.tile, name, why)

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from nltile.errors import InputError, RunError, WorkerTraceback, cause
+from nltile.images.retries import has_given_up
 from nltile.state.ledger import Record
 from nltile.tiling.grid import Grid
 from nltile.version import build
@@ -33,6 +34,7 @@ class Failure:
     cause: str
     bad_input: bool = False
     traceback: str = ""  # as text, since it comes from another process
+    store_is_gone: bool = False  # a store failed every attempt at a call
 
 
 Outcomes = Generator[Record | Failure | None, None, None]
@@ -57,7 +59,9 @@ def attempt(function: TileFunction, tile: int) -> Record | Failure:
     try:
         checksum, sums, change = function(tile)
     except Exception as error:
-        return Failure(tile, cause(error), isinstance(error, InputError), traceback.format_exc())
+        store_is_gone = has_given_up(error)
+        bad_input = isinstance(error, InputError) and not store_is_gone
+        return Failure(tile, cause(error), bad_input, traceback.format_exc(), store_is_gone)
     return Record(tile, checksum, round(time.perf_counter() - start, 3), sums, change, build())
 
 

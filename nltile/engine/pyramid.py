@@ -11,6 +11,7 @@ from nltile.engine.stores import Shards
 from nltile.images.dtypes import quantised
 from nltile.images.header import Header
 from nltile.images.zarr_writer import Pyramid, ZarrLevel
+from nltile.tiling.box import Box
 from nltile.tiling.grid import Grid
 
 BLOCK_CHUNKS = 2  # along y and x, of a solid level's tile that are made at once
@@ -23,8 +24,17 @@ def level_stages(pyramid: Pyramid, writing: Stage, prefix: str = "") -> list[Sta
     for number, (finer, coarser) in enumerate(itertools.pairwise(pyramid.levels), 1):
         store = Shards(coarser)
         function = partial(halve_tile, finer, store)
-        stages.append(Stage(f"{prefix}level-{number}", store, function, (Reading(stages[-1]),), copies=True))
+        reading = Reading(stages[-1], source=partial(_source, finer.header, coarser.header))
+        stages.append(Stage(f"{prefix}level-{number}", store, function, (reading,), copies=True))
     return stages
+
+
+def _source(finer: Header, coarser: Header, box: Box) -> Box:
+    """Return the box of the finer level that a box of the coarser one is made from."""
+    volume = box.front // coarser.depth
+    factor = 2 if coarser.depth < finer.depth else 1, 2, 2
+    within = box.relative_to((volume * coarser.depth, 0, 0)).scaled(factor) & finer.box.at(0, finer.depth)
+    return within.placed_at((volume * finer.depth, 0, 0))
 
 
 def halve_tile(finer: ZarrLevel, coarser: Shards, index: int) -> Result:
@@ -37,13 +47,10 @@ def halve_tile(finer: ZarrLevel, coarser: Shards, index: int) -> Result:
     blocks = Grid(
         own, BLOCK_CHUNKS * side if finer.solid else min(finer.shard, LARGEST_BLOCK), depth, own.shape[0]
     )
-    volume = tile.core.front // coarser.level.header.depth
-    front = tile.core.front - volume * coarser.level.header.depth
     pixels = np.empty((header.channels, *own.shape), header.dtype)
     for block, channel in itertools.product(blocks.touching(own), range(header.channels)):
-        box = block.core.placed_at((front, tile.core.top, tile.core.left))
-        box = box.scaled((1 + along_z, 2, 2)) & header.box.at(0, header.depth)
-        given = finer.read(box.placed_at((volume * header.depth, 0, 0)), slice(channel, channel + 1))[0]
+        box = _source(header, coarser.level.header, block.core.placed_at(tile.core.start))
+        given = finer.read(box, slice(channel, channel + 1))[0]
         made = halved(given, header) if along_z else [halved(plane, header) for plane in given]
         pixels[channel][block.core.within(own)] = made
     return Result(coarser.write(tile, pixels))

@@ -1,10 +1,11 @@
 """Join parts into one file, carrying on from whatever an interrupted attempt has left."""
 
-import zlib
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import NamedTuple
 
+from nltile.errors import RunError
+from nltile.images.folder import checksum
 from nltile.images.storage import write_in_pieces
 
 
@@ -23,10 +24,12 @@ def assemble(path: Path, parts: Iterable[Part], check: Callable[[], None]) -> in
             check()
             start = file.tell()
             data = file.read(part.size)
-            if len(data) < part.size or zlib.crc32(data) != part.checksum:
+            if len(data) < part.size or checksum([data]) != part.checksum:
                 data = part.fetch()
+                if checksum([data]) != part.checksum:
+                    raise RunError(f"A part of {path} is damaged in scratch.")
                 file.seek(start)
                 write_in_pieces(file, data)
-            whole = zlib.crc32(data, whole)
+            whole = checksum([data], whole)
         file.truncate()
     return whole

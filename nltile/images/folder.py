@@ -1,15 +1,16 @@
 """Named byte strings, stored or in memory."""
 
-import zlib
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
+from imagecodecs import deflate_crc32
+
+from nltile.images.fence import Fence
 from nltile.images.storage import discard, read_bytes, write_whole
 
-PARTIAL = ".partial"  # holds files while they are written
-MISSING, EMPTY = -1, -2  # in place of a checksum, which is never negative
+MISSING, EMPTY, CORRUPT = -1, -2, -3  # in place of a checksum, which is never negative
 
 
 class Folder(Protocol):
@@ -28,9 +29,13 @@ class StoredFolder:
     """On a disk or in an object store."""
 
     root: Path
+    fence: Fence | None = None  # for a folder that another job may use later
 
     def put(self, key: str, data: bytes | memoryview) -> None:
-        write_whole(self.root / key, data, staging=self.root / PARTIAL)
+        if self.fence:
+            self.fence.write(self.root, key, data)
+        else:
+            write_whole(self.root / key, data)
 
     def get(self, key: str, start: int = 0, stop: int | None = None) -> bytes:
         return read_bytes(self.root / key, start, stop)
@@ -57,8 +62,9 @@ class MemoryFolder:
 
 
 def checksum(parts: Iterable[bytes | memoryview], value: int = 0) -> int:
+    """Return zlib's CRC-32, which libdeflate computes five times as fast."""
     for part in parts:
-        value = zlib.crc32(part, value)
+        value = deflate_crc32(part, value)  # type: ignore[arg-type]
     return value
 
 
@@ -73,7 +79,7 @@ def stored_checksum(folder: Folder, keys: Iterable[str]) -> int:
                 part = folder.get(key, size, size + block)
             except (FileNotFoundError, NotADirectoryError):
                 return MISSING
-            value, size = zlib.crc32(part, value), size + len(part)
+            value, size = checksum([part], value), size + len(part)
             if len(part) < block:
                 break
         if size == 0:

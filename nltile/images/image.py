@@ -72,7 +72,7 @@ class Image:
         stored = self.stored_box(box).at(box.front % self.header.planes, box.shape[0])
         index = self.stored.index(stored, self.order)
         try:
-            pixels = retrying(lambda: self.array[index])
+            pixels = retrying(self.name, lambda: self.array[index])
             # A Dask array is computed here, since this call may itself be a task.
             pixels = np.asarray(
                 pixels.compute(scheduler="synchronous") if hasattr(pixels, "dask") else pixels

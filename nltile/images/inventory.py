@@ -40,8 +40,8 @@ class Inventory:
     runs: np.ndarray | None = None
     total: int = 0  # of chunks, or of shards
     newest: int = 0  # the latest change to a chunk on a disk
-    # The size and date of each file on a disk; of a Zarr, those of its metadata.
-    stamps: dict[str, tuple[int, int]] = field(default_factory=dict)
+    # The size and dates of each file on a disk; of a Zarr, those of its metadata.
+    stamps: dict[str, tuple[int, int, int]] = field(default_factory=dict)
     forbidden: bool = False  # whether chunks that may only be forbidden go uncounted as absent
     remedy: str = "the finished tiles are kept, and the job resumes once the input is as it was"
 
@@ -211,6 +211,7 @@ async def _is_in_place(chunked: zarr.Array) -> bool:
     return await CarefulStore(chunked.store).get(key, default_buffer_prototype()) is not None
 
 
-def _stamp(file: str) -> tuple[int, int]:
+def _stamp(file: str) -> tuple[int, int, int]:
+    """A program can set the date of the modification back, but not that of the change."""
     facts = Path(file).stat()
-    return facts.st_size, facts.st_mtime_ns
+    return facts.st_size, facts.st_mtime_ns, facts.st_ctime_ns

@@ -35,9 +35,9 @@ class Source:
 
     def open(self) -> Image:
         try:
-            found = retrying(self._find)
+            found = retrying(self.location, self._find)
             if found.check and not self.format:
-                retrying(found.check)
+                retrying(self.location, found.check)
             image = self._image(f"{self.location}{f', {self.label}' * bool(self.label)}", found)
         except Exception as error:  # every parser has its own
             if self.inventory:

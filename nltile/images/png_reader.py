@@ -13,7 +13,7 @@ from PIL import PngImagePlugin
 from nltile.images.found import Found, single
 from nltile.images.limits import require_decodable, require_plausible
 from nltile.images.photo_reader import described
-from nltile.images.png_writer import COLOUR_TYPES, SIGNATURE, TONE_CHUNKS, write_chunk
+from nltile.images.png_writer import COLOUR_TYPES, SIGNATURE, TONE_CHUNKS, chunk
 from nltile.images.storage import open_bytes
 
 BAND_BYTES = 1 << 24
@@ -141,5 +141,5 @@ class PngRows:
         png.write(SIGNATURE)
         header = struct.pack(">IIBB3x", width, rows, bits, colour)
         for kind, data in [(b"IHDR", header), *tables, (b"IDAT", zlib.compress(filtered, 0)), (b"IEND", b"")]:
-            write_chunk(png, kind, data)
+            png.write(chunk(kind, data))
         return imagecodecs.png_decode(png.getvalue())

@@ -3,8 +3,7 @@
 import base64
 import struct
 import zlib
-from functools import partial
-from typing import IO
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -32,6 +31,15 @@ def require(header: Header) -> None:
 
 def export(job: Export) -> int:
     """One stream, so it starts again if it is interrupted."""
+    value = 0
+    with job.path.open("wb") as file:
+        for part in _parts(job):
+            file.write(part)
+            value = checksum([part], value)
+    return value
+
+
+def _parts(job: Export) -> Iterator[bytes]:
     level = job.pyramid.levels[0]
     header = level.header
     height, width = level.header.box.plane_shape
@@ -39,34 +47,30 @@ def export(job: Export) -> int:
     rows = max(BAND_BYTES * height // header.nbytes, 1)
     compressor = zlib.compressobj(3)
     above = np.zeros((1, header.nbytes // height), np.uint8)
-    with job.path.open("w+b") as file:
-        file.write(SIGNATURE)
-        layout = struct.pack(">IIBB3x", width, height, 8 * stored.itemsize, COLOUR_TYPES[header.channels])
-        write_chunk(file, b"IHDR", layout)
-        if header.icc:
-            write_chunk(file, b"iCCP", b"ICC profile\0\0" + zlib.compress(base64.b64decode(header.icc)))
-        for kind, data in header.tone.items():
-            if kind in TONE_CHUNKS and not (header.icc and kind == "sRGB"):  # those two exclude each other
-                write_chunk(file, kind.encode(), bytes.fromhex(data))
-        if (dots := dots_per_metre(header.scale, header.units)) and all(1 <= value < 2**31 for value in dots):
-            write_chunk(file, b"pHYs", struct.pack(">IIB", *map(round, dots), 1))
-        for top in range(0, height, rows):
-            job.check()
-            pixels = level.read(Box.plane(top, 0, top + rows, width) & header.box)[:, 0].transpose(1, 2, 0)
-            band = np.ascontiguousarray(pixels, stored).view(np.uint8).reshape(len(pixels), -1)
-            filtered = np.insert(np.diff(band, axis=0, prepend=above), 0, FILTER_UP, axis=1)
-            write_chunk(file, b"IDAT", compressor.compress(filtered.tobytes()))
-            above = band[-1:].copy()
-        write_chunk(file, b"IDAT", compressor.flush())
-        write_chunk(file, b"IEND", b"")
-        file.seek(0)
-        return checksum(iter(partial(file.read, BAND_BYTES), b""))
+    yield SIGNATURE
+    yield chunk(
+        b"IHDR", struct.pack(">IIBB3x", width, height, 8 * stored.itemsize, COLOUR_TYPES[header.channels])
+    )
+    if header.icc:
+        yield chunk(b"iCCP", b"ICC profile\0\0" + zlib.compress(base64.b64decode(header.icc)))
+    for kind, data in header.tone.items():
+        if kind in TONE_CHUNKS and not (header.icc and kind == "sRGB"):  # those two exclude each other
+            yield chunk(kind.encode(), bytes.fromhex(data))
+    if (dots := dots_per_metre(header.scale, header.units)) and all(1 <= value < 2**31 for value in dots):
+        yield chunk(b"pHYs", struct.pack(">IIB", *map(round, dots), 1))
+    for top in range(0, height, rows):
+        job.check()
+        pixels = level.read(Box.plane(top, 0, top + rows, width) & header.box)[:, 0].transpose(1, 2, 0)
+        band = np.ascontiguousarray(pixels, stored).view(np.uint8).reshape(len(pixels), -1)
+        filtered = np.insert(np.diff(band, axis=0, prepend=above), 0, FILTER_UP, axis=1)
+        yield chunk(b"IDAT", compressor.compress(filtered.tobytes()))
+        above = band[-1:].copy()
+    yield chunk(b"IDAT", compressor.flush())
+    yield chunk(b"IEND", b"")
 
 
 WRITER = Writer(lambda header: {"gamma"}, lambda *_: False, require, has_levels=False, export=export)
 
 
-def write_chunk(file: IO[bytes], kind: bytes, data: bytes) -> None:
-    file.write(
-        struct.pack(">I", len(data)) + kind + data + struct.pack(">I", zlib.crc32(data, zlib.crc32(kind)))
-    )
+def chunk(kind: bytes, data: bytes) -> bytes:
+    return struct.pack(">I", len(data)) + kind + data + struct.pack(">I", checksum([kind, data]))

@@ -24,9 +24,9 @@ def store_of(location: object, *, asynchronous: bool = False) -> tuple[Any, str]
     options: dict[str, Any] = {"use_listings_cache": False} | ({"asynchronous": True} if asynchronous else {})
     try:
         if is_web(url):
-            from nltile.images.web import Web
+            from nltile.images.web import TIMEOUT, Web
 
-            return Web(**options), url
+            return Web(client_kwargs={"timeout": TIMEOUT}, **options), url
         if is_s3(url):
             from nltile.images.s3 import S3
 
@@ -43,7 +43,7 @@ def store_of(location: object, *, asynchronous: bool = False) -> tuple[Any, str]
 
 def open_remote(location: object) -> Any:
     store, path = store_of(location)
-    file = retrying(lambda: store.open(path, "rb", cache_type="none"))
+    file = retrying(location, lambda: store.open(path, "rb", cache_type="none"))
     # A web server that gives no size, or says that it takes no ranges, can only be streamed.
     return file if type(file).__name__ == "HTTPStreamFile" else RemoteFile(file)
 
@@ -76,7 +76,7 @@ class RemoteFile(io.RawIOBase):
             self.ahead = min(2 * self.ahead, FURTHEST_AHEAD) if first == self.fetched_to else SMALL_READ
             small = stop - start < SMALL_READ
             self.fetched_to = min(first + self.ahead, self.size) if small else stop
-            fetched = retrying(lambda: self._fetch(first, self.fetched_to))
+            fetched = retrying(self.path, lambda: self._fetch(first, self.fetched_to))
             if small and len(self.held) < self.size:
                 self.held, self.held_from = fetched, first
             data += fetched[: stop - first]

@@ -7,22 +7,37 @@ from typing import Any
 from s3fs import S3FileSystem
 
 from nltile.errors import AbsentOrForbidden
+from nltile.images.retries import SILENCE
 
 DELETED_AT_ONCE = 1000  # S3's limit
 
 
 class S3(S3FileSystem):
-    def remove_keys(self, paths: list[str]) -> None:
-        """S3 answers a bulk delete with success, and lists what it refused inside the answer."""
+    # nltile retries by itself. The attempts of s3fs and of botocore would multiply its own.
+    retries = 1
+    read_timeout = SILENCE
+
+    def _prepare_config_kwargs(self) -> dict[str, Any]:
+        return super()._prepare_config_kwargs() | {"retries": {"total_max_attempts": 1}}
+
+    def remove_in_bulk(self, paths: list[str]) -> list[str]:
+        """Return the paths that are left to be deleted one by one."""
         for start in range(0, len(paths), DELETED_AT_ONCE):
             places = [path.split("/", 1) for path in paths[start : start + DELETED_AT_ONCE]]
             objects = {"Objects": [{"Key": key} for _, key in places], "Quiet": True}
-            answer = self.call_s3("delete_objects", Bucket=places[0][0], Delete=objects)
+            try:
+                answer = self.call_s3("delete_objects", Bucket=places[0][0], Delete=objects)
+            except PermissionError:
+                raise
+            except OSError:  # older stores demand Content-MD5, which botocore no longer sends
+                return paths[start:]
+            # S3 answers with success, and lists what it refused inside the answer.
             for refusal in answer.get("Errors", ()):
                 passing = refusal.get("Code") in ("InternalError", "SlowDown")
                 number = errno.EAGAIN if passing else errno.EACCES
                 why = refusal.get("Message") or refusal.get("Code")
                 raise OSError(number, f"the store refused to delete {refusal.get('Key')} ({why})")
+        return []
 
     async def _call_s3(self, method: str, *arguments: Any, **options: Any) -> Any:
         """Keys that may not list a whole bucket can be told 'forbidden' of an object that is only absent."""

@@ -8,13 +8,14 @@ import shutil
 import uuid
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from operator import attrgetter
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from nltile.images.locations import is_s3, is_url
 from nltile.images.remote import open_remote, store_of
-from nltile.images.retries import retrying
+from nltile.images.retries import has_given_up, retrying
 
 CALLS_AT_ONCE = 16
 WRITTEN_AT_ONCE = 1 << 16  # bytes
@@ -38,7 +39,7 @@ def is_folder(path: Path) -> bool:
 
 
 def open_bytes(path: Path | str) -> io.BufferedReader:
-    return open_remote(path) if is_url(path) else retrying(lambda: Path(path).open("rb"))
+    return open_remote(path) if is_url(path) else retrying(path, lambda: Path(path).open("rb"))
 
 
 def read_bytes(path: Path, start: int = 0, stop: int | None = None) -> bytes:
@@ -53,7 +54,7 @@ def read_bytes(path: Path, start: int = 0, stop: int | None = None) -> bytes:
                 return file.read()
             return file.read(stop - start)
 
-    return retrying(read)
+    return retrying(path, read)
 
 
 def size_of(location: Path | str) -> int | None:
@@ -61,16 +62,16 @@ def size_of(location: Path | str) -> int | None:
     if not is_url(location):
         return Path(location).stat().st_size
     store, key = store_of(location)
-    return retrying(lambda: store.info(key))["size"]
+    return retrying(location, lambda: store.info(key))["size"]
 
 
 def names_in(folder: Path) -> list[str]:
     """Of its files and folders, in order; none if it is absent."""
     try:
         if not is_url(folder):
-            return sorted(retrying(lambda: [path.name for path in folder.iterdir()]))
+            return sorted(retrying(folder, lambda: [path.name for path in folder.iterdir()]))
         store, key = store_of(folder)
-        paths = {path.rstrip("/") for path in retrying(lambda: store.ls(key, detail=False))}
+        paths = {path.rstrip("/") for path in retrying(folder, lambda: store.ls(key, detail=False))}
         return sorted(path.rpartition("/")[2] for path in paths - {key})
     except (FileNotFoundError, NotADirectoryError):
         return []
@@ -79,7 +80,7 @@ def names_in(folder: Path) -> list[str]:
 def listing(location: Path | str) -> dict[str, dict[str, Any]]:
     """What a store says of an object, or of all below a prefix, by the rest of each key."""
     store, key = store_of(location)
-    found = retrying(lambda: store.find(key, detail=True))
+    found = retrying(location, lambda: store.find(key, detail=True))
     return {name.removeprefix(key): facts for name, facts in sorted(found.items())}
 
 
@@ -89,7 +90,7 @@ def walk(folder: Path, *, follow_links: bool = True) -> Iterator[Entry]:
         objects = listing(folder).items()
         yield from (Entry(name[1:], facts["size"]) for name, facts in objects if not name.endswith("/"))
         return
-    for entry in retrying(lambda: sorted(os.scandir(folder), key=attrgetter("name"))):
+    for entry in retrying(folder, lambda: sorted(os.scandir(folder), key=attrgetter("name"))):
         if entry.is_dir(follow_symlinks=follow_links):
             inside = walk(folder / entry.name, follow_links=follow_links)
             yield from (found._replace(name=f"{entry.name}/{found.name}") for found in inside)
@@ -108,7 +109,10 @@ def write_in_pieces(file: IO[bytes], data: bytes | memoryview) -> None:
 def write_whole(
     path: Path, data: bytes | memoryview, *, durable: bool = False, staging: Path | None = None
 ) -> None:
-    """Readers see all of the data or none. An object store does that itself; on a disk it takes a rename."""
+    """Readers see all of the data or none. An object store does that itself; on a disk it takes a rename.
+
+    The file is made in the folder `staging`, if one is given. That folder must exist until the rename.
+    """
 
     def write() -> None:
         if is_url(path):
@@ -116,8 +120,8 @@ def write_whole(
             store.pipe_file(key, bytes(data))
             return
         partial = staging / uuid.uuid4().hex if staging else path.with_name(f"{path.name}.{uuid.uuid4().hex}")
-        for folder in {partial.parent, path.parent}:
-            folder.mkdir(parents=True, exist_ok=True)
+        if staging is None or staging.is_dir():
+            path.parent.mkdir(parents=True, exist_ok=True)
         try:
             with partial.open("wb") as file:
                 write_in_pieces(file, data)
@@ -129,16 +133,16 @@ def write_whole(
             partial.unlink(missing_ok=True)
             raise
 
-    retrying(write)
+    retrying(path, write)
 
 
-def create(path: Path, data: bytes) -> bool:
+def create(path: Path, data: bytes | memoryview) -> bool:
     """Write only if nothing has the name. Of several that try at once, one succeeds."""
     if is_url(path):
-        return _create_object(path, data)
+        return _create_object(path, bytes(data))
     path.parent.mkdir(parents=True, exist_ok=True)
     try:
-        file = retrying(lambda: path.open("xb"))
+        file = retrying(path, lambda: path.open("xb"))
     except FileExistsError:
         return False
     try:
@@ -153,13 +157,13 @@ def create(path: Path, data: bytes) -> bool:
 def move(source: Path, target: Path) -> None:
     """A file, in place of any that has the name. It may go from a disk to a store."""
     if not is_url(target):
-        retrying(lambda: source.replace(target))
+        retrying(target, lambda: source.replace(target))
         return
     store, key = store_of(target)
     if is_url(source):
-        retrying(lambda: store.cp_file(store_of(source)[1], key))
+        retrying(target, lambda: store.cp_file(store_of(source)[1], key))
     else:
-        retrying(lambda: store.put_file(str(source), key))
+        retrying(target, lambda: store.put_file(str(source), key))
     discard(source)
 
 
@@ -167,10 +171,11 @@ def remove(path: Path) -> None:
     """A file, a link or a whole folder, if it is there. Raises OSError if any of it stays."""
     if is_url(path):
         _remove_objects(path)
-    elif path.is_dir() and not path.is_symlink():
-        retrying(lambda: shutil.rmtree(path))
-    else:
-        path.unlink(missing_ok=True)
+        return
+    while path.is_dir() and not path.is_symlink():
+        with suppress(FileNotFoundError):  # a task of an earlier driver renamed a file meanwhile
+            retrying(path, lambda: shutil.rmtree(path))
+    path.unlink(missing_ok=True)
 
 
 def discard(path: Path) -> None:
@@ -185,9 +190,11 @@ def _read_object(path: Path, start: int, stop: int | None) -> bytes:
     """In one call: an open file would fail if the object were replaced meanwhile, as a heartbeat is."""
     store, key = store_of(path)
     try:
-        return retrying(lambda: store.cat_file(key, start=start or None, end=stop))
+        return retrying(path, lambda: store.cat_file(key, start=start or None, end=stop))
     except OSError as error:
-        if isinstance(error, FileNotFoundError | PermissionError) or stop is None or size_of(path) != start:
+        if isinstance(error, FileNotFoundError | PermissionError) or has_given_up(error):
+            raise
+        if stop is None or size_of(path) != start:
             raise
         return b""  # a range that begins at the end is an error to a store
 
@@ -195,7 +202,7 @@ def _read_object(path: Path, start: int, stop: int | None) -> bytes:
 def _create_object(path: Path, data: bytes) -> bool:
     store, key = store_of(path)
     try:
-        retrying(lambda: store.pipe_file(key, data, mode="create"))
+        retrying(path, lambda: store.pipe_file(key, data, mode="create"))
     except OSError as error:
         if isinstance(error, FileExistsError) or exists(path):  # stores word a failed condition in many ways
             return False
@@ -210,10 +217,9 @@ def _remove_objects(path: Path) -> None:
     if not (keys := [prefix + name for name in listing(path)]):
         return
     if is_s3(path):
-        retrying(lambda: store.remove_keys(keys))
-    else:
-        with ThreadPoolExecutor(CALLS_AT_ONCE) as pool:
-            list(pool.map(lambda key: retrying(lambda: store.rm_file(key)), keys))
+        keys = retrying(path, lambda: store.remove_in_bulk(keys))
+    with ThreadPoolExecutor(CALLS_AT_ONCE) as pool:
+        list(pool.map(lambda key: retrying(path, lambda: store.rm_file(key)), keys))
     if left := listing(path):
         raise PermissionError(f"the store did not delete {prefix}{next(iter(left))}")
 
@@ -221,6 +227,6 @@ def _remove_objects(path: Path) -> None:
 def _kind(location: Path) -> str | None:
     store, key = store_of(location)
     try:
-        return retrying(lambda: store.info(key))["type"]
+        return retrying(location, lambda: store.info(key))["type"]
     except FileNotFoundError:
         return None

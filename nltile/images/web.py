@@ -2,9 +2,13 @@
 
 from typing import Any
 
+from aiohttp import ClientTimeout
 from fsspec.implementations.http import HTTPFileSystem
 
 from nltile.errors import AbsentOrForbidden
+from nltile.images.retries import SILENCE
+
+TIMEOUT = ClientTimeout(sock_connect=SILENCE, sock_read=SILENCE)
 
 
 class Web(HTTPFileSystem):

@@ -1,7 +1,6 @@
 """Open Zarr for reading. Each chunk is tried again on its own, and one that is absent can be an error."""
 
 import asyncio
-import itertools
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,7 @@ from zarr.storage import FsspecStore, LocalStore, StorePath, ZipStore
 from nltile.errors import AbsentOrForbidden, RunError
 from nltile.images.locations import is_s3, is_url, is_web
 from nltile.images.remote import store_of
-from nltile.images.retries import wait_after
+from nltile.images.retries import Attempts
 
 Check = Callable[[str, bool], Awaitable[None]]  # hears each key that was read, and whether it held anything
 
@@ -34,7 +33,8 @@ class CarefulStore(Store):
         return self is other
 
     async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
-        for attempt in itertools.count():
+        attempts = Attempts(f"{getattr(self.inner, 'path', self.inner)}/{key}")
+        while True:
             try:
                 data = _cut(await self.inner.get(key, prototype, byte_range), byte_range)
                 break
@@ -42,7 +42,7 @@ class CarefulStore(Store):
                 data = None
                 break
             except Exception as error:
-                await asyncio.sleep(wait_after(error, attempt))
+                await asyncio.sleep(attempts.wait_after(error))
         if self.check:
             await self.check(key, bool(data))
         return data
@@ -78,11 +78,11 @@ def _cut(data: Any, wanted: Any) -> Any:
     return data
 
 
-def zarr_store(location: str, *, read_only: bool = True) -> Store:
+def zarr_store(location: str) -> Store:
     if is_s3(location) or is_web(location):
         system, path = store_of(location, asynchronous=True)
-        return FsspecStore(system, read_only=read_only, path=path)
-    return (FsspecStore.from_url if is_url(location) else LocalStore)(location, read_only=read_only)
+        return FsspecStore(system, read_only=True, path=path)
+    return (FsspecStore.from_url if is_url(location) else LocalStore)(location, read_only=True)
 
 
 def open_read_only(location: str) -> Any:
@@ -110,6 +110,6 @@ def open_complete(location: str) -> zarr.Array:
 
     async def check(key: str, present: bool) -> None:
         if not present:
-            raise RunError(f"{location}/{key} is gone; 'nltile resume' makes it again.")
+            raise RunError(f"{location}/{key} is gone.")
 
     return checked(open_read_only(location), check)

@@ -13,6 +13,7 @@ from nltile.launch.profile import Profile, seconds
 
 LOOPBACK = "127.0.0.1"
 DRIVER_MEMORY = "4GB"
+KEPT = ("SLURM_CONF", "SLURM_CONF_SERVER", "SLURM_CLUSTERS", "SLURM_JWT")  # they say which SLURM to ask
 
 
 def cluster_class(kind: str) -> Any:
@@ -92,8 +93,9 @@ def driver_script(profile: Profile, command: list[str], environment: dict[str, s
     return "\n".join(lines) + "\n"
 
 
-def submit_driver(profile: Profile, command: list[str], environment: dict[str, str], log: Path) -> str:
-    """Returns the batch job's id."""
+def submit_driver(
+    profile: Profile, command: list[str], environment: dict[str, str], log: Path
+) -> queues.BatchJob:
     try:
         return queues.submit(profile.kind, driver_script(profile, command, environment, log))
     except queues.Refused as refusal:
@@ -102,5 +104,5 @@ def submit_driver(profile: Profile, command: list[str], environment: dict[str, s
 
 def forget_own_job() -> None:
     """A driver that is a batch job must not pass its own allocation on to the jobs that it submits."""
-    for name in [name for name in os.environ if name.startswith("SLURM_") and name != "SLURM_CONF"]:
+    for name in [name for name in os.environ if name.startswith("SLURM_") and name not in KEPT]:
         del os.environ[name]

@@ -7,39 +7,72 @@ standard input closes, however the driver ends.
 
 import json
 import logging
+import os
 import subprocess
 import sys
+import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 from nltile.errors import InputError
 from nltile.launch.profile import Profile
+from nltile.progress import Progress
+
+SHOWN_LINES = 12
+SHOWN_BYTES = 4000
+
+log = logging.getLogger(__name__)
 
 
 @contextmanager
-def hosted(profile: Profile) -> Iterator[dict[str, Any]]:
-    """Yields the content of a scheduler file."""
-    host, contact = start_host(profile, None)
-    with host:
-        yield contact
+def hosted(profile: Profile, progress: Progress) -> Iterator[dict[str, Any]]:
+    """Yields the content of a scheduler file. The host's output is kept only if it ends unasked."""
+    descriptor, name = tempfile.mkstemp(prefix="nltile-scheduler-", suffix=".log")
+    os.close(descriptor)
+    output = Path(name)
+    host, contact = start_host(profile, None, output)
+    try:
+        with host:
+            yield contact
+    finally:
+        if host.returncode:
+            how = f"by signal {-host.returncode}" if host.returncode < 0 else f"with code {host.returncode}"
+            progress.warn(f"The scheduler's process ended {how}. {last_output(output)}")
+        else:
+            log.debug("%s", last_output(output))
+            output.unlink(missing_ok=True)
 
 
-def start_host(profile: Profile, scheduler_file: str | None) -> tuple[subprocess.Popen[str], dict[str, Any]]:
+def output_beside(scheduler_file: str | Path) -> Path:
+    """Return the file that has the output of a cluster that stays."""
+    return Path(f"{scheduler_file}.log")
+
+
+def last_output(output: Path) -> str:
+    with suppress(OSError), output.open("rb") as file:
+        file.seek(max(output.stat().st_size - SHOWN_BYTES, 0))
+        if lines := file.read().decode(errors="replace").splitlines()[-SHOWN_LINES:]:
+            return "\n  ".join([f"Its last output, from {output}:", *lines])
+    return "It left no output."
+
+
+def start_host(
+    profile: Profile, scheduler_file: str | None, output: Path
+) -> tuple[subprocess.Popen[str], dict[str, Any]]:
     """With a `scheduler_file`, the cluster stays until it is shut down."""
     command = [sys.executable, "-P", "-m", "nltile.launch.scheduler_process"]
     pipe = subprocess.PIPE
-    # A host that stays must not hold on to the terminal.
-    shown = scheduler_file is None and logging.getLogger(__name__).isEnabledFor(logging.DEBUG)
-    errors = None if shown else subprocess.DEVNULL
-    host = subprocess.Popen(
-        command, stdin=pipe, stdout=pipe, stderr=errors, text=True, start_new_session=True
-    )
+    with output.open("wb") as errors:
+        host = subprocess.Popen(
+            command, stdin=pipe, stdout=pipe, stderr=errors, text=True, start_new_session=True
+        )
     assert host.stdin is not None and host.stdout is not None
     print(json.dumps([asdict(profile), scheduler_file]), file=host.stdin, flush=True)
     contact = json.loads(host.stdout.readline() or '{"error": "its process ended"}')
     if "error" in contact:
         host.communicate()
-        raise InputError(f"The cluster did not start: {contact['error']}.")
+        raise InputError(f"The cluster did not start: {contact['error']} (details in {output}).")
     return host, contact

@@ -21,10 +21,10 @@ def detach(arguments: list[str], profile: Profile | None, log: Path, lease: Leas
     environment = {HANDOVER: token} if lease else {}
     log.parent.mkdir(parents=True, exist_ok=True)
     if profile is not None and profile.kind != "local":
-        job_id = batch.submit_driver(profile, command, environment, log)
+        job = batch.submit_driver(profile, command, environment, log)
         if lease:
-            lease.write(token, 0, queued=job_id, kind=profile.kind)
-        return f"batch job {job_id}"
+            lease.write(token, 0, queued=job.number, kind=job.kind, cluster=job.cluster)
+        return f"batch job {job.number}"
     with log.open("ab") as file:
         process = subprocess.Popen(
             [sys.executable, *command],

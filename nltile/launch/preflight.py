@@ -1,11 +1,13 @@
 """Checks of a cluster's workers, made before any work starts."""
 
+import platform
 import time
 import uuid
+from collections.abc import Callable
 from typing import Any
 
 from nltile.engine.plan import PROCESS_BYTES, Plan
-from nltile.errors import AbsentOrForbidden, InputError
+from nltile.errors import AbsentOrForbidden, InputError, cause
 from nltile.images.locations import is_web, place
 from nltile.images.storage import discard, exists, write_whole
 from nltile.progress import Progress, in_bytes
@@ -46,16 +48,15 @@ def await_workers(client: Any, plan: Plan, patience: float, progress: Progress, 
 
 
 def check_workers(client: Any, inputs: list[str], folders: list[str]) -> None:
-    """Each worker must have this nltile, see the inputs, and share the folders that are written."""
+    """Each worker must have this Python and nltile, see the inputs, and share the folders that are written.
 
-    def version() -> str:  # local, so that it travels by value to a worker without nltile
-        try:
-            module = __import__("nltile.version").version
-        except ImportError:
-            return "none"
-        return module.build() if hasattr(module, "build") else module.__version__
-
-    for worker, found in client.run(version, on_error="ignore").items():
+    Only functions that a worker imports are sent. Any other would travel as bytecode, which can crash it.
+    """
+    own = ".".join(platform.python_version_tuple()[:2])
+    for worker, parts in _answers(client, platform.python_version_tuple).items():
+        if (found := ".".join(parts[:2])) != own:
+            raise InputError(f"The worker {worker} has Python {found}, but this is {own}; they must agree.")
+    for worker, found in _answers(client, build).items():
         if found != build():
             raise InputError(
                 f"The worker {worker} has nltile version {found}, but this is {build()}; they must agree."
@@ -64,12 +65,23 @@ def check_workers(client: Any, inputs: list[str], folders: list[str]) -> None:
     try:
         for probe in probes:
             write_whole(place(probe), b"probe")
-        for worker, problem in client.run(_look, inputs, probes, on_error="return").items():
-            if isinstance(problem, str):
+        for worker, problem in _answers(client, _look, inputs, probes).items():
+            if problem:
                 raise InputError(f"The worker {worker} {problem}.")
     finally:
         for probe in probes:
             discard(place(probe))
+
+
+def _answers(client: Any, function: Callable[..., Any], *arguments: Any) -> dict[str, Any]:
+    """Run a function on every worker. One that cannot be reached may just have retired, and is left out."""
+    answers = {}
+    for worker, answer in client.run(function, *arguments, on_error="return").items():
+        if not isinstance(answer, Exception):
+            answers[worker] = answer
+        elif not isinstance(answer, OSError):
+            raise InputError(f"The worker {worker} cannot run this nltile: {cause(answer)}.") from answer
+    return answers
 
 
 def _look(inputs: list[str], probes: list[str]) -> str | None:

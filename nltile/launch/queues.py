@@ -28,51 +28,65 @@ QUEUES = {
     "sge": Queue("qsub", (r"Your job (\d+) .*submitted", BARE_ID), ("qstat", "-j"), "", "qdel"),
     "lsf": Queue("bsub", (r"Job <(\d+)> is submitted",), ("bjobs",), r"^ID\s+\S+\s+(DONE|EXIT)\b", "bkill"),
 }
+CLUSTER_DIRECTIVE = re.compile(r"^#SBATCH\b.*\s(?:--clusters?[= ]|-M ?)([\w.,-]+)", re.MULTILINE)
 GONE = re.compile(
     "invalid job|unknown job|job has finished|jobs? do(es)? not exist|job <.*> is not found", re.IGNORECASE
 )
+
+
+class BatchJob(NamedTuple):
+    kind: str
+    number: str
+    cluster: str = ""  # each of SLURM's clusters numbers its own jobs
+
+    @property
+    def words(self) -> list[str]:
+        """The arguments that name it to the queue's commands."""
+        return [self.number, "-M", self.cluster] if self.cluster else [self.number]
 
 
 class Refused(Exception):
     """The queue did not take a job. It carries what the queue said, on one line."""
 
 
-def submit(kind: str, script: str) -> str:
-    """Returns the job's id. LSF can refuse a job and yet exit with 0, so only an id counts as success."""
+def submit(kind: str, script: str) -> BatchJob:
+    """LSF can refuse a job and yet exit with 0, so only an id counts as success."""
     queue = QUEUES[kind]
     answer = _ask([queue.submit], script)
     for pattern in queue.accepted if answer.returncode == 0 else ():
         if ids := re.findall(pattern, answer.stdout, re.MULTILINE):
-            return ids[-1]
+            named = re.search(rf"\b{ids[-1]}(?:;| on cluster )(\S+)", answer.stdout)
+            named = named or CLUSTER_DIRECTIVE.search(script)  # a site's wrapper may not pass it on
+            return BatchJob(kind, ids[-1], named[1] if named and kind == "slurm" else "")
     said = " ".join(f"{answer.stderr} {answer.stdout}".split()).rstrip(".")
     raise Refused(said or f"{queue.submit} gave no job id")
 
 
-def is_queued(kind: str, job_id: str) -> bool:
+def is_queued(job: BatchJob) -> bool:
     """Waiting or running. True also where this machine cannot ask the queue."""
-    if kind not in QUEUES or shutil.which(QUEUES[kind].listing[0]) is None:
+    queue = QUEUES.get(job.kind)
+    if queue is None or shutil.which(queue.listing[0]) is None:
         return True
-    queue = QUEUES[kind]
-    number = re.escape(job_id)
-    answer = _ask([*queue.listing, job_id])
+    number = re.escape(job.number)
+    answer = _ask([*queue.listing, *job.words])
     if answer.returncode:
         return not GONE.search(answer.stderr + answer.stdout)
     ended = queue.ended and re.search(queue.ended.replace("ID", number), answer.stdout, re.MULTILINE)
     return not ended and bool(re.search(rf"^\s*(job_number:\s*)?{number}\b", answer.stdout, re.MULTILINE))
 
 
-def why_waiting(kind: str, job_id: str) -> str | None:
+def why_waiting(job: BatchJob) -> str | None:
     """SLURM's word for why a job has not started. The other queues have no such short answer."""
-    if kind != "slurm" or shutil.which("squeue") is None:
+    if job.kind != "slurm" or shutil.which("squeue") is None:
         return None
-    answer = _ask([*QUEUES[kind].listing, job_id, "--states", "PENDING", "--format", "reason=%r"])
+    answer = _ask([*QUEUES[job.kind].listing, *job.words, "--states", "PENDING", "--format", "reason=%r"])
     found = re.search("^reason=(.+)$", answer.stdout, re.MULTILINE)
     return found[1] if found and found[1] != "None" else None
 
 
-def withdraw(kind: str, job_id: str) -> None:
-    if kind in QUEUES and job_id.isdigit() and shutil.which(QUEUES[kind].cancel):
-        _ask([QUEUES[kind].cancel, job_id])
+def withdraw(job: BatchJob) -> None:
+    if job.kind in QUEUES and job.number.isdigit() and shutil.which(QUEUES[job.kind].cancel):
+        _ask([QUEUES[job.kind].cancel, *job.words])
 
 
 def _ask(command: list[str], script: str = "") -> subprocess.CompletedProcess[str]:

@@ -1,6 +1,8 @@
 """The process behind a cluster that nltile launches; see `clusters`."""
 
 import asyncio
+import faulthandler
+import itertools
 import json
 import os
 import shutil
@@ -20,7 +22,7 @@ import distributed.scheduler
 import psutil
 from distributed import LocalCluster, Security
 
-from nltile.errors import cause
+from nltile.errors import RunError, cause
 from nltile.launch import batch, dashboard, queues, settings
 from nltile.launch.batch import LOOPBACK
 from nltile.launch.profile import Profile
@@ -67,25 +69,36 @@ def batch_cluster(profile: Profile, stack: ExitStack) -> tuple[Any, dict[str, st
         Path(path).write_text(keys.get_tls_config_for_role("worker")[name])
         stack.callback(Path(path).unlink, missing_ok=True)
 
-    submitted: list[str] = []
+    submitted: list[queues.BatchJob] = []
+    numbers = itertools.count()
 
     class Job(batch.cluster_class(profile.kind).job_cls):  # type: ignore[misc]
+        queued: queues.BatchJob | None = None
+
         async def _submit_job(self, script_filename: str) -> str:
+            script = Path(script_filename).read_text()
             try:
-                job_id = await asyncio.to_thread(
-                    queues.submit, profile.kind, Path(script_filename).read_text()
-                )
+                self.queued = await asyncio.to_thread(queues.submit, profile.kind, script)
             except queues.Refused as refusal:  # Dask would only log it
                 REFUSALS.append(str(refusal))
                 raise
-            submitted.append(job_id)
-            return job_id
+            submitted.append(self.queued)
+            return self.queued.number
 
         def _job_id_from_submit_output(self, out: str) -> str:
             return out
 
+        async def close(self) -> None:
+            """Dask would cancel the job of that number on the default cluster."""
+            if self.queued:
+                await asyncio.to_thread(queues.withdraw, self.queued)
+
     class Cluster(batch.cluster_class(profile.kind)):  # type: ignore[misc]
         job_cls = Job
+
+        def _new_worker_name(self, worker_number: int) -> str:
+            """Dask would reuse the name of a job that has just ended, and then take that job for running."""
+            return super()._new_worker_name(next(numbers))
 
         def _get_worker_security(self, security: Any) -> None:
             """The workers' arguments name the keys already, quoted."""
@@ -100,8 +113,8 @@ def batch_cluster(profile: Profile, stack: ExitStack) -> tuple[Any, dict[str, st
         """Closing waits on workers, and can hang; the queue's own command cannot."""
         with suppress(Exception):
             cluster.close(timeout=CLOSE_SECONDS)
-        for job_id in submitted:
-            queues.withdraw(profile.kind, job_id)
+        for job in submitted:
+            queues.withdraw(job)
 
     stack.callback(cancel_all)
     return cluster, tls
@@ -132,7 +145,7 @@ class Staffing:
             if any(worker == name or worker.startswith(f"{name}-") for worker in connected):
                 self.seen[name] = now
             elif now - self.seen.get(name, now) > GONE_SECONDS or (
-                ask_queue and not (job.job_id and queues.is_queued(self.profile.kind, job.job_id))
+                ask_queue and not (job.queued and queues.is_queued(job.queued))
             ):
                 cluster.worker_spec.pop(name, None)
                 self.seen.pop(name, None)
@@ -145,10 +158,8 @@ class Staffing:
             REFUSALS.clear()
 
     def _explain_wait(self) -> None:
-        first = next((job.job_id for job in list(self.cluster.workers.values()) if job.job_id), None)
-        self.cluster.scheduler.set_metadata(
-            ["nltile-waiting"], first and queues.why_waiting(self.profile.kind, first)
-        )
+        first = next((job.queued for job in list(self.cluster.workers.values()) if job.queued), None)
+        self.cluster.scheduler.set_metadata(["nltile-waiting"], first and queues.why_waiting(first))
 
 
 def _kill_workers() -> None:
@@ -165,13 +176,16 @@ def _await_end_of_input(ended: threading.Event) -> None:
 
 
 def main() -> None:
+    """Raises an error unless the cluster was told to end."""
+    faulthandler.enable()
     fields, scheduler_file = json.loads(sys.stdin.readline())
     profile = Profile(**fields)
     ended = threading.Event()
     dask.config.set(settings.DASK)
+    signals: list[int] = []
     for name in ("SIGTERM", "SIGINT", "SIGHUP"):
         if hasattr(signal, name):  # Windows has no SIGHUP
-            signal.signal(getattr(signal, name), lambda *_: ended.set())
+            signal.signal(getattr(signal, name), lambda number, _: signals.append(number))
     with ExitStack() as stack:
         if scheduler_file:
             stack.callback(Path(scheduler_file).unlink, missing_ok=True)
@@ -193,15 +207,22 @@ def main() -> None:
             threading.Thread(target=_await_end_of_input, args=(ended,), daemon=True).start()
         print(json.dumps(contact), flush=True)
         staffing = Staffing(cluster, profile)
-        while not ended.wait(1) and cluster.scheduler.status.name == "running":
+        while not ended.wait(1):
+            if signals:
+                raise RunError(f"It was sent {signal.Signals(signals[0]).name}.")
+            if cluster.scheduler.status.name != "running":
+                raise RunError("Dask closed the scheduler.")
             if profile.kind != "local":
                 staffing.adjust()
 
 
 if __name__ == "__main__":
+    code = 1
     try:
         main()
+        code = 0
     except Exception as error:
-        traceback.print_exc()
+        traceback.print_exc(limit=0 if isinstance(error, RunError) else None)
         print(json.dumps({"error": cause(error)}), flush=True)
-    os._exit(0)  # Dask's own exit handlers would wait for the workers
+    finally:
+        os._exit(code)  # Dask's own exit handlers would wait for the workers

@@ -3,6 +3,7 @@
 import json
 import math
 import socket
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
@@ -16,7 +17,7 @@ from nltile.engine.plan import Plan
 from nltile.engine.view import job_view
 from nltile.errors import InputError, cause
 from nltile.launch import batch, dashboard
-from nltile.launch.clusters import hosted
+from nltile.launch.clusters import hosted, last_output, output_beside
 from nltile.launch.preflight import await_workers, check_workers, require_memory
 from nltile.launch.profile import Profile
 from nltile.machine import cores, memory
@@ -115,7 +116,7 @@ class Launched(Workers):
         if self.profile is None and needs.plan.most_tiles == 1:  # a cluster would take longer to start
             yield Threads(affordable(needs.plan))
             return
-        with hosted(self.profile or local_profile(useful(needs.plan))) as contact:  # noqa: SIM117
+        with hosted(self.profile or local_profile(useful(needs.plan)), progress) as contact:  # noqa: SIM117
             with Scheduler(contact, self.patience).start(needs, progress) as executor:
                 yield executor
 
@@ -124,6 +125,7 @@ class Launched(Workers):
 class Scheduler(Workers):
     contact: dict[str, Any]  # as in a scheduler file
     patience: float | None = None
+    output: Path | None = None  # of its process, if nltile keeps it up
 
     @staticmethod
     def at(address_or_file: str, tls: dict[str, str], patience: float | None = None) -> "Scheduler":
@@ -141,7 +143,8 @@ class Scheduler(Workers):
                 raise InputError(
                     f"The scheduler {address_or_file} is neither HOST:PORT nor a scheduler file."
                 ) from None
-        return Scheduler(contact | ({"tls": tls} if tls else {}), patience)
+        output = output_beside(address_or_file) if "kind" in contact else None
+        return Scheduler(contact | ({"tls": tls} if tls else {}), patience, output)
 
     @property
     def queued(self) -> bool:
@@ -150,6 +153,7 @@ class Scheduler(Workers):
     def connect(self) -> Any:
         """Without keys of its own, a client takes those of Dask's configuration."""
         from distributed import Client, Security
+        from distributed.versions import VersionMismatchWarning
 
         tls = self.contact.get("tls")
         address = self.contact["address"]
@@ -158,9 +162,12 @@ class Scheduler(Workers):
             if tls:
                 keys = {"tls_client_cert": tls.get("cert"), "tls_client_key": tls.get("key")}
                 security = Security(require_encryption=True, tls_ca_file=tls.get("ca_file"), **keys)
-            return Client(address, timeout=CONNECT_SECONDS, set_as_default=False, security=security)
+            # Dask would print a table. The versions that matter are checked before the work.
+            with warnings.catch_warnings(action="ignore", category=VersionMismatchWarning):
+                return Client(address, timeout=CONNECT_SECONDS, set_as_default=False, security=security)
         except Exception as error:
-            raise InputError(f"Cannot reach the scheduler {address}: {cause(error)}.") from error
+            details = f" (its last output is in {self.output})" if self.output else ""
+            raise InputError(f"Cannot reach the scheduler {address}: {cause(error)}{details}.") from error
 
     @contextmanager
     def start(self, needs: Needs, progress: Progress) -> Iterator[Executor]:
@@ -175,6 +182,8 @@ class Scheduler(Workers):
             with GivenClient(client, patience).start(needs, progress) as executor:
                 yield executor
         finally:
+            if self.output and client.status != "running":
+                progress.warn(f"The scheduler has gone. {last_output(self.output)}")
             with suppress(Exception):  # the scheduler may be gone
                 client.close(timeout=3)
 

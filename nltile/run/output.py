@@ -16,7 +16,8 @@ from nltile.engine.executors import Result, TileFunction
 from nltile.engine.pyramid import level_stages
 from nltile.engine.stages import Reading, Runner, Stage
 from nltile.engine.stores import Checked, Shards, WholeFile
-from nltile.images.folder import PARTIAL, StoredFolder
+from nltile.images.fence import Fence
+from nltile.images.folder import StoredFolder
 from nltile.images.formats import ZARR, Format, output_format
 from nltile.images.locations import is_url
 from nltile.images.storage import move
@@ -37,6 +38,7 @@ class Output:
 
     workspace: Workspace
     manifest: Manifest
+    fence: Fence | None = None  # for the driver that writes it
 
     @property
     def format(self) -> Format:
@@ -49,7 +51,7 @@ class Output:
         layout = manifest.tile, manifest.depth, manifest.job.ome_version
         # A TIFF is read plane by plane, and each of its levels has all planes.
         solid = self.format is ZARR and min(manifest.depth, manifest.header.sizes.get("z", 1)) > 1
-        largest = ZarrLevel(StoredFolder(root), "0", manifest.header, *layout, solid)
+        largest = ZarrLevel(StoredFolder(root, self.fence), "0", manifest.header, *layout, solid)
         return Pyramid.of(largest, self.format.writing.has_levels, manifest.labels)
 
     def begin(self) -> None:
@@ -63,13 +65,14 @@ class Output:
             prefix = _label_prefix(number)
             first = Stage(f"{prefix}level-0", *copying(name, label.levels[0]), copies=True)
             levels |= zip(_paths(label), level_stages(label, first, prefix), strict=True)
+        runner.copies = [stage for stage in levels.values() if stage.copies]
         if self.format is not ZARR:
             self._export(runner, levels)
             return
         for stage in levels.values():
             runner.ensure(stage)
+        runner.confirm(levels.values())
         self._put(self._metadata(finished=True))
-        pyramid.folder.remove(PARTIAL)
 
     def _export(self, runner: Runner, levels: dict[str, Stage]) -> None:
         """All workers compress. The file itself is one tile of any length, so it is left to the driver."""
@@ -80,7 +83,7 @@ class Output:
                 f"compress-{n}",
                 part,
                 partial(write_batch, part),
-                (Reading(levels[part.level.path]),),
+                (Reading(levels[part.level.path], source=lambda core: core),),
                 copies=True,
             )
             for n, part in enumerate(writer.batches(pyramid))
@@ -99,10 +102,19 @@ class Output:
         in_place = self._file(workspace.out)
         if ledger.recorded.all() and not any(runner.checker.damage(in_place, ledger, ledger.recorded)):
             return
-        for earlier in levels.values():
+        runner.copies += [*compressing, stage]
+        for earlier in [*levels.values(), *compressing]:
             runner.ensure(earlier)
+        runner.confirm(levels.values())
         runner.ensure(stage)
+        runner.confirm([stage])
+        runner.require_hold()
         move(staged.path, workspace.out)
+
+    def is_exported(self) -> bool:
+        """Whether the file at the output's place is the one that this job made."""
+        ledger = Ledger(self.workspace.ledgers, "export", 1)
+        return bool(ledger.recorded.all()) and not self.faults()
 
     def faults(self) -> list[tuple[str, str]]:
         """Each part of the output that is not as it was written: its name, and what is wrong."""

@@ -8,7 +8,8 @@ from typing import Any
 
 from nltile.errors import InputError, cause
 from nltile.images import ome, packing, storage
-from nltile.images.folder import PARTIAL, StoredFolder
+from nltile.images.fence import STAGING
+from nltile.images.folder import StoredFolder
 from nltile.images.formats import format_of
 from nltile.images.inventory import CHUNK_KEY
 from nltile.images.locations import is_url
@@ -99,8 +100,8 @@ def _first_foreign(out: Path, arrays: list[str]) -> str | None:
     chunk = re.compile("|".join(re.escape(f"{array}/".lstrip("/")) + CHUNK_KEY.pattern for array in arrays))
     for entry in storage.walk(out, follow_links=False):
         folder, _, name = entry.name.rpartition("/")
-        own = folder == PARTIAL or (name in METADATA and folder in groups) or chunk.fullmatch(entry.name)
-        if not own and name not in LITTER:
+        own = (name in METADATA and folder in groups) or chunk.fullmatch(entry.name)
+        if not own and not STAGING.fullmatch(folder) and name not in LITTER:
             top, below, _ = entry.name.partition("/")
             return entry.name if top in groups or (top == "c" and "" in arrays) else top + below
     added = users_attributes(attributes := root_attributes(StoredFolder(out)))

@@ -6,7 +6,6 @@ from typing import Any
 from nltile.errors import InputError, cause
 from nltile.images.folder import StoredFolder
 from nltile.images.formats import ZARR
-from nltile.images.storage import names_in
 from nltile.images.zarr_writer import root_attributes
 from nltile.job.common import Job
 from nltile.models.protocol import Form
@@ -17,6 +16,7 @@ from nltile.state.workspace import Workspace
 from nltile.tasks.inpaint import TEXTURE
 
 Fingerprints = dict[str, dict[str, Any]]
+IDENTIFYING = ("content", "chunks", "tags", "sample")
 
 
 def on_record(workspace: Workspace, overwrite: bool) -> Manifest | None:
@@ -57,13 +57,19 @@ def continues(workspace: Workspace, old: Manifest, job: Job, inputs: Fingerprint
     # Going on must replace nothing that was put there since.
     if output.format is ZARR:
         return made_by_it
-    exported = any(name.startswith("export.") for name in names_in(workspace.ledgers)) and not output.faults()
-    return old.replaces or job.overwrite or exported or not replacing.occupied(out)
+    return old.replaces or job.overwrite or not replacing.occupied(out) or output.is_exported()
 
 
 def was_made_from(old: Manifest, job: Job, inputs: Fingerprints) -> bool:
     """From these inputs, under these names."""
     return old.job.inputs == job.inputs and _difference(old, old.job, inputs) is None
+
+
+def unproven(then: Fingerprints, now: Fingerprints) -> list[str]:
+    """Return the inputs whose files were touched, and of which only a sample could be compared."""
+    return [
+        name for name in now if "sample" in now[name] and now[name]["listing"] != then[name].get("listing")
+    ]
 
 
 def make_room(workspace: Workspace, old: Manifest | None) -> None:
@@ -95,9 +101,7 @@ def _difference(manifest: Manifest, job: Job, inputs: Fingerprints) -> str | Non
         then = manifest.inputs.get(name, now)
         if then["image"] != now["image"]:
             changes.append(f"the {name} changed from {then['image']} to {now['image']}")
-        elif any(
-            then[key] != now[key] for key in ("content", "chunks", "tags") if key in then and key in now
-        ):
+        elif any(then[key] != now[key] for key in IDENTIFYING if key in then and key in now):
             changes.append(f"the {name} has changed")
     return "; ".join(changes) or None
 

@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from functools import cache, partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -23,12 +22,13 @@ from nltile.errors import Cancelled, InputError, RunError, cause
 from nltile.images.folder import StoredFolder
 from nltile.images.image import Image
 from nltile.images.opening import Source
+from nltile.images.retries import has_given_up
 from nltile.job.tasks import StackJob
 from nltile.kernels.compiling import is_cold
 from nltile.launch.workers import Needs, Workers
 from nltile.progress import Progress
 from nltile.run import guards, labels, replacing, resuming
-from nltile.run.input_copies import staged
+from nltile.run.input_copies import InputCopy
 from nltile.run.output import Output
 from nltile.run.planning import Summary, planned
 from nltile.run.request import Request
@@ -36,6 +36,7 @@ from nltile.run.warnings import warn
 from nltile.solve.survey import Survey
 from nltile.state.fingerprint import fingerprint
 from nltile.state.job_log import logged_to
+from nltile.state.lease import Hold
 from nltile.state.ledger import erase_ledgers
 from nltile.state.manifest import Manifest
 from nltile.state.workspace import Workspace
@@ -59,7 +60,7 @@ def run_stored(
     overwrite = request.job.overwrite
     workspace = guards.checked_workspace(request, request.job.out, request.header)
     with ExitStack() as stack:
-        stack.enter_context(workspace.claimed(progress.cancelled))
+        hold = stack.enter_context(workspace.claimed(progress.cancelled))
         old = resuming.on_record(workspace, overwrite)
         request.watch()
         # A label decides no result, so editing one must not cost the finished tiles.
@@ -88,21 +89,27 @@ def run_stored(
                 )
         workers.check(plan)
         warn(request, progress)
+        for name in resuming.unproven(kept.inputs, inputs) if kept else ():
+            progress.warn(
+                f"The {name} was moved or touched since the job began, and is too large to compare whole; "
+                f"if its pixels changed, delete {workspace.folder} and pass --overwrite."
+            )
         request.remark(survey, progress)
         manifest = _manifest(request, kept, inputs, survey, plan)
         if not (kept or detach or workers.queued):
             executor()  # an old output is given up only once there are workers to make the new one
+        hold.require()
         if not kept:
             resuming.make_room(workspace, old)
         elif kept.round_tiles != manifest.round_tiles:
             progress.warn("Another nltile began this job, with other rounds; all its tiles are done again.")
             erase_ledgers(workspace.ledgers)
         workspace.save(manifest)
-        stack.enter_context(logged_to(workspace.log))
+        stack.enter_context(logged_to(workspace.log, hold.require))
         log.debug("%s\n%s\n%s", manifest.provenance(), plan.grid, plan.recipe)
-        output = Output(workspace, manifest)
+        output = Output(workspace, manifest, hold.fence)
         if detach:
-            with _on_record(output):
+            with _on_record(output, hold):
                 return replace(summary, detached=detach(workspace))
         tiles = f"{len(plan.grid):,} × {plan.grid.side} px tiles"
         if plan.grid.depth > 1:
@@ -113,8 +120,12 @@ def run_stored(
             progress.note(findings)
         if request.task.uses_noise and cold:
             progress.note("Compiling the kernels for this machine; later runs will start at once.")
-        runner = Runner(workspace.ledgers, executor, progress, workspace.out.name, checker)
-        _carry_out(request, plan, output, runner, workers)
+        runner = Runner(workspace.ledgers, executor, progress, workspace.out.name, checker, hold.require)
+        with _on_record(output, hold):
+            _carry_out(request, plan, output, runner, workers)
+            hold.require()
+            workspace.set_state("done")
+        workspace.tidy(manifest)
     return replace(summary, tasks_run=runner.tasks_run, seconds=time.monotonic() - start)
 
 
@@ -170,54 +181,62 @@ def _needs(request: Request, plan: Plan, workspace: Workspace, kept: Manifest | 
 
 
 def _carry_out(request: Request, plan: Plan, output: Output, runner: Runner, workers: Workers) -> None:
-    workspace = output.workspace
-    scratch = workspace.scratch(output.manifest)
+    scratch = StoredFolder(output.workspace.scratch(output.manifest), output.fence)
     shards = Shards(output.pyramid.levels[0], plan.grid.box)
-    with _on_record(output):
-        work = Work(
-            plan,
-            {name: _for_workers(request, name, workers, scratch, runner.progress) for name in request.images},
-        )
-        while True:
-            try:
-                writing = run_rounds(work, runner, StoredFolder(scratch), shards)
-                output.complete(runner, writing, partial(labels.copying, request, work))
-                break
-            except Outdated as outdated:
-                runner.start_again(*outdated.args)
-        workspace.set_state("done")
-    workspace.tidy(output.manifest)
+    inputs: dict[str, Any] = {name: _for_workers(request, name, workers) for name in request.images}
+    copies = []
+    for name in inputs:
+        if inputs[name] is None:
+            copies.append(InputCopy(request.images[name], scratch, f"{name}.zarr"))
+            inputs[name] = copies[-1].source
+    runner.mend_inputs = lambda: sum(copy.ensure(runner.progress.check) for copy in copies) > 0
+    runner.mend_inputs()
+    work = Work(plan, inputs)
+    while True:
+        try:
+            writing = run_rounds(work, runner, scratch, shards)
+            output.complete(runner, writing, partial(labels.copying, request, work))
+            return
+        except Outdated as outdated:
+            runner.start_again(*outdated.args)
 
 
 @contextmanager
-def _on_record(output: Output) -> Iterator[None]:
-    """Mark the job as running, and record why if it stops."""
+def _on_record(output: Output, hold: Hold) -> Iterator[None]:
+    """Mark the job as running and let its tasks write. If it stops, shut them out and record why."""
     workspace = output.workspace
+
+    def record(state: str, why: str | None = None) -> None:
+        with suppress(Exception):  # the lease, the disk or the store may be what failed
+            hold.require()
+            workspace.set_state(state, why)
+
     try:
         workspace.set_state("running")
-        output.begin()
-        yield
+        with (
+            hold.fence.opened(workspace.scratch(output.manifest)),
+            hold.fence.opened(output.pyramid.folder.root),
+        ):
+            output.begin()
+            yield
     except (KeyboardInterrupt, Cancelled) as stop:
-        workspace.set_state("cancelled" if isinstance(stop, Cancelled) else "interrupted")
+        record("cancelled" if isinstance(stop, Cancelled) else "interrupted")
         raise
     except Exception as error:
+        hold.require()  # a lost lease is the cause of whatever else went wrong
         log.exception("The job stopped.")
-        with suppress(OSError):  # the disk may be what failed
-            workspace.set_state("failed", cause(error))
+        record("failed", cause(error))
         details = f"(details in {workspace.log})"
-        if isinstance(error, OSError):
+        if isinstance(error, OSError) or (has_given_up(error) and not isinstance(error, RunError)):
             raise RunError(f"Stopped while writing {workspace.out}: {cause(error)} {details}.") from error
         if isinstance(error, RunError):
             error.args = (f"{cause(error)} {details}.",)
         raise
 
 
-def _for_workers(
-    request: Request, name: str, workers: Workers, scratch: Path, progress: Progress
-) -> Source | Image:
+def _for_workers(request: Request, name: str, workers: Workers) -> Source | Image | None:
+    """Return None for an input that must be copied first."""
     image, source = request.images[name], request.sources.get(name)
     if workers.in_process and (source is None or isinstance(image.found.array, np.ndarray)):
         return image
-    if source and image.found.random_access:
-        return source
-    return staged(image, scratch / f"{name}.zarr", progress.check)
+    return source if image.found.random_access else None

@@ -46,8 +46,12 @@ def fingerprint(image: Image, known: dict[str, Any] | None = None) -> dict[str, 
         touched.update(repr((name, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns)).encode())
     if known and known.get("listing") == touched.hexdigest():
         return known | found
-    content = dates.hexdigest() if size > LARGEST_HASHED else _contents(files)
-    return found | {"listing": touched.hexdigest(), "content": content}
+    found["listing"] = touched.hexdigest()
+    if size <= LARGEST_HASHED:
+        return found | {"content": _contents(files)}
+    # The dates can be set back, so a sample of the pixels speaks too.
+    sample = _pixels(image, everything=False) if image.found.random_access else ""
+    return found | {"content": dates.hexdigest(), "sample": sample}
 
 
 def _objects(objects: list[tuple[str, dict[str, Any]]]) -> dict[str, str]:

@@ -3,7 +3,7 @@
 import logging
 import socket
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -13,9 +13,10 @@ from nltile.version import build
 
 
 class JobLog(logging.Handler):
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, require_hold: Callable[[], None]) -> None:
         super().__init__(logging.WARNING)
         self.path = path
+        self.require_hold = require_hold
         self.thread = threading.get_ident()
         self.unwritten = b""
         origin = {"origin": f"nltile {build()} on {socket.gethostname()}"}
@@ -32,6 +33,7 @@ class JobLog(logging.Handler):
     def flush(self) -> None:
         with suppress(Exception):  # the disk or the store may be what failed
             if self.unwritten and is_url(self.path):
+                self.require_hold()
                 write_whole(self.path, (read_bytes(self.path) if exists(self.path) else b"") + self.unwritten)
             elif self.unwritten:
                 with self.path.open("ab") as file:
@@ -40,8 +42,8 @@ class JobLog(logging.Handler):
 
 
 @contextmanager
-def logged_to(path: Path) -> Iterator[None]:
-    handler = JobLog(path)
+def logged_to(path: Path, require_hold: Callable[[], None]) -> Iterator[None]:
+    handler = JobLog(path, require_hold)
     logger = logging.getLogger("nltile")
     logger.addHandler(handler)
     try:

@@ -22,15 +22,19 @@ from typing import Any
 
 import psutil
 
-from nltile.errors import InputError
+from nltile.errors import Cancelled, InputError, RunError, cause
+from nltile.images.fence import Fence
 from nltile.images.locations import is_url
+from nltile.images.retries import has_given_up
 from nltile.images.storage import create, discard, read_bytes, remove, write_whole
 
 BEAT_SECONDS = 1
 STALE_SECONDS = 90  # generous, because clocks differ and shared file systems cache
+TRUSTED_SECONDS = 3  # after a beat, in which the driver need not ask whether it still holds the lease
 SETTLING_SECONDS = 0.3  # for another driver's write to land
 HANDOVER = "NLTILE_HANDOVER"  # gives a detached driver the token of the lease that was kept for it
 _REWRITING = threading.RLock()  # so that a beat cannot undo a handover
+_ENDED: set[str] = set()  # this process outlives its jobs, and could not always remove their leases
 
 Driver = dict[str, Any]
 
@@ -45,25 +49,26 @@ class Lease:
         return driver if _is_alive(driver) else None
 
     @contextmanager
-    def held(self, cancelled: threading.Event) -> Iterator[None]:
-        """Sets `cancelled` when someone asks for that, or takes the job over."""
+    def held(self, cancelled: threading.Event) -> Iterator["Hold"]:
+        """Sets `cancelled` when someone asks for that, or when the lease is lost."""
         handed = os.environ.pop(HANDOVER, None)
-        token = uuid.uuid4().hex
-        done = threading.Event()
+        hold = Hold(self, cancelled)
         if handed:
-            self._accept(handed, token)
+            self._accept(handed, hold.token)
         else:
-            self._take(token)
-        beating = threading.Thread(target=self._beat, args=(token, done, cancelled), daemon=True)
+            self._take(hold.token)
         try:
             if not handed:
                 self._clear(self.folder / "cancel")
-            beating.start()
-            yield
+            threading.Thread(target=hold.beat, daemon=True).start()
+            yield hold
+        except Cancelled:
+            hold.require()  # which gives the reason, if nobody asked
+            raise
         finally:
-            done.set()
-            with suppress(OSError), _REWRITING:
-                if (self._read() or {}).get("token") == token:
+            _ENDED.add(hold.token)
+            with suppress(Exception), _REWRITING:  # every store has its own
+                if not hold.lost and (self._read() or {}).get("token") == hold.token:
                     self.release()
 
     def write(self, token: str, pid: int, **more: Any) -> None:
@@ -126,18 +131,6 @@ class Lease:
             raise InputError("This job was cancelled before its driver started.")
         self.write(token, os.getpid())
 
-    def _beat(self, token: str, done: threading.Event, cancelled: threading.Event) -> None:
-        while not done.wait(BEAT_SECONDS):
-            with suppress(Exception), _REWRITING:  # a store that is down must not end the thread
-                if done.is_set():
-                    return
-                if (self._read() or {"token": token})["token"] != token:
-                    cancelled.set()
-                    return
-                if _content(self.folder / "cancel"):
-                    cancelled.set()
-                self.write(token, os.getpid())
-
     def _read(self) -> Driver | None:
         return _parsed(_content(self._file))
 
@@ -150,6 +143,49 @@ class Lease:
         return InputError(
             f"Another nltile{who} is already writing {self.folder.stem}; wait, or use 'nltile cancel'."
         )
+
+
+class Hold:
+    """A running driver's side of the lease. Once it is lost, the driver writes nothing more."""
+
+    def __init__(self, lease: Lease, cancelled: threading.Event) -> None:
+        self.lease = lease
+        self.cancelled = cancelled
+        self.token = uuid.uuid4().hex
+        self.fence = Fence(lease._file, self.token)
+        self.renewed_at = time.time()
+        self.lost = ""  # the reason, as a sentence
+
+    def require(self) -> None:
+        """Call this before writing. A driver that was suspended may have been followed meanwhile."""
+        if time.time() - self.renewed_at > TRUSTED_SECONDS:
+            self._renew()
+        if self.lost:
+            raise RunError(self.lost)
+
+    def beat(self) -> None:
+        while self.token not in _ENDED:
+            time.sleep(BEAT_SECONDS)
+            self._renew()
+
+    def _renew(self) -> None:
+        folder = self.lease.folder
+        with _REWRITING:
+            if self.lost or self.token in _ENDED:
+                return
+            try:
+                if (self.lease._read() or {}).get("token") != self.token:
+                    self.lost = f"Stopped, since {folder} was taken over by another nltile, or deleted."
+                else:
+                    if _content(folder / "cancel"):
+                        self.cancelled.set()
+                    self.lease.write(self.token, os.getpid())
+                    self.renewed_at = time.time()
+            except Exception as error:  # of a full disk, the tiles say more
+                if has_given_up(error):
+                    self.lost = f"Cannot reach {folder}: {cause(error)}; 'nltile resume' carries on."
+        if self.lost:
+            self.cancelled.set()
 
 
 def _described(token: str, pid: int, **more: Any) -> bytes:
@@ -190,8 +226,14 @@ def _parsed(record: bytes | None) -> Driver | None:
 def _is_alive(driver: Driver | None) -> bool:
     if driver is None or "queued" in driver:
         return driver is not None
+    if driver["token"] in _ENDED:
+        return False
     if driver["host"] == socket.gethostname() and driver.get("namespace", _namespace()) == _namespace():
-        return driver["started"] is not None and _started(driver["pid"]) == driver["started"]
+        if _has_ended(driver["pid"]):
+            return False
+        # A match proves life, but only on Linux would a mismatch prove death: elsewhere the times drift.
+        if driver["started"] is not None and _started(driver["pid"]) == driver["started"]:
+            return True
     return time.time() - driver["beat"] < STALE_SECONDS
 
 
@@ -203,14 +245,19 @@ def _namespace() -> int:
         return 0
 
 
+def _has_ended(pid: int) -> bool:
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.Error:  # another user's process may be hidden
+        return not psutil.pid_exists(pid)
+
+
 def _started(pid: int) -> int | None:
     """Tells a process from a later one with its number.
 
     Counted from boot, it does not move with the clock.
     """
     try:
-        process = psutil.Process(pid)
-        is_zombie = process.status() == psutil.STATUS_ZOMBIE
-        return None if is_zombie else round(100 * (process.create_time() - psutil.boot_time()))
+        return round(100 * (psutil.Process(pid).create_time() - psutil.boot_time()))
     except psutil.Error:
         return None

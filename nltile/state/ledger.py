@@ -15,6 +15,7 @@ from nltile.images.storage import names_in, read_bytes, remove, write_whole
 from nltile.version import build
 
 SEGMENT_SECONDS = 2  # an object store cannot append, so it gets a new segment at most this often
+RETRACTED = -1  # in place of a checksum; from format 7
 
 
 class Record(NamedTuple):
@@ -49,9 +50,15 @@ class Ledger:
             if not is_url(self.folder) or time.monotonic() - self.written_at > SEGMENT_SECONDS:
                 self.flush()
 
+    def retract(self, tiles: list[int]) -> None:
+        """Record that these tiles no longer count, since what they were made from is made again."""
+        for tile in tiles:
+            self.add(Record(tile, RETRACTED, 0.0, (), maker=build()))
+        self.flush()
+
     def flush(self) -> None:
         if self.unwritten:
-            retrying(self._write)
+            retrying(self.folder, self._write)
             self.unwritten, self.written_at = b"", time.monotonic()
 
     def contradicts(self, record: Record) -> bool:
@@ -82,7 +89,7 @@ class Ledger:
         if self.sums.shape[1] < len(record.sums):
             self.sums = np.zeros((len(self.recorded), len(record.sums)))
         tile = record.tile
-        self.recorded[tile], self.checksums[tile] = True, record.checksum
+        self.recorded[tile], self.checksums[tile] = record.checksum != RETRACTED, max(record.checksum, 0)
         self.seconds[tile], self.changes[tile] = record.seconds, record.change
         self.foreign[tile] = record.maker != build()
         if self.foreign[tile]:

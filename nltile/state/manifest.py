@@ -10,7 +10,7 @@ from nltile.job.tasks import JOBS
 from nltile.tiling.box import Halo
 from nltile.tiling.grid import Grid
 
-FORMAT = 6  # of everything in a job's folder
+FORMAT = 7  # of everything in a job's folder
 OUTPUT_FORMAT = 4  # of the `nltile` attribute of an output
 
 

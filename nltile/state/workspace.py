@@ -15,7 +15,7 @@ from nltile.errors import InputError, cause
 from nltile.images.locations import is_url, is_web, normalised, place
 from nltile.images.storage import discard, names_in, read_bytes, remove, write_whole
 from nltile.job.job_files import to_toml
-from nltile.state.lease import Lease
+from nltile.state.lease import Hold, Lease
 from nltile.state.ledger import Ledger, round_names
 from nltile.state.manifest import FORMAT, Manifest
 
@@ -25,6 +25,7 @@ OWN_ENTRY = re.compile(
     rf"{TEMPORARY.pattern}|(manifest\.json|state\.json|job\.toml|job\.log|cancel){UNFINISHED}"
     r"|ledger|scratch|replaced|lock|driver\..*"
 )
+SHOWN_OF_DRIVER = ("host", "pid", "beat", "queued", "kind", "cluster")
 
 
 class State(NamedTuple):
@@ -117,22 +118,21 @@ class Workspace:
             "round": 1 + sum(bool(recorded.all()) for recorded in rounds[:-1]),
             "rounds": max(len(rounds), 1),
             "error": state.error,
-            "driver": driver
-            and {name: driver[name] for name in ("host", "pid", "beat", "queued", "kind") if name in driver},
+            "driver": driver and {name: driver[name] for name in SHOWN_OF_DRIVER if name in driver},
         }
 
     @contextmanager
-    def claimed(self, cancelled: threading.Event) -> Iterator[None]:
+    def claimed(self, cancelled: threading.Event) -> Iterator[Hold]:
         """For the one driver. If no job comes of it, the folders that it made are removed again."""
         folders = () if is_url(self.folder) else (self.folder, *self.folder.parents)
         made = [path for path in folders if not path.exists()]
         with ExitStack() as stack:
             stack.callback(self._remove_unused, made)
             try:
-                stack.enter_context(self.lease.held(cancelled))
+                hold = stack.enter_context(self.lease.held(cancelled))
             except OSError as error:
                 raise InputError(f"Cannot write {self.out}: {cause(error)}.") from error
-            yield
+            yield hold
 
     def clear(self) -> None:
         """Forget the job. The manifest goes first, so that no ledger outlives it in use."""

@@ -16,7 +16,6 @@ def here(tmp_path, monkeypatch):
     save_zarr("in.zarr", as_bytes(noisy(grey(60, 70))))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("words", ["denoise in.zarr out.zarr --debug", "--debug denoise in.zarr out.zarr"])
 def test_debug_shows_the_log_and_the_traceback(words, broken):
     ran = cli(*words.split())
@@ -36,6 +35,7 @@ def test_a_fault_of_our_own_is_one_sentence_too(monkeypatch):
     assert ran.code == 1 and ran.err.count("\n") == 1 and "KeyError" in ran.err and "--debug" in ran.err
 
 
+@pytest.mark.lengthy
 def test_other_libraries_keep_their_levels(client):
     script = """
 import logging, sys, distributed, imagecodecs, tifffile

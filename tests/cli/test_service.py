@@ -73,7 +73,7 @@ def test_a_saved_job_file_reproduces_the_run(here, client):
     assert "already finished" in cli("run", f"{first}.nltile/job.toml").out
 
 
-@pytest.mark.slow
+@pytest.mark.lengthy
 def test_a_batch_carries_on_past_a_bad_file(here):
     Path("jobs").mkdir()
     Path("bad.zarr").write_text("not an image")

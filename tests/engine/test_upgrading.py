@@ -41,7 +41,6 @@ def makers(stage):
     return [json.loads(line[9:])[-1] for line in lines]
 
 
-@pytest.mark.slow
 @pytest.mark.filterwarnings("error:.*done again")
 @pytest.mark.parametrize(("model", "stage"), [("groups", "restore"), ("nltv", "round-2")])
 def test_tiles_that_would_be_the_same_are_kept(model, stage, older):
@@ -61,7 +60,6 @@ def test_tiles_that_would_differ_are_done_again(older):
     assert "0.0.9" not in makers("restore")
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changed", "stage", "after", "differs"),
     [
@@ -80,7 +78,6 @@ def test_a_change_in_any_round_is_found(changed, stage, after, differs, older):
     assert ("0.0.9" in makers("round-1")) == (differs == "round-2")
 
 
-@pytest.mark.slow
 def test_another_number_of_rounds(older):
     older.setitem(variational.Nonlocal.presets, "fast", {"search": 7, "iterations": 8, "rounds": 3})
     begin("level-1", 2, model="nltv")
@@ -105,7 +102,6 @@ def test_a_finished_output_is_left_as_it_was_made(older):
     assert files(nltile.denoise(IMAGE, out="out.zarr", **OPTIONS)) == before
 
 
-@pytest.mark.slow
 def test_a_repair_that_changes_the_result_makes_its_map_again(older):
     options = {"sigma": 20, "model": "ms-tv", "preset": "fast"}
     older.setattr(variational, "DISCREPANCY", 0.6)

@@ -323,7 +323,6 @@ def test_behind_a_url_it_takes_three_requests_at_most(web):
     assert seen(converted(f"{web.url}/a.png"), "transform") == [GROUND]
 
 
-@pytest.mark.slow
 def test_a_world_file_loads_no_library():
     world("a.pgw")
     code = f"""

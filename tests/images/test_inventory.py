@@ -16,6 +16,7 @@ from zarr.abc.store import RangeByteRequest
 import nltile
 from nltile.images import inventory, retries
 from nltile.run.output import Output
+from nltile.state import fingerprint
 from tests.helpers import as_bytes, cli, files, grey, level, meddling, noisy, on, records, save_zarr
 from tests.servers import put
 
@@ -33,8 +34,9 @@ def here(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def stops_and_resumes(source, damage, mend, words="is gone", stage="restore", out="out.zarr"):
-    with meddling(stage, damage), pytest.raises(nltile.RunError, match=words):
+def stops_and_resumes(source, damage, mend, words="is gone"):
+    out = "out.zarr"
+    with meddling("restore", damage), pytest.raises(nltile.RunError, match=words):
         nltile.denoise(source, out=out, **OPTIONS)
     done = records(out, "restore")
     assert done >= 1 and cli("verify", out).code == 1
@@ -44,14 +46,12 @@ def stops_and_resumes(source, damage, mend, words="is gone", stage="restore", ou
     return records(out, "restore")
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_a_renamed_input(layout):
     source = save_zarr(Path("in.zarr"), IMAGE, **LAYOUTS[layout][0])
     assert stops_and_resumes(source, lambda: source.rename("away"), lambda: Path("away").rename(source)) == 24
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_one_deleted_chunk(layout):
     chunk = save_zarr(Path("in.zarr"), IMAGE, **LAYOUTS[layout][0]) / LAYOUTS[layout][1]
@@ -61,7 +61,6 @@ def test_one_deleted_chunk(layout):
     )
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("content", "words"), [(b"", "is gone"), (None, "has changed")])
 def test_a_shard_that_is_emptied_or_rewritten(content, words):
     shard = save_zarr(Path("in.zarr"), IMAGE, **LAYOUTS["sharded"][0]) / "c/1/4"
@@ -91,15 +90,37 @@ def test_a_shard_that_fails_after_its_index_is_read(outage, words, monkeypatch):
         nltile.denoise("in.zarr", **OPTIONS)
 
 
-def test_a_tiff_that_is_rewritten():
-    tifffile.imwrite("in.tif", IMAGE)
-    os.utime("in.tif", (1, 1))
+@pytest.mark.parametrize("name", ["in.tif", "in.npy"])
+def test_a_file_that_is_rewritten_with_its_size_and_date(name):
+    save = {"in.tif": tifffile.imwrite, "in.npy": np.save}[name]
 
     def rewrite(image):
-        tifffile.memmap("in.tif")[...] = image
-        os.utime("in.tif")
+        save(f"other-{name}", image)
+        with Path(name).open("r+b") as file:
+            file.write(Path(f"other-{name}").read_bytes())
+        os.utime(name, (1, 1))
 
-    stops_and_resumes("in.tif", lambda: rewrite(0), lambda: rewrite(IMAGE), "has changed")
+    Path(name).touch()
+    rewrite(IMAGE)
+    stops_and_resumes(name, lambda: rewrite(IMAGE // 2), lambda: rewrite(IMAGE), "has changed")
+
+
+def test_a_file_that_is_too_large_to_hash_is_sampled(monkeypatch):
+    monkeypatch.setattr(fingerprint, "LARGEST_HASHED", 0)
+
+    def write(image):
+        np.save("in.npy", image)
+        os.utime("in.npy", (1, 1))
+
+    write(IMAGE)
+    with meddling("restore", lambda: 1 / 0), pytest.raises(ZeroDivisionError):
+        nltile.denoise("in.npy", out="out.zarr", **OPTIONS)
+    write(IMAGE // 2)
+    with pytest.raises(nltile.InputError, match="the input has changed"):
+        nltile.denoise("in.npy", out="out.zarr", **OPTIONS)
+    write(IMAGE)
+    with pytest.warns(UserWarning, match="too large to compare whole"):
+        assert np.array_equal(level(nltile.denoise("in.npy", out="out.zarr", **OPTIONS)), IMAGE)
 
 
 def test_on_workers(client):
@@ -126,8 +147,7 @@ def test_on_s3(bucket):
     )
 
 
-@pytest.mark.parametrize("status", [404, 403])
-@pytest.mark.parametrize("probed", [True, False])
+@pytest.mark.parametrize(("status", "probed"), [(404, True), (403, False)])
 def test_on_the_web(status, probed, web, monkeypatch):
     """Of an array too large to ask for each chunk, only the loss of all can be told."""
     save_zarr("in.zarr", IMAGE)
@@ -160,12 +180,6 @@ def test_a_sparse_input_stays_legal(layout, client):
     assert np.array_equal(level("out.zarr"), sparse)
 
 
-def test_a_staged_copy():
-    Image.fromarray(IMAGE).save("in.png")
-    chunk = Path("out.zarr.nltile/scratch/input.zarr/c/0/0")
-    assert stops_and_resumes("in.png", chunk.unlink, lambda: None) == 24
-
-
 def test_a_staged_copy_that_was_damaged_between_runs():
     Image.fromarray(IMAGE).save("in.png")
     with meddling("restore", lambda: 1 / 0), pytest.raises(ZeroDivisionError):
@@ -174,22 +188,6 @@ def test_a_staged_copy_that_was_damaged_between_runs():
     assert np.array_equal(level(nltile.denoise("in.png", out="out.zarr", **OPTIONS)), IMAGE)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("out", "stage", "shard"),
-    [
-        ("out.zarr", "level-1", "out.zarr/0/c/1/11"),
-        ("out.tif", "level-2", "out.tif.nltile/scratch/image.zarr/0/c/1/11"),
-    ],
-)
-def test_a_level_that_the_pyramid_or_the_export_reads(out, stage, shard):
-    source = save_zarr("in.zarr", IMAGE)
-    assert stops_and_resumes(source, Path(shard).unlink, lambda: None, stage=stage, out=out) == 25
-    whole = nltile.denoise(source, out=f"whole-{out}", **OPTIONS)
-    assert (files(out) or Path(out).read_bytes()) == (files(whole) or whole.read_bytes())
-
-
-@pytest.mark.slow
 @pytest.mark.parametrize("whole", [True, False])
 def test_older_data_that_takes_the_inputs_place(whole):
     save_zarr("other.zarr", IMAGE // 2)

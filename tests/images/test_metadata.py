@@ -38,7 +38,6 @@ def test_imagej_stack(truncate, tmp_path):
     assert Source(str(out)).open().header.scale == {"t": 1, "c": 1, "z": 3, "y": 0.25, "x": 0.25}
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("version", ["0.4", "0.5"])
 def test_ome_metadata_survives_zarr_and_tiff(version, tmp_path):
     names = ['DAPI <"&>', "α-tubulin", "</OME>"]
@@ -84,7 +83,6 @@ def test_cmyk_stays_cmyk_in_a_tiff(tmp_path):
     assert out.mode == "CMYK" and np.array_equal(out, np.dstack([RGB, GREY]))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["Area", "Point"])
 def test_georeferencing_and_nodata_in_rasterio(kind, tmp_path):
     clean = np.stack([grey(70, 300)] * 2) + 1

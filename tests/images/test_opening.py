@@ -42,7 +42,6 @@ def website(tmp_path):
         server.shutdown()
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("shards", [None, (100, 100, 3)])
 def test_url(shards, website, tmp_path):
     save_zarr(tmp_path / "in.zarr", RGB, shards=shards)

@@ -14,7 +14,7 @@ from nltile.images.opening import Source
 from nltile.images.s3 import S3
 from nltile.images.tiff import array as tiff_array
 from nltile.state import fingerprint
-from tests.helpers import as_bytes, assert_refused, cli, grey, level, noisy, save_zarr
+from tests.helpers import as_bytes, assert_refused, cli, convert, grey, level, noisy, save_zarr
 from tests.servers import put, s3_error
 
 IMAGE = as_bytes(noisy(grey(60, 150)))
@@ -142,6 +142,18 @@ def test_a_changed_object_is_noticed_by_any_stores_tag(tag, bucket, monkeypatch)
             fingerprint, "listing", lambda _, version=version: {"": {"size": 9, tag: version}}
         )
         assert cli(*command).code == code
+
+
+@pytest.mark.parametrize(("code", "status"), [("MissingContentMD5", 400), ("NotImplemented", 501)])
+def test_a_store_that_refuses_bulk_deletes(code, status, s3, bucket):
+    s3.rule = lambda request, usual: s3_error(code, status) if "delete" in request.args else None
+    convert(SPARSE, "s3://scans/out.zarr", tile=75)
+    assert np.array_equal(
+        nltile.denoise(convert(IMAGE, "s3://scans/out.zarr", overwrite=True), sigma=0), IMAGE
+    )
+    assert not bucket.exists("scans/out.zarr/0/c/0/1") and not bucket.exists(
+        "scans/out.zarr.nltile/driver.json"
+    )
 
 
 def share_fetched(s3, bucket, shape, layout, *flags):

@@ -124,6 +124,21 @@ def test_detached_on_slurm_with_a_cancelled_worker(profile, here):
 
 @needs_slurm
 @pytest.mark.lengthy
+def test_the_only_batch_job_is_replaced_though_it_has_several_cores(profile):
+    settings = Path(profile).read_text().replace("max_jobs = 2", "max_jobs = 1")
+    Path(profile).write_text(f"{settings}cores = 2")
+    flags = ["--model=tv", "--tile=64", "--set=iterations=5000", "--wait=40"]
+    process = spawn("denoise", "in.zarr", "out.zarr", *flags, "--cluster", profile)
+    wait_until(lambda: records("out.zarr", "round-1") >= 2)
+    ((first, _, _),) = queue()
+    subprocess.run(["scancel", "--signal=KILL", "--full", first], check=True)
+    wait_until(lambda: process.poll() is not None or any(number != first for number, *_ in queue()))
+    assert len(queue()) and process.wait() == 0, process.stderr.read()
+    wait_until(lambda: not queue())
+
+
+@needs_slurm
+@pytest.mark.lengthy
 def test_a_killed_driver_leaves_no_batch_jobs(profile):
     process = spawn("denoise", "in.zarr", "out.zarr", *SLOW, "--cluster", profile)
     wait_until(queue)

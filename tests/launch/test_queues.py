@@ -42,7 +42,7 @@ def answer(tmp_path, monkeypatch):
 )
 def test_the_id_is_found_among_a_banners_digits(kind, command, line, answer):
     answer(command, f"{BANNER}{line}\n")
-    assert queues.submit(kind, "script") == "4711"
+    assert queues.submit(kind, "script") == (kind, "4711", "hpc2" if "hpc2" in line else "")
 
 
 @pytest.mark.parametrize("flags", [["--detach"], pytest.param([], marks=pytest.mark.lengthy)])
@@ -76,7 +76,47 @@ def test_lsf_refuses(stream, code, flags, answer):
 )
 def test_whether_a_job_is_still_there(kind, command, said, queued, answer):
     answer(command, *said)
-    assert queues.is_queued(kind, "4711") == queued
+    assert queues.is_queued(queues.BatchJob(kind, "4711")) == queued
+
+
+@pytest.fixture
+def second_cluster(answer):
+    """Its job 4711 waits until it is cancelled. The default cluster has none of that number."""
+    there = 'case "$*" in *"-M hpc2"*) {};; *) echo "error: Invalid job id specified" >&2; exit 1;; esac'
+    for command, text in {
+        "sbatch": "cat > /dev/null; env > submitted; echo Submitted batch job 4711",
+        "squeue": there.format("echo CLUSTER: hpc2; [ -e cancelled ] || echo 4711 main nltile me PD"),
+        "scancel": f'echo "$*" >> scancel.log; {there.format("touch cancelled")}',
+    }.items():
+        answer(command)
+        Path(command).write_text(f"#!/bin/sh\n{text}")
+    profile = (
+        'kind = "slurm"\ninterface = "lo"\nshared_directory = "shared"\ndirectives = ["--clusters=hpc2"]'
+    )
+    Path("slurm.toml").write_text(profile)
+    return "convert", save_zarr("in.zarr", grey(20, 20)), "out.zarr", "--cluster", "slurm.toml"
+
+
+def test_a_driver_that_is_queued_on_another_cluster(second_cluster):
+    assert "batch job 4711," in cli(*second_cluster, "--detach").out
+    assert (
+        cli("status", "out.zarr").out.startswith("running") and Path("out.zarr.nltile/driver.json").exists()
+    )
+    assert cli("cancel", "out.zarr").out.startswith("cancelled") and Path("cancelled").exists()
+
+
+@pytest.mark.lengthy
+def test_workers_that_are_queued_on_another_cluster(second_cluster, monkeypatch):
+    monkeypatch.setenv("SLURM_CLUSTERS", "hpc2")
+    assert_refused(cli(*second_cluster, "--wait", 4), "No worker joined")
+    assert set(Path("scancel.log").read_text().splitlines()) == {"4711 -M hpc2"}
+    assert "SLURM_CLUSTERS=hpc2" in Path("submitted").read_text()
+
+
+def test_a_driver_forgets_its_allocation_but_not_its_cluster(monkeypatch):
+    monkeypatch.setattr(os, "environ", {"SLURM_JOB_ID": "7", "SLURM_CLUSTERS": "hpc2"})
+    batch.forget_own_job()
+    assert os.environ == {"SLURM_CLUSTERS": "hpc2"}
 
 
 def worker_script(profile):

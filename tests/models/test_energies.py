@@ -126,7 +126,6 @@ def test_patches_are_projected_on_their_principal_components():
     np.testing.assert_allclose(features_of(image, basis)[..., :9].reshape(2, 5, -1), expected, atol=1e-4)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "power", "inverse"), [(PatchL1, 1, False), (PatchL1, 1, True), (PatchL2, 2, False)]
 )
@@ -172,7 +171,6 @@ def rnltv_prior(u, v, mu, gamma):
     return huber.sum() + gamma * sum((np.diff(v, axis=axis) ** 2).sum() for axis in (0, 2))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("channels", [1, 3])
 def test_palm(channels):
     image, mu, gamma = picture(channels), 0.8, 0.5

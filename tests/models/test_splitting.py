@@ -15,6 +15,7 @@ from nltile.operators.mask import Mask
 from nltile.operators.subsample import Subsample
 from nltile.tiling.box import Box
 from tests import twins
+from tests.helpers import in_turn
 from tests.operators.test_operators import KERNELS, dense
 
 
@@ -31,10 +32,8 @@ PROBLEMS = {
 }
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("problem", PROBLEMS)
+@pytest.mark.parametrize(("problem", "model"), in_turn(PROBLEMS, ["nltv", "nlh1", "tv"]))
 @pytest.mark.parametrize("fidelity", [Squared, Absolute])
-@pytest.mark.parametrize("model", ["nltv", "nlh1", "tv"])
 def test_convex_solvers_reach_the_minimum(problem, fidelity, model):
     operator, channels = PROBLEMS[problem]
     truth, pixels = random(channels, *operator.domain.plane_shape), operator.domain.area

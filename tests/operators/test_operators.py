@@ -127,7 +127,6 @@ def test_tikhonov_guess_leaves_the_noise_level():
     assert np.std(operator.forward(operator.first_guess(data[None])) - data) == pytest.approx(4, rel=0.12)
 
 
-@pytest.mark.slow
 def test_the_data_step_solves_the_normal_equations():
     for operator in operators(Box.plane(1, 2, 5, 7)):
         image, matrix = random(3, *operator.domain.plane_shape), dense(operator, 3)

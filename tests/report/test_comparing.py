@@ -6,7 +6,6 @@ from skimage import metrics
 from tests.helpers import as_bytes, cli, colour, noisy, save_zarr
 
 
-@pytest.mark.slow
 def test_compare_agrees_with_scikit_image(tmp_path):
     a = as_bytes(colour(1030, 1100))
     b = as_bytes(noisy(a, 10))

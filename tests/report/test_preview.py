@@ -12,7 +12,6 @@ from tests.helpers import as_bytes, assert_refused, cli, colour, grey, noisy, ps
 SCAN = as_bytes(noisy(colour(300, 600)))
 
 
-@pytest.mark.slow
 def test_preview(tmp_path):
     scan = save_zarr(tmp_path / "in.zarr", SCAN)
     facts = cli(
@@ -32,7 +31,6 @@ def test_preview(tmp_path):
     )
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     "command", ["upscale --factor 2", "demosaic --pattern RGGB", "tomography", "deblur --psf box:3"]
 )
@@ -45,7 +43,6 @@ def test_every_kind_of_task_can_be_previewed(command, tmp_path):
     assert all(panel.std() > 2 for panel in panels)
 
 
-@pytest.mark.slow
 def test_a_preview_of_inpainting_shows_the_hole(tmp_path):
     image, mask = as_bytes(grey(300, 900)), np.zeros((300, 900), np.uint8)
     image[:, 500:], mask[100:110, 850:860] = 90, 1
@@ -61,7 +58,6 @@ def middle_panel(ran, side):
     return np.asarray(Image.open(ran.json()["preview"]))[24 : 24 + side, 418 : 418 + side]
 
 
-@pytest.mark.slow
 def test_a_preview_has_the_whole_jobs_weight(tmp_path):
     image = as_bytes(noisy(colour(40, 400), 8))
     image[:, 200:] = as_bytes(noisy(colour(40, 200), 20))
@@ -73,7 +69,7 @@ def test_a_preview_has_the_whole_jobs_weight(tmp_path):
     assert psnr(middle_panel(ran, 40), whole[:, :40]) > 60 and not ran.err
 
 
-@pytest.mark.slow
+@pytest.mark.lengthy
 def test_a_preview_inside_a_wide_hole(tmp_path):
     y, x = np.indices((400, 400))
     holes = (abs(y - 200) < 190) & (abs(x - 200) < 190)

@@ -9,6 +9,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import psutil
@@ -22,6 +23,7 @@ from nltile.launch import preflight
 from nltile.run import output
 from nltile.state import lease
 from nltile.state.workspace import Workspace
+from nltile.version import build
 from tests.helpers import (
     as_bytes,
     assert_refused,
@@ -38,8 +40,9 @@ from tests.helpers import (
 )
 
 pytestmark = pytest.mark.lengthy
-OPTIONS = {"model": "nltv", "tile": 100, "preset": "fast"}
-FLAGS = [f"--{name}={value}" for name, value in OPTIONS.items()]
+# The plainest model of several rounds, with tiles slow enough for a fault to strike among them.
+OPTIONS = {"model": "tv", "sigma": 20, "tile": 100, "parameters": {"rounds": 2, "iterations": 400}}
+FLAGS = ["--model=tv", "--sigma=20", "--tile=100", "--set=rounds=2", "--set=iterations=400"]
 
 
 @pytest.fixture(scope="module")
@@ -81,66 +84,34 @@ def test_a_killed_worker(scan, undisturbed, tmp_path):
     assert files(out) == files(undisturbed["zarr"])
 
 
-# The driver kills itself at an exact point: on reaching a stage, or on recording a seeded tile of it.
-KILLED_DRIVER = """
-import os, sys
-from nltile.cli.main import run
-from nltile.state.ledger import Ledger
-from nltile.solve.survey import Survey
-stage, count, add = sys.argv[1], int(sys.argv[2]), Ledger.add
-def dying(ledger, record):
-    if ledger.name == stage and ledger.recorded.sum() >= count:
-        os.kill(os.getpid(), 9)
-    add(ledger, record)
-Ledger.add = dying
-if stage == "survey":
-    Survey.of = lambda *given: os.kill(os.getpid(), 9)
-run(sys.argv[3:])
-"""
-
-
-def test_a_driver_killed_in_every_stage(scan, undisturbed, tmp_path, client):
-    out, rng = tmp_path / "out.tif", random.Random(1)
-    for stage, tiles in {
-        "survey": 1,
-        "round-1": 35,
-        "round-2": 35,
-        "blend": 35,
-        "level-1": 12,
-        "compress-0": 1,
-        "export": 1,
-    }.items():
-        command = [
-            sys.executable,
-            "-c",
-            KILLED_DRIVER,
-            stage,
-            rng.randrange(tiles),
-            "denoise",
-            scan,
-            out,
-            *FLAGS,
-            *on(client),
-        ]
-        assert (
-            subprocess.run(list(map(str, command)), capture_output=True, check=False).returncode
-            == -signal.SIGKILL
-        )
-        assert stage == "survey" or cli("status", out, "--json").json()["state"] == "interrupted"
-        wait_until(lambda: not any(client.processing().values()))
-    assert cli("resume", out, "--json", *on(client)).json()["tasks_run"] == 1
-    assert out.read_bytes() == undisturbed["tif"].read_bytes()
-
-
-def test_a_killed_scheduler(scan, undisturbed, tmp_path, client):
+@pytest.mark.parametrize(
+    ("number", "how", "said"),
+    [
+        (signal.SIGSEGV, "by signal 11", "Segmentation fault"),
+        (signal.SIGHUP, "with code 1", "It was sent SIGHUP"),
+    ],
+)
+def test_a_scheduler_that_ends_says_how(number, how, said, scan, undisturbed, tmp_path, client, monkeypatch):
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
     out = tmp_path / "out.zarr"
     process = spawn("denoise", scan, out, *FLAGS, "--workers", 1)
     wait_until(lambda: records(out, "round-1") >= 3)
-    family(process, "nltile.launch.scheduler_process")[0].kill()
+    family(process, "nltile.launch.scheduler_process")[0].send_signal(number)
     errors = process.communicate(timeout=90)[1]
     assert process.returncode == 1 and "scheduler was lost" in errors and "Traceback" not in errors, errors
+    assert f"The scheduler's process ended {how}" in errors and said in errors, errors
     assert cli("resume", out, *on(client)).code == 0
     assert files(out) == files(undisturbed["zarr"])
+
+
+def test_the_last_output_of_a_kept_cluster_is_shown(scan, in_tmp):
+    assert cli("cluster", "up", "--workers", 1).code == 0
+    (host,) = (child for child in psutil.Process().children() if "scheduler_process" in child.cmdline()[-1])
+    with meddling("round-1", host.terminate):
+        ran = cli(
+            "denoise", scan, "out.zarr", *FLAGS, "--set=iterations=4000", "--scheduler=nltile-scheduler.json"
+        )
+    assert ran.code == 1 and "It was sent SIGTERM" in ran.err
 
 
 def test_someone_elses_scheduler_that_forgives_nothing(scan, undisturbed, tmp_path):
@@ -203,14 +174,14 @@ def test_a_full_disk(scan, undisturbed, tmp_path, client):
     assert files(out) == files(undisturbed["zarr"])
 
 
-def test_a_cold_cache_under_four_workers(scan, undisturbed, tmp_path):
+def test_a_cold_cache_under_several_workers(scan, undisturbed, tmp_path):
     process = spawn(
         "denoise",
         scan,
         tmp_path / "out.zarr",
         *FLAGS,
         "--workers",
-        4,
+        3,
         env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")},
     )
     assert process.wait() == 0, process.stderr.read()
@@ -260,10 +231,36 @@ def test_no_workers(scan, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+def answers_with_a_digit_more(ask, client, function):
+    return {
+        worker: f"{said}9" if function is build else said for worker, said in ask(client, function).items()
+    }
+
+
+def test_a_worker_on_another_python_is_sent_no_bytecode(scan, tmp_path):
+    """cloudpickle rebuilds a function that travels by value with `_make_function`."""
+    (tmp_path / "sitecustomize.py").write_text(
+        "import cloudpickle, os, platform\n"
+        "platform.python_version = lambda: '3.99.1'\n"
+        "cloudpickle.cloudpickle._make_function = lambda *given: os.abort()"
+    )
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path), *sys.path])}
+    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
+        command = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
+        flags = ["--no-nanny", "--no-dashboard", "--host=127.0.0.1", "--dashboard-address=127.0.0.1:0"]
+        with subprocess.Popen([*command, *flags], env=environment) as worker:
+            try:
+                ran = cli("denoise", scan, tmp_path / "out.zarr", "--scheduler", cluster.scheduler_address)
+                assert worker.poll() is None
+            finally:
+                worker.kill()
+    assert_refused(ran, "has Python 3.99", "must agree")
+
+
 def test_workers_of_another_version(scan, tmp_path, client, monkeypatch):
-    monkeypatch.setattr(preflight, "build", lambda: "9.9")
+    monkeypatch.setattr(preflight, "_answers", partial(answers_with_a_digit_more, preflight._answers))
     assert_refused(
-        cli("denoise", scan, tmp_path / "out.zarr", *on(client)), f"version {nltile.__version__}", "9.9"
+        cli("denoise", scan, tmp_path / "out.zarr", *on(client)), f"version {build()}9", "must agree"
     )
     monkeypatch.undo()
     monkeypatch.setattr(dask_executor, "build", lambda: "9.9")  # as if they had joined later

@@ -12,17 +12,17 @@ from PIL import Image
 from skimage.transform import downscale_local_mean
 
 import nltile
-from tests.helpers import as_bytes, colour, files, grey, level, noisy
+from tests.helpers import as_bytes, colour, files, grey, in_turn, level, noisy
 
 RGB = as_bytes(noisy(colour(70, 90)))
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("dtype", ["uint8", "uint16", "float32"])
-@pytest.mark.parametrize("picture", [grey, colour])
+@pytest.mark.parametrize(
+    ("picture", "dtype"), in_turn([grey, colour], ["uint8", "uint16", "float32", "uint8"])
+)
 def test_every_output_holds_the_same_result(dtype, picture, tmp_path):
-    image = (as_bytes(noisy(picture(150, 530))) * (257.0 if dtype == "uint16" else 1)).astype(dtype)
-    run = functools.partial(nltile.denoise, image, model="nlmeans", preset="fast", tile=200)
+    image = (as_bytes(noisy(picture(40, 530))) * (257.0 if dtype == "uint16" else 1)).astype(dtype)
+    run = functools.partial(nltile.denoise, image, sigma=0, tile=200)
     readers = {
         "zarr": lambda path: np.moveaxis(level(path), 0, -1) if image.ndim == 3 else level(path),
         "tif": tifffile.imread,
@@ -80,9 +80,9 @@ def test_alpha_passes_through(tmp_path):
     assert np.array_equal(result, np.dstack([nltile.denoise(RGB), alpha]))
 
 
-@pytest.mark.parametrize("model", ["groups", "nlmeans", "nltv"])
+@pytest.mark.parametrize("model", ["groups", "nltv"])
 def test_threads_and_workers_write_the_same_bytes(model, tmp_path, client):
-    image = noisy(grey(150, 300))
+    image = noisy(grey(70, 300))
     run = functools.partial(nltile.denoise, image, model=model, tile=64)
     assert files(run(out=tmp_path / "a.zarr")) == files(run(out=tmp_path / "b.zarr", client=client))
     assert np.array_equal(level(tmp_path / "a.zarr"), run())

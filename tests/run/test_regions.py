@@ -7,7 +7,19 @@ import zarr
 import nltile
 from nltile.run import in_memory
 from tests import problems
-from tests.helpers import as_bytes, assert_refused, cli, colour, grey, level, meddling, noisy, on, save_zarr
+from tests.helpers import (
+    as_bytes,
+    assert_refused,
+    cli,
+    colour,
+    grey,
+    in_turn,
+    level,
+    meddling,
+    noisy,
+    on,
+    save_zarr,
+)
 
 SEAM = 0.25  # RMS, in grey levels
 
@@ -22,8 +34,10 @@ def test_exact_denoising_gives_the_same_bits():
     assert np.array_equal(nltile.denoise(scan, region="101:190,333:"), nltile.denoise(scan)[101:190, 333:])
 
 
-@pytest.mark.parametrize("model", ["groups", pytest.param("nltv", marks=pytest.mark.slow)])
-@pytest.mark.parametrize("problem", [*problems.TASKS, problems.photons, problems.constrained])
+@pytest.mark.parametrize(
+    ("problem", "model"),
+    in_turn([*problems.TASKS, problems.photons, problems.constrained], ["nltv", "groups"]),
+)
 def test_every_task(problem, model):
     _, restore = problem(96 if problem is problems.tomography else 256)
     options = {"model": model, "preset": "fast"}
@@ -43,6 +57,7 @@ def test_the_weight_comes_from_the_whole_image(options):
     assert rms(nltile.denoise(image[:, :1000], **options)[:, :40], whole) > 0.1
 
 
+@pytest.mark.lengthy
 def test_the_middle_of_a_wide_hole():
     y, x = np.indices((2, 420, 440), np.float32)[1:]
     holes = (abs(y - 210) < 200) & (abs(x - 220) < 210)
@@ -52,7 +67,6 @@ def test_the_middle_of_a_wide_hole():
     assert rms(nltile.inpaint(image, region="150:170,260:300", **options), whole) < SEAM
 
 
-@pytest.mark.slow
 def test_blocks_of_measurements_meet_without_seams_in_later_rounds():
     _, restore = problems.recover(256)
     options = {"model": "nltv", "preset": "fast"}
@@ -90,7 +104,7 @@ def test_a_stored_region_is_planned_resumed_and_repaired(client, tmp_path, monke
     assert np.array_equal(level("out.zarr"), result) and np.array_equal(level("out.zarr", 1), half)
 
 
-@pytest.mark.parametrize("task", ["denoise", pytest.param("inpaint", marks=pytest.mark.slow), "upscale"])
+@pytest.mark.parametrize("task", ["denoise", "inpaint", "upscale"])
 def test_some_planes_of_a_stack(task):
     stack = noisy(np.stack([np.roll(grey(40, 48), 9 * n) for n in range(4)]), 10)
     options = {"denoise": {"model": "tv"}, "upscale": {"factor": 2}}.get(task, {}) | {

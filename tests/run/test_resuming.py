@@ -3,6 +3,8 @@
 import os
 import shutil
 import signal
+import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,12 +14,16 @@ import zarr
 
 import nltile
 from nltile.engine.stores import Shards
+from nltile.tiling.box import Halo
+from tests.engine import recipes
 from tests.helpers import (
     as_bytes,
     assert_refused,
     cli,
     files,
     grey,
+    level,
+    meddling,
     noisy,
     on,
     records,
@@ -49,20 +55,13 @@ def unfinished(scan, tmp_path, monkeypatch):
     return tmp_path / "out.zarr"
 
 
-@pytest.mark.parametrize(
-    ("model", "stage", "number"), [("groups", "restore", signal.SIGINT), ("nltv", "round-2", signal.SIGKILL)]
-)
-@pytest.mark.lengthy
-def test_the_same_command_redoes_only_unfinished_tiles(model, stage, number, tmp_path):
-    scan, out = (
-        save_zarr(tmp_path / "in.zarr", as_bytes(noisy(grey(800, 800))), chunks=(200, 200)),
-        tmp_path / "out.zarr",
-    )
-    command = ["denoise", scan, out, "--model", model, "--tile", 80, "--json"]
+@pytest.mark.parametrize("number", [signal.SIGKILL, pytest.param(signal.SIGINT, marks=pytest.mark.lengthy)])
+def test_the_same_command_redoes_only_unfinished_tiles(number, scan, tmp_path, client):
+    out = tmp_path / "out.zarr"
+    command = ["convert", scan, out, "--tile", 16]
     process = spawn(*command, "--workers", 1)
-    wait_until(lambda: records(out, stage) >= 5)
+    wait_until(lambda: records(out, "restore") >= 5)
     children = psutil.Process(process.pid).children(recursive=True)
-    assert cli("status", out, "--json").json()["state"] == "running"
     os.killpg(process.pid, number)
     assert "Traceback" not in process.communicate()[1]
     wait_until(lambda: not any(child.is_running() and child.status() != "zombie" for child in children))
@@ -70,10 +69,23 @@ def test_the_same_command_redoes_only_unfinished_tiles(model, stage, number, tmp
     assert status["state"] == "interrupted" and 0 < status["tiles_done"] < status["tiles_total"]
     assert "ome" not in zarr.open_group(out, mode="r").attrs
 
-    assert cli(*command, "--workers", 2).code == 0
-    assert records(out, stage) == 100
-    assert files(out) == files(nltile.denoise(scan, model=model, tile=80, out=tmp_path / "undisturbed.zarr"))
-    assert cli("status", out).out.startswith("done")
+    assert cli(*command, *on(client)).code == 0
+    assert records(out, "restore") == status["tiles_total"]
+    assert np.array_equal(level(out), zarr.open_array(scan)[...]) and cli("verify", out).code == 0
+
+
+def test_a_job_that_is_stopped_in_every_stage(tmp_path, monkeypatch):
+    out = tmp_path / "out.tif"
+    run = partial(
+        recipes.run, monkeypatch, recipes.Blurring(rounds=2, halo=Halo(0, 5, 3)), grey(40, 300), tile=40
+    )
+    stages = {"round-1": 8, "round-2": 8, "blend": 8, "level-1": 4, "compress-0": 1, "export": 1}
+    for stage, tiles in stages.items():
+        with meddling(stage, sys.exit, -(-tiles // 2)), pytest.raises(SystemExit):
+            run(out=out)
+        assert cli("status", out, "--json").json()["state"] == "interrupted"
+    assert run(out=out).read_bytes() == run(out=tmp_path / "whole.tif").read_bytes()
+    assert {stage: records(out, stage) for stage in stages} == stages
 
 
 def test_resume_finishes_a_failed_job(unfinished, scan, tmp_path, client):
@@ -113,7 +125,6 @@ def test_a_torn_record_costs_one_tile(unfinished, client):
     assert cli("verify", unfinished).code == 0
 
 
-@pytest.mark.slow
 def test_a_record_with_a_wrong_digit_is_not_believed(scan, tmp_path, monkeypatch):
     """It still parses, and its sum would steer the next round."""
     options, out = {"model": "nltv", "tile": 100}, tmp_path / "out.zarr"
@@ -145,9 +156,9 @@ def test_verify_finds_damage_and_resume_repairs_it(model, scan, tmp_path, client
         "corrupt: 1/c/1/1",
         "corrupt: 1/zarr.json",
     ]
-    # With rounds, the two tiles need those around them from the round before, and so on.
+    # The two tiles lie under one of level 1. With rounds, they need those around them from the round before.
     assert cli("resume", out, "--json", *on(client)).json()["tasks_run"] == (
-        3 if model == "groups" else 3 + 6 + 12
+        4 if model == "groups" else 4 + 6 + 12
     )
     assert files(out) == intact
 

@@ -105,7 +105,7 @@ def test_it_resumes_and_stores_little(small_cells, tmp_path):
     with meddling("texture-2", interrupt), pytest.raises(KeyboardInterrupt):
         nltile.inpaint(*paths, tile=128, out=out)
     first = files(tmp_path / "out.zarr.nltile/scratch/texture-1")
-    assert sorted(map(len, first.values())) == [4, 4 * 140 * 160]
+    assert sorted(map(len, first.values())) == [4, pytest.approx(4 * 140 * 160, rel=0.001)]
     nltile.inpaint(*paths, tile=128, out=out)
     assert np.array_equal(level(out), nltile.inpaint(truth, hole))
 

@@ -1,4 +1,4 @@
-"""Every model under every operator."""
+"""Each model under an operator, and each operator under several models."""
 
 import numpy as np
 import pytest
@@ -10,6 +10,7 @@ from tests.helpers import (
     colour,
     files,
     grey,
+    in_turn,
     level,
     mosaic,
     near_borders,
@@ -49,10 +50,10 @@ def problem(task, clean):
 TASKS = ["deblur", "inpaint", "upscale", "demosaic"]
 
 
-@pytest.mark.parametrize("task", TASKS)
-@pytest.mark.parametrize("model", MODELS)
-@pytest.mark.lengthy
-def test_every_model_serves_every_operator_without_seams(model, task):
+@pytest.mark.parametrize(
+    ("model", "task"), [*in_turn(MODELS, TASKS), *(("groups", task) for task in TASKS[1:])]
+)
+def test_each_model_serves_an_operator_without_seams(model, task):
     clean = (colour if task == "demosaic" else grey)(40, 250)
     restore, plain = problem(task, clean)
     whole, tiled, border = (
@@ -74,7 +75,6 @@ def test_colour_and_scale(task):
         assert psnr(problem(task, clean / 255 + 3)[0]() * 255 - 765, restore()) > 50
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("model", ["tv", "nltv", "groups"])
 def test_the_constrained_form_holds_the_whole_residual_at_sigma(model):
     clean = np.hstack([grey(64, 64), np.full((64, 64), 100, np.float32)])

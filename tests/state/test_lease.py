@@ -18,12 +18,12 @@ from nltile.images.storage import names_in, write_whole
 from nltile.state import lease
 from nltile.state.lease import Lease
 from tests.helpers import as_bytes, cli, grey, noisy, save_zarr
-from tests.servers import s3_error
+from tests.servers import ON_S3, s3_error
 
 DEAD = json.dumps({"token": "old", "host": "elsewhere", "pid": 1, "started": 1, "beat": 0}).encode()
 
 
-@pytest.fixture(params=["disk", "s3"])
+@pytest.fixture(params=["disk", pytest.param("s3", marks=ON_S3)])
 def folder(request, tmp_path, monkeypatch):
     monkeypatch.setattr(lease, "SETTLING_SECONDS", 0.02)
     if request.param == "disk":
@@ -32,7 +32,6 @@ def folder(request, tmp_path, monkeypatch):
     return place("s3://scans/out.zarr.nltile")
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("before", [None, DEAD, b""], ids=["free", "dead", "torn"])
 def test_of_drivers_that_start_together_one_wins(before, folder, monkeypatch):
     """All have seen the same state. Then their writes land one by one, far apart."""
@@ -56,7 +55,7 @@ def test_of_drivers_that_start_together_one_wins(before, folder, monkeypatch):
         with ExitStack() as stack:
             together.wait()
             try:
-                return stack.enter_context(Lease(folder).held(threading.Event())) is None
+                return stack.enter_context(Lease(folder).held(threading.Event())) is not None
             except nltile.InputError:
                 return False
             finally:
@@ -111,6 +110,23 @@ def test_keys_that_may_not_delete_get_past_an_old_cancel(s3, bucket, monkeypatch
 def test_a_driver_in_another_container_of_this_host_is_alive(tmp_path):
     Lease(tmp_path).write("token", 2**22 + 1, namespace=1)
     assert Lease(tmp_path).holder()
+
+
+@pytest.mark.parametrize("started", [-5, None], ids=["drifted", "hidden"])
+def test_a_fresh_heartbeat_counts_where_start_times_do_not_match(started, tmp_path):
+    Lease(tmp_path).write("token", os.getpid(), started=started)
+    assert Lease(tmp_path).holder()
+    Lease(tmp_path).write("token", os.getpid(), started=started, beat=time.time() - lease.STALE_SECONDS)
+    assert not Lease(tmp_path).holder()
+
+
+def test_on_its_own_machine_a_drivers_process_decides(tmp_path):
+    Lease(tmp_path).write("token", os.getpid(), beat=0)
+    assert Lease(tmp_path).holder()
+    with subprocess.Popen(["true"]) as ended:
+        pass
+    Lease(tmp_path).write("token", ended.pid)
+    assert not Lease(tmp_path).holder()
 
 
 @pytest.mark.lengthy

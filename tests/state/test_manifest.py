@@ -8,6 +8,7 @@ import pytest
 import tifffile
 
 import nltile
+from nltile.state.manifest import FORMAT
 from tests.helpers import assert_refused, cli, files, level, on, psnr
 
 
@@ -85,5 +86,5 @@ def test_finished_jobs_of_format_5(in_threads):
 
 def test_a_newer_format_is_refused():
     path = Path("region.zarr.nltile/manifest.json")
-    path.write_text(json.dumps(json.loads(path.read_text()) | {"format": 7}))
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"format": FORMAT + 1}))
     assert_refused(cli("status", "region.zarr"), "newer nltile")

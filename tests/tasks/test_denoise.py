@@ -8,7 +8,7 @@ import zarr
 import nltile
 from nltile.models.registry import MODELS
 from nltile.noise.channels import find_families
-from tests.helpers import as_bytes, colour, grey, near_borders, noisy, psnr
+from tests.helpers import as_bytes, colour, grey, in_turn, near_borders, noisy, psnr
 
 every_model = pytest.mark.parametrize("model", ["groups", "nlmeans", "nltv"])
 
@@ -68,9 +68,7 @@ def test_results_scale_with_the_data(model):
         assert psnr((result.astype(float) - offset) / gain, reference) > 55
 
 
-@pytest.mark.parametrize("model", MODELS)
-@pytest.mark.parametrize("picture", [grey, colour])
-@pytest.mark.lengthy
+@pytest.mark.parametrize(("model", "picture"), in_turn(MODELS, [grey, colour]))
 def test_every_model_denoises_without_seams(model, picture):
     clean = picture(60, 190)
     whole, tiled = (nltile.denoise(noisy(clean, 25), model=model, tile=tile) for tile in (None, 95))

@@ -16,7 +16,6 @@ def blurred(image, kernel):
     return ndimage.convolve(image, (kernel / kernel.sum()).reshape(kernel.shape + (1,) * (image.ndim - 2)))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("salt", [True, False])
 @pytest.mark.parametrize("model", ["groups", "nltv"])
 def test_impulses(salt, model):

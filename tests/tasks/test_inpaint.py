@@ -38,7 +38,6 @@ def test_grow_widens_the_mask():
     np.testing.assert_allclose(nltile.inpaint(image, holes, grow=3, tile=20), 50, atol=0.5)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("model", ["groups", "nltv"])
 def test_a_hole_wider_than_tiles_is_filled_as_in_one_tile(model):
     y, x = np.indices((330, 360), np.float32)

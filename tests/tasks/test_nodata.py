@@ -16,7 +16,6 @@ def here(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("nodata", [None, 0])
 def test_nan_and_nodata_need_no_mask(nodata):
     clean = colour(96, 96).clip(1, 255)

@@ -10,6 +10,7 @@ import zarr
 from PIL import Image
 
 import nltile
+from nltile.images.folder import StoredFolder
 from nltile.images.image import Image as Lazy
 from nltile.job.tasks import TomographyJob
 from nltile.run import input_copies
@@ -168,7 +169,9 @@ def test_projections_that_must_be_copied_are_read_once(here, monkeypatch):
     boxes, read = [], image.read
     monkeypatch.setattr(image, "read", lambda box: boxes.append(box) or read(box))
     monkeypatch.setattr(input_copies, "BAND_BYTES", 7 * COUNTS[0].nbytes)
-    copy = input_copies.staged(image, here / "copy.zarr", lambda: None).open()
+    staged = input_copies.InputCopy(image, StoredFolder(here), "copy.zarr")
+    staged.ensure(lambda: None)
+    copy = staged.source.open()
     np.testing.assert_array_equal(copy.read(copy.header.box)[0], COUNTS.transpose(1, 0, 2))
     assert [box.top for box in boxes] == list(range(0, len(COUNTS), 7))
 

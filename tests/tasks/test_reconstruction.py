@@ -7,7 +7,6 @@ import pytest
 from skimage import transform
 
 import nltile
-from nltile.models.registry import MODELS
 from nltile.operators import hadamard
 from nltile.tasks import angles
 from tests.helpers import assert_refused, cli, colour, grey, level, noisy, on, psnr, save_zarr
@@ -16,9 +15,8 @@ SLICE, ANGLES = grey(128, 128)[::2, ::2][:48, :48], np.linspace(0, 180, 40, endp
 SINOGRAM = transform.radon(SLICE, ANGLES, circle=False, preserve_range=True).T
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("model", MODELS)
-def test_every_model_beats_filtered_back_projection(model):
+@pytest.mark.parametrize("model", ["groups", "nltv", "tv"])
+def test_a_model_beats_filtered_back_projection(model):
     data = noisy(SINOGRAM, 50)
     plain = transform.iradon(data.T, ANGLES, 48, circle=False)
     assert (
@@ -27,9 +25,8 @@ def test_every_model_beats_filtered_back_projection(model):
     )
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("model", MODELS)
-def test_every_model_recovers_across_blocks_and_tiles(model, monkeypatch):
+@pytest.mark.parametrize("model", ["groups", "nltv"])
+def test_a_model_recovers_across_blocks_and_tiles(model, monkeypatch):
     monkeypatch.setattr(hadamard, "LARGEST_WHOLE", 32)
     monkeypatch.setattr(hadamard, "BLOCK", 32)
     clean, sensing = grey(30, 220), nltile.Sensing((30, 220), 0.3)

@@ -7,7 +7,7 @@ import zarr
 from scipy import ndimage
 
 import nltile
-from tests.helpers import cli, grey, level, save_zarr
+from tests.helpers import cli, grey, in_turn, level, save_zarr
 
 
 def test_upscaling_divides_the_pixel_size(tmp_path):
@@ -39,9 +39,7 @@ ARRAYS = {
 }
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("factor", [2, 3, 4])
-@pytest.mark.parametrize("psf", [*NAMED, *ARRAYS])
+@pytest.mark.parametrize(("psf", "factor"), in_turn([*NAMED, *ARRAYS], [2, 3, 4]))
 def test_a_bead_stays_in_place(psf, factor, tmp_path):
     given = psf
     if psf in ARRAYS:
@@ -56,8 +54,7 @@ def test_a_bead_stays_in_place(psf, factor, tmp_path):
     assert ndimage.center_of_mass(level(large)) == pytest.approx((28, 31), abs=0.2)
 
 
-@pytest.mark.parametrize("factor", [2, 3])
-@pytest.mark.parametrize("psf", NAMED)
+@pytest.mark.parametrize(("psf", "factor"), in_turn(NAMED, [3, 2]))
 def test_a_named_psf_keeps_the_outer_corner(psf, factor):
     large = nltile.upscale(bead(24, 11, 12, 2.5), factor, psf=psf, sigma=0, model="tv")
     expected = (np.array([11, 12]) + 0.5) * factor - 0.5

@@ -74,9 +74,7 @@ class TiffBatches:
         except FileNotFoundError:
             data = b""
         if len(data) < size:
-            raise RunError(
-                f"{self.level.folder.root / self._key(tile)} is gone; 'nltile resume' makes it again."
-            )
+            raise RunError(f"{self.level.folder.root / self._key(tile)} is gone.")
         return data
 
     def _key(self, tile: Tile) -> str:

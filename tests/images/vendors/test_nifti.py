@@ -9,6 +9,7 @@ import pytest
 import zarr
 from numpy.lib.recfunctions import unstructured_to_structured
 
+from nltile.images.folder import StoredFolder
 from nltile.images.opening import Source
 from nltile.images.sampling import sample_boxes
 from nltile.run import input_copies
@@ -106,8 +107,9 @@ def test_gzip_is_surveyed_and_staged_without_going_back(tmp_path, monkeypatch):
     monkeypatch.setattr(gzip._GzipReader, "_rewind", lambda self: rewinds.append(rewind(self)))
     for box in sample_boxes(image):
         assert np.array_equal(image.read(box)[0], data[image.header.index(box, "zyx")])
-    copy = input_copies.staged(image, tmp_path / "copy.zarr", lambda: None)
-    assert np.array_equal(zarr.open_array(copy.location)[...], data) and len(rewinds) <= 2
+    copy = input_copies.InputCopy(image, StoredFolder(tmp_path), "copy.zarr")
+    assert copy.ensure(lambda: None) and not copy.ensure(lambda: None)
+    assert np.array_equal(zarr.open_array(copy.source.location)[...], data) and len(rewinds) <= 2
 
 
 def test_refusals(tmp_path):
