@@ -1,10 +1,15 @@
-"""OME's XML, as fields of a header and as optics."""
+"""OME's XML, as fields of a header and as optics, and the characters that any XML can hold."""
 
 from typing import Any
 from xml.etree import ElementTree
 
 from nltile.images.lengths import LENGTHS, sized, unit_named
 from nltile.images.optics import Optics, index_of, positive, stated
+
+# For `str.translate`. The first replaces what XML 1.0 cannot hold; the second also protects white space,
+# which parsers would normalise, and so comes after escaping.
+LEGAL = dict.fromkeys([*range(9), 11, 12, *range(14, 32), *range(0xD800, 0xE000), 0xFFFE, 0xFFFF], "�")
+VERBATIM = LEGAL | {9: "&#9;", 10: "&#10;", 13: "&#13;"}
 
 
 def ome_xml_details(xml: str | bytes, number: int) -> dict[str, Any]:

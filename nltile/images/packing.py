@@ -3,12 +3,14 @@
 import base64
 import html
 import math
+import re
 import struct
 from collections.abc import Mapping
 from typing import Any
 from xml.etree import ElementTree
 
 from nltile.images.header import Header
+from nltile.images.ome_xml import VERBATIM
 
 NUMBERS = {"scale_factor": "scale", "add_offset": "offset"}  # CF's names, and GDAL's
 ROLES = NUMBERS | {"units": "unittype"}
@@ -61,5 +63,6 @@ def as_gdal(packing: Mapping[str, Any], bands: int) -> str:
         for name, role in ROLES.items():
             if name in packing:
                 item = ElementTree.SubElement(root, "Item", name=role.upper(), sample=str(band), role=role)
-                item.text = html.escape(str(packing[name]))  # GDAL unescapes it twice
+                # GDAL unescapes it twice, and strips a leading space.
+                item.text = re.sub("^ ", "&#32;", html.escape(str(packing[name])).translate(VERBATIM))
     return ElementTree.tostring(root, encoding="unicode") * bool(len(root))

@@ -13,7 +13,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
+from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 
@@ -23,8 +25,9 @@ from nltile.images.appearance import ORIENTATIONS
 from nltile.images.formats import INSTALL, format_named, loaded
 from nltile.images.found import VALID, Found
 from nltile.images.locations import is_url
+from nltile.images.ome_xml import LEGAL
 from nltile.images.planes import Planes
-from nltile.images.storage import open_bytes, read_bytes
+from nltile.images.storage import read_bytes
 from nltile.tiling.box import Box
 
 # The usual endings of a world file, for an image whose own ending suggests another.
@@ -123,14 +126,14 @@ class Reading:
         for name, step in steps.items():
             for path in paths.get(name, [])[:1]:
                 with self.excusing(path):
-                    step(name, _content(path, MOST_BYTES))
+                    step(name, read_bytes(Path(path), 0, MOST_BYTES))
         # For these, GDAL puts the world file first of all.
         overrules = self.image.format in ("png", "bmp", "pnm") and geotiff.has_transform(before)
         if overrules or self.image.format == "tiff" or self.tags != before:
             world(overrules=overrules)
         for path in paths.get(".prj", [])[:1]:
             with self.excusing(path):
-                self.prj(_content(path, MOST_BYTES))
+                self.prj(read_bytes(Path(path), 0, MOST_BYTES))
 
     @contextmanager
     def excusing(self, path: str) -> Iterator[None]:
@@ -148,7 +151,7 @@ class Reading:
             return
         for path in paths:
             with self.excusing(path):
-                data = _fetched(path) if is_url(path) else _content(path, WORLD_BYTES)
+                data = _fetched(path) if is_url(path) else read_bytes(Path(path), 0, WORLD_BYTES)
                 if data is not None:
                     self.tags = geotiff.with_transform(self.tags, _world_transform(data))
                     return
@@ -165,8 +168,6 @@ class Reading:
         self.tags = self.tags | {geotiff.RPC: tags[geotiff.RPC]}
 
     def aux(self, ending: str, data: bytes) -> None:
-        from xml.etree import ElementTree
-
         # GDAL passes over a damaged one in silence.
         root = ElementTree.fromstring(data.decode(errors="replace").lstrip("\ufeff \r\n"))
         if not IN_AUX.search(data):
@@ -186,7 +187,7 @@ class Reading:
         text = data.decode("utf-8-sig", errors="replace").strip()
         if not re.match(r"\w+\s*\[", text):  # GDAL would take anything else for the name of a file
             raise ValueError("it holds no coordinate system in well-known text")
-        aux = f"<PAMDataset><SRS>{html.escape(text)}</SRS></PAMDataset>"
+        aux = f"<PAMDataset><SRS>{html.escape(text).translate(LEGAL)}</SRS></PAMDataset>"
         self._take(self._ask(self.tags, ".tif.aux.xml", aux.encode()), geotiff.KEYS)
 
     def _ask(self, tags: dict[str, Any], ending: str, data: bytes) -> Any:
@@ -249,11 +250,6 @@ def _mask(path: str, full: tuple[int, int], shape: tuple[int, int], orientation:
 
     array = Planes(shape, np.dtype(np.uint8), read)
     return Found(array, "yx", {"label": {}}, (path,), stored.random_access, orientation=orientation)
-
-
-def _content(path: str, most: int) -> bytes:
-    with open_bytes(path) as file:
-        return file.read(most)
 
 
 def _fetched(url: Any) -> bytes | None:

@@ -18,6 +18,7 @@ from nltile.images.folder import checksum
 from nltile.images.found import VALID
 from nltile.images.header import Header
 from nltile.images.lengths import SYMBOLS, dots_per_metre
+from nltile.images.ome_xml import LEGAL, VERBATIM
 from nltile.images.tiff.batches import TILE, TiffBatches
 from nltile.images.writer import Export, Writer
 from nltile.images.zarr_writer import Pyramid
@@ -180,6 +181,7 @@ def _resolution(header: Header) -> dict[str, Any]:
 
 def _geo_tags(header: Header, bands: int) -> list[tuple[Any, ...]]:
     geo = {geotiff.METADATA: packing.as_gdal(header.packing, bands)} | header.geo
+    geo[geotiff.METADATA] = geo[geotiff.METADATA].translate(LEGAL)
     tags = [(int(code), geotiff.TYPES[code], value) for code, value in geo.items() if value]
     tags += [(geotiff.NODATA, "s", header.nodata.removesuffix(".0"))] if header.nodata else []
     return [
@@ -189,6 +191,12 @@ def _geo_tags(header: Header, bands: int) -> list[tuple[Any, ...]]:
 
 
 def _ome_fields(header: Header, interleaved: bool) -> dict[str, Any]:
+    class Name(str):
+        """tifffile escapes text by `replace`, & first, but leaves control characters and white space."""
+
+        def replace(self, *arguments: Any) -> str:
+            return super().replace(*arguments).translate(VERBATIM)
+
     # A random UUID would make two runs differ.
     fields: dict[str, Any] = {
         "UUID": str(uuid.UUID(bytes=hashlib.sha256(repr(header).encode()).digest()[:16], version=4))
@@ -199,7 +207,7 @@ def _ome_fields(header: Header, interleaved: bool) -> dict[str, Any]:
             fields |= {name: header.scale.get(axis, 1.0), f"{name}Unit": SYMBOLS[unit]}
     # Colours are RGBA as a signed 32-bit integer.
     channels = {
-        "Name": header.names,
+        "Name": [Name(name) for name in header.names],
         "Color": [int.from_bytes(bytes.fromhex(f"{tint}FF"), signed=True) for tint in header.tints],
     }
     return fields | (

@@ -2,17 +2,20 @@
 
 import warnings
 from pathlib import Path
+from xml.dom import minidom
 
 import numpy as np
 import pytest
 import pyvips
 import rasterio
 import tifffile
+import zarr
 
 import nltile
 from nltile.images.tiff import batches
 from nltile.images.tiff.batches import TiffBatches
 from tests.helpers import as_bytes, cli, colour, convert, level, noisy, on, records
+from tests.images.reading import opened
 
 pytestmark = pytest.mark.usefixtures("in_tmp", "in_threads")
 GROUND = {"crs": 32633, "transform": rasterio.Affine(2, 0, 5e5, 0, -2, 4e6)}
@@ -100,3 +103,51 @@ def test_nodata_of_a_palette():
         file.write_colormap(1, {0: (3, 3, 3), 1: (9, 8, 7), 2: (255, 255, 255), 3: (255, 255, 255)})
     with rasterio.open(convert("a.tif", "b.tif")) as file:
         assert np.array_equal(file.dataset_mask() == 0, indices == 3) and file.nodata is None
+
+
+LEGAL_TEXT = " &amp; & <a> \"'{0} \t\n\r\n µ細😀\x7f\x85"
+TEXT, SHOWN = LEGAL_TEXT + "\0\x01\x0b\x1f\udfff\ud800\ufffe\uffff", LEGAL_TEXT + 8 * "\ufffd"
+
+
+def parsed(path, code):
+    """A tag's bytes as they are stored, through a strict parser."""
+    with tifffile.TiffFile(path) as file:
+        tag = file.pages[0].tags[code]
+    return minidom.parseString(Path(path).read_bytes()[tag.valueoffset :][: tag.count - 1])
+
+
+def ome_zarr(**fields):
+    group = zarr.open_group(convert(np.ones((2, 20, 20), np.uint8), "a.zarr"), mode="r+")
+    group.attrs["nltile"] = group.attrs["nltile"] | {"image": fields}
+    return "a.zarr"
+
+
+def test_any_channel_name_leaves_the_xml_valid():
+    out = convert(ome_zarr(names=[TEXT, "b"]), "a.tif")
+    channels = parsed(out, "ImageDescription").getElementsByTagName("Channel")
+    assert [channel.getAttribute("Name") for channel in channels] == opened(out).header.names == [SHOWN, "b"]
+
+
+def test_any_unit_leaves_gdals_xml_valid():
+    zarr.create_array("a.zarr", data=np.ones((20, 20), np.uint8), attributes={"units": TEXT})
+    out = convert("a.zarr", "a.tif")
+    assert parsed(out, 42112) and opened(out).header.packing == {"units": SHOWN}
+    with warnings.catch_warnings(action="ignore"), rasterio.open(out) as file:
+        assert file.units == (SHOWN,)
+
+
+def test_gdals_metadata_is_carried_without_what_xml_cannot_hold():
+    tag = '<GDALMetadata>\n<Item name="a">b\x01\0\ud800</Item></GDALMetadata>'
+    (item,) = parsed(convert(ome_zarr(geo={"42112": tag}, names=[]), "a.tif"), 42112).getElementsByTagName(
+        "Item"
+    )
+    assert item.firstChild.data == "b" + 3 * "\ufffd"
+
+
+def test_a_prj_that_ends_in_nul():
+    np.save("a.npy", np.ones((20, 20), np.uint8))
+    convert("a.npy", "a.png")
+    Path("a.pgw").write_text("2\n0\n0\n-2\n5\n5\n")
+    Path("a.prj").write_text(rasterio.CRS.from_epsg(32633).to_wkt() + "\0")
+    with rasterio.open(convert("a.png", "b.tif")) as file:
+        assert file.crs == "EPSG:32633"
