@@ -10,11 +10,10 @@ from nltile.images import appearance
 from nltile.images.found import Found
 from nltile.images.header import AXES, Header
 from nltile.images.inventory import Inventory
-from nltile.images.limits import MOST_VALUES
+from nltile.images.limits import MOST_CHANNELS, MOST_GUESSED_CHANNELS, MOST_VALUES, require_at_most
 from nltile.images.retries import is_transient, retrying
 from nltile.tiling.box import Box
 
-MOST_GUESSED_CHANNELS = 4
 OF_NO_AXIS = ("nodata", "geo", "packing", "label", "min_is_white", "tone")  # fields of a header
 
 
@@ -38,6 +37,7 @@ class Image:
         self.stored = Header(
             dict(zip(order, map(int, found.array.shape), strict=True)), np.dtype(found.array.dtype).name
         )
+        require_at_most(name, self.stored.channels, "channels", MOST_CHANNELS)
         self.orientation = found.orientation if found.orientation in appearance.ORIENTATIONS else 1
         details: dict[str, Any] = {"rgb": order.endswith("c") and self.stored.channels == 3}
         # Where the user renames the axes, what the file says of them no longer holds.
@@ -117,10 +117,7 @@ def name_axes(name: str, array: Any, stated: str | None, axes: str | None, chann
         raise InputError(f"{name} holds {array.dtype} values, but pixels must be real numbers.")
     if not 2 <= rank <= len(AXES) or 0 in shape:
         raise InputError(f"{name} has shape {shape}, but an image has 2 to 5 axes and no empty one.")
-    if math.prod(shape) > MOST_VALUES:
-        raise InputError(
-            f"{name} claims the shape {shape}, which is over the limit of {MOST_VALUES:.0e} values."
-        )
+    require_at_most(name, math.prod(shape), "values", MOST_VALUES)
     stated = stated if len(stated or "") == rank else None
     if channel_axis is not None and (rank == 2 or not -rank <= channel_axis < rank):
         raise InputError(f"{name} has shape {shape}, so axis {channel_axis} cannot be its channels.")

@@ -5,6 +5,12 @@ from nltile.machine import memory
 from nltile.progress import in_bytes
 
 MOST_VALUES = 10**14  # a hundred terapixels
+MOST_CHANNELS = 1 << 14  # every window and tile holds them all
+MOST_GUESSED_CHANNELS = 4  # that an axis without a name is taken for
+MOST_LISTED = 4_000_000  # planes, or other parts, for each of which a reader keeps an entry
+BEST_DEFLATE, BEST_ZSTD = 1032, 1 << 15  # the highest ratios of compression
+# A compressed strip, tile or chunk over this width or these bytes would be decoded again for too many tiles.
+WIDEST_CHUNK, LARGEST_CHUNK = 8192, 1 << 24
 SAMPLE_SIDE = 128  # of the windows in which an image is surveyed
 SAMPLE_WINDOWS = 64
 
@@ -24,3 +30,14 @@ def require_plausible(name: str, claimed: int, stored: int, ratio: float) -> Non
         raise InputError(
             f"{name} is corrupt: its header claims {in_bytes(claimed)} of pixels in just {in_bytes(stored)}."
         )
+
+
+def require_at_most(name: str, claimed: int, what: str, most: int = MOST_LISTED) -> None:
+    if claimed > most:
+        raise InputError(f"{name} claims {claimed:,} {what}, which is over the limit of {most:,}.")
+
+
+def require_recorded(name: str, claimed: int, recorded: int) -> None:
+    """A broken-off acquisition lacks planes too, so only a long stack that lacks nearly all is refused."""
+    if claimed > max(10_000, 1000 * recorded):
+        raise InputError(f"{name} is corrupt: its header claims {claimed:,} planes, but it has {recorded:,}.")

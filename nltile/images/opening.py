@@ -42,6 +42,8 @@ class Source:
         except Exception as error:  # every parser has its own
             if self.inventory:
                 self.inventory.require_files(filter(os.path.exists, self.inventory.stamps))
+            if isinstance(error, MemoryError) and not self.format:  # later, the file is known to open
+                raise InputError(f"{self.location} claims more data than fit in memory.") from error
             if isinstance(error, InputError | MemoryError):
                 raise
             raise InputError(f"Cannot open {self.location}: {cause(error)}.") from error

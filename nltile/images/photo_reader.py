@@ -17,7 +17,8 @@ from nltile.images.limits import require_decodable, require_plausible
 from nltile.images.storage import open_bytes
 
 ORIENTATION_TAG = 274
-BEST_JPEG = 2048  # pixels a byte
+RUN_LENGTHS = (1, 2)  # among BMP's compressions
+BEST_JPEG = 2048  # pixels a byte; run lengths in a BMP stay under it too
 
 
 def find(location: str, series: int | None, level: int) -> Found:
@@ -28,8 +29,9 @@ def find(location: str, series: int | None, level: int) -> Found:
     pick(location, "level", [location], level)
     picture.seek(pick(location, "series", frames, series))
     is_jpeg = data.startswith(b"\xff")
-    if is_jpeg:
-        require_plausible(location, picture.width * picture.height, len(data), BEST_JPEG)
+    if picture.format != "WEBP":  # which holds a blank image of any size in a few bytes
+        ratio = BEST_JPEG if is_jpeg or picture.info["compression"] in RUN_LENGTHS else 8
+        require_plausible(location, picture.width * picture.height, len(data), ratio)
     pixels = Decoded(picture)
     require_decodable(location, int(np.prod(pixels.shape, dtype=float)), f"a {picture.format}")
     if picture.info.get("jfif_unit") == 0:  # only an aspect ratio

@@ -11,14 +11,13 @@ import numpy as np
 from PIL import PngImagePlugin
 
 from nltile.images.found import Found, single
-from nltile.images.limits import require_decodable, require_plausible
+from nltile.images.limits import BEST_DEFLATE, require_decodable, require_plausible
 from nltile.images.photo_reader import described
 from nltile.images.png_writer import COLOUR_TYPES, SIGNATURE, TONE_CHUNKS, write_chunk
 from nltile.images.storage import open_bytes
 
 BAND_BYTES = 1 << 24
 SAMPLES = {0: 1, 2: 3, 3: 1, 4: 2, 6: 4}  # by colour type
-BEST_DEFLATE = 1032
 END_BYTES = 1 << 16
 
 

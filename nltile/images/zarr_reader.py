@@ -14,7 +14,7 @@ from zarr.errors import GroupNotFoundError
 from nltile.errors import InputError
 from nltile.images import ome, packing, slices
 from nltile.images.found import Found, axes_from_names, in_words, pick, require_single
-from nltile.images.limits import require_decodable
+from nltile.images.limits import require_at_most, require_decodable
 from nltile.images.locations import is_url
 from nltile.images.ome_xml import ome_xml_details, ome_xml_optics
 from nltile.images.zarr_groups import members_of
@@ -84,6 +84,8 @@ def _labels(location: str, image: zarr.Group, level: int) -> dict[str, Any]:
 
 def _found(location: str, array: zarr.Array, order: str | None, details: dict[str, Any]) -> Found:
     require_decodable(location, math.prod(array.chunks) * array.dtype.itemsize, "one chunk")
+    if math.prod(array.chunks) < 64:  # a tile would take thousands of reads, even of absent chunks
+        require_at_most(location, array.size // math.prod(array.chunks), "tiny chunks")
     attributes = dict(array.attrs)
     # In Zarr v2, xarray keeps it as the array's own. Other programs put 0 there, and mean black.
     is_from_xarray = array.metadata.zarr_format == 2 and "_ARRAY_DIMENSIONS" in attributes

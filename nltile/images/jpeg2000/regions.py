@@ -17,7 +17,7 @@ from nltile.images.jpeg2000.boxes import (
     read_span,
 )
 from nltile.images.jpeg2000.codestream import EOC, LEAST_LEVEL, SOT, Axis, Codestream
-from nltile.images.limits import require_decodable
+from nltile.images.limits import require_decodable, require_plausible
 from nltile.images.locations import is_url
 from nltile.images.planes import Planes
 from nltile.tiling.box import Box
@@ -51,13 +51,15 @@ class Regions:
         self.dtype = stream.depths[0].dtype
         self.channels = len(stream.depths)
         tile = math.prod(min(axis.tile, axis.size) for axis in (stream.y, stream.x)) * self.channels
+        stored = max(sum(map(len, each)) for each in self.parts.values())
+        if tile > 16 * LARGE_TILE:  # a blank tile of any size takes a few bytes, but none is this large
+            require_plausible(location, tile, stored, 1 << 16)
         self.large = tile > LARGE_TILE
         # Behind a URL, each part of a tile would fetch all of it again.
         self.within_tiles = stream.suits_gdal and not level and not is_url(location)
         self.rows, self.columns = self._blocks(stream.y), self._blocks(stream.x)
         block = math.prod(max(b.stop - b.start for b in each) for each in (self.rows, self.columns))
         # OpenJPEG holds all of a tile's bytes, and about half a byte a sample to describe them.
-        stored = max(sum(map(len, each)) for each in self.parts.values())
         need = stored + tile // 2 + 4 * block * self.channels
         require_decodable(location, need, "one tile" + " behind a URL" * is_url(location))
         self.direct = not (self.large or is_url(location))

@@ -27,10 +27,7 @@ class TiffArray:
         """`lock` guards the file. `blank` is the value of what was never written."""
         self.stack, self.lock, self.blank = stack, lock, blank
         self.shape, self.dtype = stack.shape, stack.key.dtype
-        # Each element's number in the order of storage, for all axes but y and x.
         self.y, self.x = stack.axes.index("Y"), stack.axes.index("X")
-        outer = [size for axis, size in enumerate(self.shape) if axis not in (self.y, self.x)]
-        self.numbers = np.arange(math.prod(outer)).reshape(outer)
         self.segments = Segments(stack.key)
         # The last segment of each channel; it may be all of it.
         self.latest: dict[int, tuple[Any, np.ndarray]] = {}
@@ -59,7 +56,12 @@ class TiffArray:
         return {file for page in pages.flat if (file := self.stack.files[page])}
 
     def _numbers(self, index: tuple[Any, ...]) -> np.ndarray:
-        return self.numbers[tuple(part for axis, part in enumerate(index) if axis not in (self.y, self.x))]
+        """Number the wanted elements in the order of storage, along all axes but y and x."""
+        numbers = np.zeros((), int)
+        for axis, (size, part) in enumerate(zip(self.shape, index, strict=True)):
+            if axis not in (self.y, self.x):
+                numbers = np.add.outer(numbers * size, range(size)[part])
+        return numbers
 
     def _read(self, layer: int, box: Box, channel: int) -> np.ndarray:
         """A box of one page, or of one of its separately stored samples, as (y, x, sample)."""

@@ -13,6 +13,7 @@ import numpy as np
 
 from nltile.errors import AbsentOrForbidden, InputError
 from nltile.images.found import in_words, pick
+from nltile.images.limits import require_at_most
 from nltile.images.locations import is_url, is_web
 from nltile.images.storage import open_bytes
 from nltile.images.tiff.files import open_tiff, reopened
@@ -60,7 +61,7 @@ class Members(Sequence[Any]):
                 raise InputError(f"{place[0]} is incomplete: it lacks a page of its set.") from None
 
 
-def choose_in_set(location: str, xml: str | bytes, number: int | None) -> Choice | None:
+def choose_in_set(location: str, xml: str | bytes, number: int | None, file: Any) -> Choice | None:
     """None if the description is of this file alone."""
     try:
         root = ElementTree.fromstring(xml)
@@ -78,9 +79,11 @@ def choose_in_set(location: str, xml: str | bytes, number: int | None) -> Choice
                 f"{location} belongs to a set that is described in {source}, which is missing; "
                 "put it back, or pass --series 0 to read this file alone."
             ) from None
+    require_at_most(source, _claimed_planes(root), "planes")
     images = [_described(source, root, n, image) for n, image in enumerate(root.findall("{*}Image"))]
     files = set().union(*(image.files for image in images))
-    if source == location and len(files) <= 1 and not is_xml(location):  # it may have been renamed
+    if source == location and len(files) <= 1 and file is not None:  # it may have been renamed
+        require_at_most(location, sum(_claimed_pages(file, image) for image in images), "planes")
         return None
     return _choice(location, source, xml, images, number)
 
@@ -130,6 +133,29 @@ def _opened(location: str, member: str) -> Any:
     return file
 
 
+def _claimed_planes(root: Any) -> int:
+    """Count what is listed plane by plane, here or in tifffile: images, runs of pages, and further axes."""
+    images, runs = root.findall("{*}Image/{*}Pixels"), root.findall("{*}Image/{*}Pixels/{*}TiffData")
+    axes = root.findall(".//{*}Modulo/*[@Start][@End]")
+    return max(
+        sum(math.prod(abs(int(image.get(f"Size{axis}"))) or 1 for axis in "ZCT") for image in images),
+        sum(abs(_plane_count(run)) for run in runs),
+        sum(abs(int((float(a.get("End")) - float(a.get("Start"))) / float(a.get("Step", 1)))) for a in axes),
+    )
+
+
+def _claimed_pages(file: Any, image: Described) -> int:
+    """tifffile lists as many pages as would hold the described pixels, whatever the size of a plane."""
+    first = next((place[1] for place in image.places if place), 0)
+    page = file.pages.get(first if first < len(file.pages) else 0)
+    return len(image.places) * abs(math.prod(image.plane)) // max(page.imagelength * page.imagewidth, 1)
+
+
+def _plane_count(data: Any) -> int:
+    """Zero stands for all that follow."""
+    return int(data.get("PlaneCount", data.get("NumPlanes", int("IFD" in data.attrib))))
+
+
 def _described(source: str, root: Any, number: int, image: Any) -> Described:
     pixels = image.find("{*}Pixels")
     sizes = {axis: int(pixels.get(f"Size{axis}")) for axis in reversed(pixels.get("DimensionOrder")[2:])}
@@ -141,11 +167,13 @@ def _described(source: str, root: Any, number: int, image: Any) -> Described:
         position = [int(data.get(f"First{axis}", 0)) for axis in sizes]
         if all(at < size for at, size in zip(position, sizes.values(), strict=True)):  # cropping leaves more
             runs.append((int(np.ravel_multi_index(position, list(sizes.values()))), data))
-    for first, data in sorted(runs, key=lambda run: run[0]):
+    runs.sort(key=lambda run: run[0])
+    ends = [first for first, _ in runs[1:]] + [len(places)]
+    for (first, data), end in zip(runs, ends, strict=False):
         uuid = data.find("{*}UUID")
         is_here = uuid is None or (uuid.text == root.get("UUID") and not is_xml(source))
         file = source if is_here else _beside(source, uuid.get("FileName", ""))
-        count = int(data.get("PlaneCount", data.get("NumPlanes", int("IFD" in data.attrib)))) or len(places)
+        count = _plane_count(data) or end - first
         for n in range(first, min(first + count, len(places))):
             places[n] = file, int(data.get("IFD", 0)) + n - first
     plane = int(pixels.get("SizeY")), int(pixels.get("SizeX"))

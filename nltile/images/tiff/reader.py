@@ -14,9 +14,9 @@ import numpy as np
 from tifffile import PHOTOMETRIC
 
 from nltile.errors import InputError
+from nltile.images import limits
 from nltile.images.appearance import orientation_in_xmp
 from nltile.images.found import VALID, Found, axes_from_names, pick
-from nltile.images.limits import require_decodable, require_plausible
 from nltile.images.locations import is_url
 from nltile.images.ome_xml import ome_xml_optics
 from nltile.images.storage import open_bytes
@@ -28,9 +28,10 @@ from nltile.images.tiff.ome_set import choose_in_set, description_in, is_xml
 from nltile.images.tiff.segments import JPEG, Segments, gives_rgb, nodata_of
 from nltile.images.tiff.series import Choice, Stack, choose, mask_of
 
-WIDEST_STRIPS = 8192  # wider ones would be decoded again by too many tiles
-LARGEST_STRIP = 1 << 24
 OLD_JPEG = 6
+# The highest ratios of the compressions that have one: none, LZW, PackBits, LZMA, Zstandard and deflate.
+RATIOS = {1: 1, 5: 4096, 32773: 64, 34925: 8192, 50000: limits.BEST_ZSTD}
+RATIOS |= dict.fromkeys((8, 32946), limits.BEST_DEFLATE)
 FULL_RANGE = (0, 255, 128, 255, 128, 255)  # of YCbCr, as the tag ReferenceBlackWhite has it
 
 
@@ -47,21 +48,20 @@ def find(location: str, series: int | None, level: int) -> Found:
 
 def _choice(location: str, file: Any, series: int | None) -> Choice:
     if file is None:
-        if choice := choose_in_set(location, description_in(location), series):
+        if choice := choose_in_set(location, description_in(location), series, None):
             return choice
         raise InputError(f"{location} is damaged: it is not valid XML.")
-    # Micro-Manager has an index of its own, by which tifffile finds the other files on a disk.
-    indexed = file.pages and file.is_mmstack and not is_url(location)
     xml = file.ome_metadata if file.pages else None
-    if xml and not indexed and (choice := choose_in_set(location, xml, series)):
-        return choice
+    if not (file.pages and file.is_mmstack) or is_url(location):
+        return (xml and choose_in_set(location, xml, series, file)) or choose(location, file, series)
+    # Micro-Manager has an index of its own, by which tifffile finds the other files on a disk.
+    summary, index = (file.micromanager_metadata[key] for key in ("Summary", "IndexMap"))
+    planned = [int(summary.get(key, 1)) for key in ("Channels", "Slices", "Frames", "Positions")]
+    claimed = math.prod(np.maximum(planned, index[:, :4].astype(int).max(axis=0) + 1).tolist())
+    limits.require_at_most(location, claimed, "planes", 5 * limits.MOST_LISTED)  # plans are often open-ended
     choice = choose(location, file, series)
-    if (
-        xml
-        and indexed
-        and any(page is None for page in choice.levels[0].pages)
-        and (described := choose_in_set(location, xml, 0))
-    ):
+    has_gaps = any(page is None for page in choice.levels[0].pages)
+    if xml and has_gaps and (described := choose_in_set(location, xml, 0, file)):
         list(described.levels[0].pages)  # which names a file that is missing
     return choice
 
@@ -94,6 +94,7 @@ def _found(location: str, file: Any, choice: Choice, stack: Stack) -> Found:
         optics=ome_xml_optics(choice.ome_xml, choice.ome_number),
     )
     if blank := files.count(None):
+        limits.require_recorded(location, len(files), len(files) - blank)
         found = found.amended({}, f"{blank:,} of its {len(files):,} planes were never written, so are blank")
     if not stack.files and (mask := mask_of(file, stack)):
         valid = TiffArray(mask, lock, remote=is_url(location))
@@ -122,7 +123,7 @@ def _blank(page: Any) -> float:
 
 def _is_read_by_tiles(array: TiffArray) -> bool:
     segments = array.segments
-    narrow = segments.shape[1] <= WIDEST_STRIPS and segments.nbytes <= LARGEST_STRIP
+    narrow = segments.shape[1] <= limits.WIDEST_CHUNK and segments.nbytes <= limits.LARGEST_CHUNK
     return (segments.plain or narrow) and not array.fetched_once
 
 
@@ -143,7 +144,8 @@ def _decoded_whole(location: str, file: Any, stack: Stack, found: Found) -> Foun
     by_libtiff = is_old_jpeg or (is_odd_ycbcr and key.samplesperpixel >= 3)
     if not (by_libtiff or key.imagedepth > 1 or key.is_mdgel):
         return None
-    require_decodable(location, 4 * math.prod(stack.shape), "this kind of TIFF")
+    limits.require_decodable(location, 4 * math.prod(stack.shape), "this kind of TIFF")
+    _require_stored(location, key, math.prod(stack.shape) // key.samplesperpixel, key.parent.filehandle.size)
     found = replace(found, random_access=False, files_at=None)
     if not by_libtiff:
         return with_colours(replace(found, array=file.series[found.chosen].asarray()), key, "")
@@ -171,8 +173,17 @@ def _by_pillow(data: bytes, index: int) -> np.ndarray:
     return np.asarray(picture.convert("RGB"))
 
 
+def _require_stored(location: str, key: Any, samples: int, stored: int) -> None:
+    """Decoders allocate what is claimed. Small claims pass, since some programs crop the last tiles."""
+    if samples > limits.LARGEST_CHUNK and stored and key.compression in RATIOS:
+        claimed = samples * int(np.min(key.bitspersample)) // 8
+        limits.require_plausible(location, claimed, stored, RATIOS[key.compression])
+
+
 def _check(location: str, stack: Stack) -> None:
     key = stack.key
+    if (claimed := math.prod(stack.shape) // max(key.size, 1)) > len(stack.pages) and not stack.is_truncated:
+        raise OSError(f"its header claims {claimed:,} pages, but it has {len(stack.pages):,}")
     for page in (page for page in stack.pages if page is not None):
         segments = Segments(page.keyframe)
         name = page.parent.filehandle.name if stack.files else "the file"
@@ -188,6 +199,7 @@ def _check(location: str, stack: Stack) -> None:
         if end > page.parent.filehandle.size:
             raise OSError(f"{name} is truncated")
         if not segments.plain:
-            require_decodable(location, segments.nbytes, "one strip or tile")
+            limits.require_decodable(location, segments.nbytes, "one strip or tile")
+            _require_stored(location, page.keyframe, segments.samples, max(page.databytecounts))
         elif all(page.databytecounts):
-            require_plausible(location, key.nbytes, sum(page.databytecounts), 1)
+            limits.require_plausible(location, key.nbytes, sum(page.databytecounts), 1)

@@ -22,7 +22,8 @@ class Segments:
         strip = min(key.rowsperstrip or height, height), width
         self.shape = (key.tilelength, key.tilewidth) if key.is_tiled else strip
         self.counts = -(-height // self.shape[0]), -(-width // self.shape[1])
-        self.nbytes = math.prod(self.shape) * key.shaped[4] * key.dtype.itemsize
+        self.samples = math.prod(self.shape) * key.shaped[4]
+        self.nbytes = self.samples * key.dtype.itemsize
         whole_bytes = key.bitspersample == 8 * key.dtype.itemsize and key.fillorder == 1
         self.plain = key.compression == 1 and key.predictor == 1 and not key.is_tiled and whole_bytes
 

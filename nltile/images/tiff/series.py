@@ -48,6 +48,8 @@ def choose(location: str, file: Any, number: int | None) -> Choice:
         raise InputError(f"{location} is truncated or damaged: it holds no image.")
     chosen = _main(file.series) if number is None else number
     series = pick(location, "series", file.series, chosen)
+    if series.kind == "shaped" and not series.is_truncated and len(series) > len(file.pages):
+        raise OSError(f"its header claims {len(series):,} pages, but it has {len(file.pages):,}")
     alike = _written_one_by_one(file.series, series) if number is None else [series]
     others = [other for other in file.series if not other.keyframe.is_mask]
     names = tuple(in_words(_name(other), other.shape) for other in file.series) * (len(others) > len(alike))

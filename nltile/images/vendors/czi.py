@@ -5,6 +5,7 @@ import re
 import weakref
 from collections import defaultdict
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
@@ -14,7 +15,7 @@ from pylibCZIrw import czi
 from nltile.errors import InputError
 from nltile.images.found import Found, in_words, pick
 from nltile.images.lengths import sized
-from nltile.images.limits import require_decodable
+from nltile.images.limits import BEST_ZSTD, require_decodable, require_plausible, require_recorded
 from nltile.images.optics import Optics, index_of, positive, stated
 from nltile.images.planes import Planes
 from nltile.machine import memory
@@ -40,7 +41,7 @@ class Block(NamedTuple):
     box: Box
     kind: str  # of its pixels
     is_scaled: bool  # as those of the pyramid are
-    is_lossy: bool
+    compression: str
 
 
 @dataclass(frozen=True)
@@ -57,10 +58,10 @@ class Series:
         return self.blocks[0].kind.startswith("Bgr")
 
     @property
-    def indices(self) -> dict[str, list[int]]:
+    def indices(self) -> dict[str, range | list[int]]:
         """Along each axis of its planes. They need not begin at 0."""
         t, z = ({block.at.get(axis, 0) for block in self.blocks} for axis in "TZ")
-        return {"T": [*range(min(t), max(t) + 1)], "C": sorted(self.kinds), "Z": [*range(min(z), max(z) + 1)]}
+        return {"T": range(min(t), max(t) + 1), "C": sorted(self.kinds), "Z": range(min(z), max(z) + 1)}
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -80,7 +81,11 @@ def find(location: str, series: int | None, level: int) -> Found:
     if unknown := set(chosen.kinds.values()) - DTYPES.keys():
         raise InputError(f"{location} has pixels of the type {min(unknown)}, which cannot be read.")
     dtype = np.result_type(*(DTYPES[kind] for kind in chosen.kinds.values()))
-    largest = max(block.box.area for block in chosen.blocks) * dtype.itemsize * (3 if chosen.rgb else 1)
+    widest = max(chosen.blocks, key=lambda block: block.box.area)
+    ratio = 1 if widest.compression == "UnCompressed" else BEST_ZSTD
+    require_plausible(location, widest.box.area, Path(location).stat().st_size, ratio)
+    require_recorded(location, math.prod(map(len, chosen.indices.values())), len(chosen.blocks))
+    largest = widest.box.area * dtype.itemsize * (3 if chosen.rgb else 1)
     require_decodable(location, largest, "one block")
     if (needed := largest * len(chosen.kinds)) > CACHE_BYTES:  # or each band would decode them again
         cache = czi.CacheOptions(max_memory_usage=min(needed, int(memory() / 4)))
@@ -92,7 +97,7 @@ def find(location: str, series: int | None, level: int) -> Found:
         _steps(metadata) | ({"rgb": True} if chosen.rgb else _channels(metadata, chosen, blocks)),
         (location,),
         random_access=largest <= MOST_BLOCK_BYTES,
-        lossy=any(block.is_lossy for block in chosen.blocks),
+        lossy=any(block.compression.startswith("Jpg") for block in chosen.blocks),
         warnings=_losses(chosen, blocks),
         optics=_optics(metadata, _listed(metadata, DIMENSIONS, chosen, blocks)),
     )
@@ -106,8 +111,8 @@ def _blocks(reader: czi.CziReader) -> list[Block]:
         place, stored = info.logicalRect, info.physicalSize
         box = Box.plane(place.y, place.x, place.y + place.h, place.x + place.w)
         is_scaled = (stored.h, stored.w) != box.plane_shape
-        is_lossy = info.get_compression_mode().name.startswith("Jpg")
-        blocks.append(Block(info.coordinate.to_dict(), box, info.pixelType.name, is_scaled, is_lossy))
+        compression = info.get_compression_mode().name
+        blocks.append(Block(info.coordinate.to_dict(), box, info.pixelType.name, is_scaled, compression))
         return True
 
     reader.enumerate_subblocks(add)

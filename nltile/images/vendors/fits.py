@@ -7,8 +7,7 @@ import math
 import threading
 import warnings
 import weakref
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,15 +17,13 @@ from astropy.utils.exceptions import AstropyWarning
 
 from nltile.errors import InputError
 from nltile.images.found import Found, in_words, pick
-from nltile.images.limits import require_decodable
+from nltile.images.limits import LARGEST_CHUNK, WIDEST_CHUNK, require_at_most, require_decodable
 from nltile.images.planes import Planes
 from nltile.tiling.box import Box
 
-UNPACKERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZ": bz2.open}
+UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZ": bz2.open}
 AXIS_TYPES = {"TIME": "t", "UTC": "t", "TAI": "t", "TT": "t", "MJD": "t", "STOKES": "c", "RGB": "c"}
 WCS_KEYS = ("CTYPE1", "CRVAL1", "CDELT1", "CD1_1", "PLTRAH")
-WIDEST_TILE = 8192  # pixels; wider ones would be decoded again for many of our tiles
-LARGEST_TILE = 1 << 24  # bytes
 SHORT_ROW = 1 << 16  # bytes, which are read in the time that astropy takes to begin a read
 BAND_BYTES = 1 << 22
 OPENING = threading.Lock()  # the filters for warnings belong to the whole process
@@ -34,13 +31,15 @@ OPENING = threading.Lock()  # the filters for warnings belong to the whole proce
 
 def find(location: str, series: int | None, level: int) -> Found:
     pick(location, "level", [location], level)
-    with ExitStack() as stack, _quietly():
+    # Few real headers are free of what astropy warns of.
+    with ExitStack() as stack, OPENING, warnings.catch_warnings(action="ignore", category=AstropyWarning):
         # Given a file instead of a name, astropy has nothing to download.
         file = stack.enter_context(Path(location).open("rb"))
         unpack = UNPACKERS.get(file.read(2))
         file.seek(0)
         stream = stack.enter_context(unpack(file)) if unpack else file
         size = stream.seek(0, io.SEEK_END)  # astropy takes a broken gzip stream for the file's end
+        require_at_most(location, _absurd_count(stream), "axes or columns", 999)
         stream.seek(0)
         hdus = stack.enter_context(fits.open(stream, memmap=False, lazy_load_hdus=False))
         _require_whole(hdus, stream, size)
@@ -52,8 +51,9 @@ def find(location: str, series: int | None, level: int) -> Found:
             stream.seek(0)
             hdu = stack.enter_context(fits.open(stream, memmap=False, uint=False))[hdus.index(hdu)]
         sections = _Sections(location, hdu, whole=bool(unpack))
+        shape = sections.shape
         found = Found(
-            sections.whole() if unpack else Planes(sections.shape, sections.dtype, sections.read),
+            hdu.section[...].reshape(shape) if unpack else Planes(shape, sections.dtype, sections.read),
             *_axes(hdu, sections.leading),
             files=(location,),
             random_access=not unpack and sections.random_access,
@@ -68,12 +68,15 @@ def find(location: str, series: int | None, level: int) -> Found:
     return found
 
 
-@contextmanager
-def _quietly() -> Iterator[None]:
-    """Few real headers are free of what astropy warns of."""
-    with OPENING, warnings.catch_warnings():
-        warnings.simplefilter("ignore", AstropyWarning)
-        yield
+def _absurd_count(stream: Any) -> int:
+    """Find a claim of more axes or columns than the standard allows, since astropy would look for each."""
+    stream.seek(0)
+    with suppress(Exception):  # the file ends, or has a damaged header, which is named later
+        while header := fits.Header.fromfile(stream):
+            if (claimed := max(header.get(key, 0) for key in ("NAXIS", "ZNAXIS", "TFIELDS"))) > 999:
+                return claimed
+            stream.seek(max(header.data_size_padded, 0), io.SEEK_CUR)
+    return 0
 
 
 def _require_whole(hdus: Any, stream: Any, size: int) -> None:
@@ -136,12 +139,9 @@ class _Sections:
         elif self.tile:
             size = math.prod(map(min, self.tile, hdu.shape)) * stored
             require_decodable(location, size, "one tile")
-            self.random_access = self.tile[-1] <= WIDEST_TILE and size <= LARGEST_TILE
+            self.random_access = self.tile[-1] <= WIDEST_CHUNK and size <= LARGEST_CHUNK
         # What astropy reports as the dtype does not allow for BLANK, nor for scaling within tiles.
         self.dtype = hdu.section[(slice(0, 1),) * len(hdu.shape)].dtype.newbyteorder("=")
-
-    def whole(self) -> np.ndarray:
-        return self.hdu.section[...].reshape(self.shape)
 
     def read(self, position: tuple[int, ...], box: Box) -> np.ndarray:
         at = dict(zip(self.leading, position, strict=True))

@@ -5,6 +5,7 @@ The library's own arrays are no use for tiles: it turns BGR round in place, and 
 """
 
 import itertools
+import math
 import weakref
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ import numpy as np
 from nltile.errors import InputError
 from nltile.images.found import Found, in_words, pick
 from nltile.images.lengths import sized
+from nltile.images.limits import require_at_most
 from nltile.images.optics import Optics, index_of, positive, stated
 from nltile.images.planes import Planes
 from nltile.tiling.box import Box
@@ -78,7 +80,7 @@ def find(location: str, series: int | None, level: int) -> Found:
     pick(location, "level", [location], level)
     with ExitStack() as stack:
         file = stack.enter_context(liffile.LifFile(location))
-        every = [series for image in _images(file) for series in _series(image)]
+        every = [series for image in _images(file) for series in _series(location, image)]
         chosen = pick(location, "series", every, series)
         array = _planes(location, chosen)
         losses = {
@@ -123,7 +125,7 @@ def _dimensions(image: liffile.LifImage) -> list[Dimension]:
     return sorted(dimensions, key=lambda dimension: dimension.stride)
 
 
-def _series(image: liffile.LifImage) -> list[Series]:
+def _series(location: str, image: liffile.LifImage) -> list[Series]:
     """One for each colour channel, and for each place along the dimensions that an image has no axis for."""
     others = _dimensions(image)
     channels = image.xml_element.findall(f"{DESCRIPTION}/Channels/ChannelDescription")
@@ -146,6 +148,7 @@ def _series(image: liffile.LifImage) -> list[Series]:
     groups = triples if rgb else [channels]
     present = {axis: dimension for axis, dimension in axes.items() if dimension}
     is_tile = any(other.name == "tile" for other in others)
+    require_at_most(location, math.prod(other.size for other in others), "series", 100_000)
     every = []
     for place in itertools.product(*([(other, n) for n in range(other.size)] for other in reversed(others))):
         offset = sum(other.stride * n for other, n in place)
@@ -164,7 +167,8 @@ def _planes(location: str, series: Series) -> Planes:
     stored = series.image.dtype
     starts = [series.offset + int(channel.attrib["BytesInc"]) for channel in series.channels]
     extent = sum((dimension.size - 1) * dimension.stride for dimension in series.axes.values())
-    block = _block(location, series, max(starts) + extent + stored.itemsize)
+    values = math.prod(series.sizes.values())  # more than the extent, if strides overlap
+    block = _block(location, series, max(max(starts) + extent + stored.itemsize, values))
     if any(
         element.get("BitInc", "0") != "0"
         for element in series.image.xml_element.iterfind(f"{DESCRIPTION}/*/*")

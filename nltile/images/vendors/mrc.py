@@ -1,5 +1,7 @@
 """MRC and CCP4 images, stacks and volumes, by mrcfile. Rows and sections stay in the order of the file."""
 
+import bz2
+import gzip
 import math
 import threading
 import warnings
@@ -9,9 +11,7 @@ from typing import Any
 
 import mrcfile
 import numpy as np
-from mrcfile.bzip2mrcfile import Bzip2MrcFile
 from mrcfile.dtypes import HEADER_DTYPE
-from mrcfile.gzipmrcfile import GzipMrcFile
 from mrcfile.utils import data_dtype_from_header, data_shape_from_header
 
 from nltile.errors import InputError
@@ -19,8 +19,10 @@ from nltile.images.found import Found, single
 from nltile.images.lengths import sized
 from nltile.images.limits import require_decodable
 from nltile.images.planes import Planes
+from nltile.images.storage import read_bytes
 from nltile.tiling.box import Box
 
+UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZ": bz2.open}
 UNREAD_MODES = {3: "complex values", 4: "complex values", 16: "RGB pixels", 101: "4-bit pixels"}
 IMOD_STAMP = 1146047817
 SIGNED_BYTES, STANDARD_ORIGIN, HALF_BYTES = 1, 4, 16  # IMOD's flags
@@ -30,9 +32,10 @@ OPENING = threading.Lock()  # the filters for warnings belong to the whole proce
 
 @single
 def find(location: str) -> Found:
-    _require_header(location)
+    unpack = UNPACKERS.get(read_bytes(Path(location), 0, 2))
+    _require_header(location, unpack or open)
     with _opened(location, header_only=True) as file:
-        header, is_compressed = file.header, isinstance(file, GzipMrcFile | Bzip2MrcFile)
+        header, is_compressed = file.header, unpack is not None
     dtype, shape = _dtype(location, header), data_shape_from_header(header)
     if min(shape) < 1:
         raise InputError(f"{location} is corrupt: its header claims the shape {shape}.")
@@ -55,23 +58,20 @@ def find(location: str) -> Found:
     return Found(array, "tzyx"[-len(shape) :], details, (location,), not is_compressed, warnings=tuple(lost))
 
 
-def _require_header(location: str) -> None:
+def _require_header(location: str, unpack: Any) -> None:
     """mrcfile sets aside as much memory as any file claims for its extended header."""
-    with Path(location).open("rb") as file:
+    with unpack(location, "rb") as file:
         start = file.read(HEADER_DTYPE.itemsize)
-    if start.startswith((b"\x1f\x8b", b"BZ")):
-        return
-    if len(start) == HEADER_DTYPE.itemsize:
-        claimed = np.frombuffer(start, HEADER_DTYPE)["nsymbt"].view(np.uint32)
-        if int(np.minimum(claimed, claimed.byteswap())[0]) <= Path(location).stat().st_size:
-            return
-    raise InputError(f"{location} is truncated, or is not an MRC file.")
+        # The mode is a small number, so it shows the byte order. If it is zero, the machine's stamp does.
+        is_big = any(start[14:16]) if any(start[12:16]) else start[212:213] == b"\x11"
+        file.seek(HEADER_DTYPE.itemsize + int.from_bytes(start[92:96], "big" if is_big else "little") - 1)
+        if not file.read(1):
+            raise InputError(f"{location} is truncated, or is not an MRC file.")
 
 
 def _opened(location: str, *, header_only: bool) -> Any:
     """Permissively, since many instruments leave out the format's name or the byte order."""
-    with OPENING, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="mrcfile")
+    with OPENING, warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         return mrcfile.open(location, permissive=True, header_only=header_only)
 
 

@@ -18,16 +18,15 @@ import nd2
 import numpy as np
 
 from nltile.errors import InputError
+from nltile.images import limits
 from nltile.images.found import Found, in_words, pick
 from nltile.images.lengths import sized
-from nltile.images.limits import require_decodable
 from nltile.images.optics import Optics, stated
 from nltile.images.planes import Planes
 from nltile.tiling.box import Box
 
 AXES = {"TimeLoop": "t", "NETimeLoop": "t", "ZStackLoop": "z"}  # every other loop makes series
-MOST_FRAME_BYTES = 2**24  # a compressed frame is decoded for every tile, unless it is one of the last few
-FRAMES_KEPT = 4
+FRAMES_KEPT = 4  # any other compressed frame is decoded for every tile
 BAND_ROWS = 256  # that are copied from a mapped frame before its pages are given back
 
 
@@ -58,7 +57,7 @@ class Frames:
         self.rgb = components == 3
         self.nbytes = math.prod(self.shape) * file.dtype.itemsize
         self.is_mapped = not file.is_legacy and facts.compressionType is None
-        self.random_access = self.is_mapped or self.nbytes <= MOST_FRAME_BYTES
+        self.random_access = self.is_mapped or self.nbytes <= limits.LARGEST_CHUNK
         # The library would read each of these without a word, but wrongly.
         if facts.compressionType == "lossy":
             raise InputError(f"{location} has lossy compression, which cannot be read; export it as TIFF.")
@@ -66,7 +65,12 @@ class Frames:
         if rest or (channels > 1 and components > 1 and not (self.rgb and is_plain)):
             raise InputError(f"{location} has colour channels that cannot be told apart; export it as TIFF.")
         if not self.is_mapped:
-            require_decodable(location, self.nbytes, "one frame")
+            limits.require_decodable(location, self.nbytes, "one frame")
+        size, ratio = Path(location).stat().st_size, 1 if self.is_mapped else limits.BEST_DEFLATE
+        if not file.is_legacy:
+            limits.require_plausible(location, self.nbytes, size, ratio)
+        held = min(self.recorded, size // (self.nbytes if self.is_mapped else 32))  # a frame's least bytes
+        limits.require_recorded(location, math.prod(loop.count for loop in file.experiment), held)
         self._lock = threading.Lock()
         self._decoded = functools.lru_cache(FRAMES_KEPT if self.random_access else 1)(file.read_frame)
 

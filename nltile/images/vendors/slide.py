@@ -16,12 +16,14 @@ from PIL import Image
 from nltile.errors import InputError
 from nltile.images.found import Found, in_words, pick
 from nltile.images.lengths import sized
-from nltile.images.limits import require_decodable
+from nltile.images.limits import WIDEST_CHUNK, require_at_most, require_decodable
 from nltile.images.planes import Planes
+from nltile.images.storage import read_bytes
 from nltile.tiling.box import Box
 
 BLOCK = 512  # pixels; see `Level`
 DICOM_HEADER_BYTES = 2**18  # a file names its series well within these
+TILE_SIDES = (".DIGITIZER_WIDTH", ".DIGITIZER_HEIGHT")  # by which OpenSlide allocates for MIRAX
 DEPTHS = ("dicom.TotalPixelMatrixFocalPlanes", "hamamatsu.NoLayers", "ventana.Z-layers")
 
 Properties = Mapping[str, str]
@@ -30,6 +32,8 @@ Properties = Mapping[str, str]
 def find(location: str, series: int | None, level: int) -> Found:
     slide = _opened(location)
     properties = dict(slide.properties)
+    sides = [int(side) for key, side in properties.items() if key.endswith(TILE_SIDES)]
+    require_at_most(location, max(sides, default=0), "pixels along a camera's image", WIDEST_CHUNK)
     extras = {name: _extra_shape(properties, name) for name in sorted(slide.associated_images)}
     if (name := pick(location, "series", [None, *extras], series)) is None:
         found = _scan(location, slide, properties, level)
@@ -94,7 +98,7 @@ def _opened(location: str) -> openslide.OpenSlide:
         path = Path(location)
         if path.suffix == ".mrxs" and not Path(path.with_suffix(""), "Slidedat.ini").exists():
             problem = f"needs the folder {path.with_suffix('')} beside it, which holds its pixels"
-        elif _start(path, 132).endswith(b"DICM"):
+        elif read_bytes(path, 0, 132).endswith(b"DICM"):
             problem = "is a DICOM file, but not a whole slide; convert it to TIFF or NIfTI first"
         else:
             problem = "is not a slide that OpenSlide knows, or it is damaged"
@@ -178,15 +182,10 @@ def _beside(path: Path, properties: Properties) -> list[Path]:
 
 def _is_of_series(path: Path, series: bytes) -> bool:
     try:
-        is_dicom = path.is_file() and _start(path, 132).endswith(b"DICM")
-        return is_dicom and series in _start(path, DICOM_HEADER_BYTES)
+        is_dicom = path.is_file() and read_bytes(path, 0, 132).endswith(b"DICM")
+        return is_dicom and series in read_bytes(path, 0, DICOM_HEADER_BYTES)
     except OSError:  # OpenSlide passes over such a file too
         return False
-
-
-def _start(path: Path, size: int) -> bytes:
-    with path.open("rb") as file:
-        return file.read(size)
 
 
 def _in_base64(profile: bytes | None) -> str | None:

@@ -86,7 +86,7 @@ def test_compressed_tiles(method, tmp_path, monkeypatch):
     path = saved(tmp_path / "a.fz", fits.CompImageHDU(data, compression_type=method, tile_shape=(1, 8, 16)))
     found = assert_reads(path, data, "zyx").found
     assert found.random_access and not found.lossy
-    monkeypatch.setattr(reader, "WIDEST_TILE", 10)
+    monkeypatch.setattr(reader, "WIDEST_CHUNK", 10)
     assert not assert_reads(path, data, "zyx").found.random_access
 
 

@@ -165,7 +165,7 @@ def test_external_links_and_raw_files(path, monkeypatch):
 
 def test_large_chunks_are_staged_or_refused(path, monkeypatch):
     saved(path, PLANE, chunks=(10, 41), compression="gzip")
-    monkeypatch.setattr(storage, "WIDEST_CHUNK", 40)
+    monkeypatch.setattr(storage.limits, "WIDEST_CHUNK", 40)
     assert not assert_reads(path, PLANE, "yx").found.random_access
     monkeypatch.setattr(limits, "memory", lambda: 1000)
     assert "one chunk" in refusal(path)

@@ -198,7 +198,7 @@ def test_a_mapped_frame_does_not_stay_in_memory(tmp_path):
 
 
 def test_large_compressed_frames_are_staged(tmp_path, monkeypatch):
-    monkeypatch.setattr(reader, "MOST_FRAME_BYTES", 1000)
+    monkeypatch.setattr(reader.limits, "LARGEST_CHUNK", 1000)
     image = opened(write(tmp_path / "a.nd2", RGB, compression=0))
     assert not image.found.random_access and np.array_equal(picture(image), RGB)
 

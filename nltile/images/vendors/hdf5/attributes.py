@@ -13,8 +13,7 @@ import numpy as np
 from nltile.images.found import SYNONYMS, axes_from_names, in_words
 from nltile.images.header import AXES
 from nltile.images.lengths import sized, unit_named
-
-MOST_CHANNELS = 4  # that a last axis without a name is taken for
+from nltile.images.limits import MOST_GUESSED_CHANNELS, MOST_LISTED
 
 
 def as_text(value: Any) -> str:
@@ -117,7 +116,7 @@ def _order(names: list[str], shape: tuple[int, ...]) -> str | None:
     letters = [SYNONYMS.get(name.lower(), name.lower()) for name in names]
     free = [letter for letter in "zt" if letter not in letters]
     for number in reversed(range(len(letters))):
-        may_be_channels = number == len(shape) - 1 and shape[number] <= MOST_CHANNELS
+        may_be_channels = number == len(shape) - 1 and shape[number] <= MOST_GUESSED_CHANNELS
         if letters[number] not in set(AXES) and free and not may_be_channels:
             letters[number] = free.pop(0)
     return axes_from_names(letters)
@@ -126,7 +125,7 @@ def _order(names: list[str], shape: tuple[int, ...]) -> str | None:
 def _line(coordinate: h5py.Dataset, size: int) -> tuple[float, float, str] | None:
     """The start, step and unit of coordinates that are evenly spaced."""
     unit = unit_named(attribute(coordinate, "units"))
-    is_plain = coordinate.shape == (size,) and coordinate.dtype.kind in "uif"
+    is_plain = coordinate.shape == (size,) and size <= MOST_LISTED and coordinate.dtype.kind in "uif"
     if not unit or not is_plain or _packing(coordinate).keys() & {"scale_factor", "add_offset"}:
         return None
     values = coordinate[...].astype(float)

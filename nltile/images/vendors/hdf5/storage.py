@@ -14,14 +14,12 @@ import h5py
 import numpy as np
 
 from nltile.errors import InputError
+from nltile.images import limits
 from nltile.images.found import in_words
-from nltile.images.limits import require_decodable
-from nltile.images.vendors.hdf5.attributes import MOST_CHANNELS, as_text
+from nltile.images.vendors.hdf5.attributes import as_text
 
 CACHE_BYTES = 1 << 25  # for decoded chunks, which neighbouring planes and tiles share
 CACHE_SLOTS = 10_007
-WIDEST_CHUNK = 8192  # pixels; wider ones would be decoded again for many tiles
-LARGEST_CHUNK = 1 << 24  # bytes, within one plane
 MOST_OPEN_FILES = 64
 LOSSY_FILTERS = {32013, 32017, 32019, 32024, 32028}  # ZFP, SZ, JPEG, SZ3, SPERR
 Identity = tuple[str, int]  # of an object, under whichever links: its file and its address
@@ -97,10 +95,13 @@ class Storage:
             is_rounded = code == h5py.h5z.FILTER_SCALEOFFSET and dataset.dtype.kind == "f"
             self.lossy |= is_rounded or code in LOSSY_FILTERS
         size = math.prod(dataset.chunks) * dataset.dtype.itemsize
-        require_decodable(self.location, size, "one chunk")
-        x = dataset.ndim - 1 - (dataset.ndim > 2 and dataset.shape[-1] <= MOST_CHANNELS)
+        limits.require_decodable(self.location, size, "one chunk")
+        is_deflate = {code for code, *_ in filters} <= {1, 2, 3}  # with shuffling and checksums
+        if size > limits.LARGEST_CHUNK and is_deflate and (stored := dataset.id.get_storage_size()):
+            limits.require_plausible(self.location, size, stored, limits.BEST_DEFLATE)
+        x = dataset.ndim - 1 - (dataset.ndim > 2 and dataset.shape[-1] <= limits.MOST_GUESSED_CHANNELS)
         in_plane = math.prod(dataset.chunks[max(x - 1, 0) :]) * dataset.dtype.itemsize
-        if dataset.chunks[x] > WIDEST_CHUNK or in_plane > LARGEST_CHUNK:
+        if dataset.chunks[x] > limits.WIDEST_CHUNK or in_plane > limits.LARGEST_CHUNK:
             self.band_bytes = max(self.band_bytes, size * math.ceil(dataset.shape[x] / dataset.chunks[x]))
 
 
@@ -142,7 +143,7 @@ class Datasets:
         self.unsigned = unsigned
         self.sources = list(storage.files)[1:]
         if storage.band_bytes:
-            require_decodable(storage.location, storage.band_bytes * together, "one row of chunks")
+            limits.require_decodable(storage.location, storage.band_bytes * together, "one row of chunks")
         access = h5py.h5p.create(h5py.h5p.DATASET_ACCESS)
         access.set_chunk_cache(CACHE_SLOTS, max(CACHE_BYTES // together, storage.band_bytes), 0.75)
         if storage.has_raw_neighbours:  # not always, since all of a process must open a dataset alike
