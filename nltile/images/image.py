@@ -6,11 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nltile.errors import InputError, RunError, cause
-from nltile.images import appearance
+from nltile.images import appearance, limits
 from nltile.images.found import Found
 from nltile.images.header import AXES, Header
 from nltile.images.inventory import Inventory
-from nltile.images.limits import MOST_CHANNELS, MOST_GUESSED_CHANNELS, MOST_VALUES, require_at_most
 from nltile.images.retries import is_transient, retrying
 from nltile.tiling.box import Box
 
@@ -37,7 +36,8 @@ class Image:
         self.stored = Header(
             dict(zip(order, map(int, found.array.shape), strict=True)), np.dtype(found.array.dtype).name
         )
-        require_at_most(name, self.stored.channels, "channels", MOST_CHANNELS)
+        limits.require_at_most(name, self.stored.channels, "channels", limits.MOST_CHANNELS)
+        limits.require_at_most(name, self.stored.planes, "planes", limits.MOST_PLANES)
         self.orientation = found.orientation if found.orientation in appearance.ORIENTATIONS else 1
         details: dict[str, Any] = {"rgb": order.endswith("c") and self.stored.channels == 3}
         # Where the user renames the axes, what the file says of them no longer holds.
@@ -117,7 +117,7 @@ def name_axes(name: str, array: Any, stated: str | None, axes: str | None, chann
         raise InputError(f"{name} holds {array.dtype} values, but pixels must be real numbers.")
     if not 2 <= rank <= len(AXES) or 0 in shape:
         raise InputError(f"{name} has shape {shape}, but an image has 2 to 5 axes and no empty one.")
-    require_at_most(name, math.prod(shape), "values", MOST_VALUES)
+    limits.require_at_most(name, math.prod(shape), "values", limits.MOST_VALUES)
     stated = stated if len(stated or "") == rank else None
     if channel_axis is not None and (rank == 2 or not -rank <= channel_axis < rank):
         raise InputError(f"{name} has shape {shape}, so axis {channel_axis} cannot be its channels.")
@@ -134,9 +134,9 @@ def name_axes(name: str, array: Any, stated: str | None, axes: str | None, chann
         return others[: channel_axis % rank] + "c" + others[channel_axis % rank :]
     if rank == 2:
         return "yx"
-    if rank == 3 and shape[2] <= MOST_GUESSED_CHANNELS and shape[2] <= shape[0]:
+    if rank == 3 and shape[2] <= limits.MOST_GUESSED_CHANNELS and shape[2] <= shape[0]:
         return "yxc"
-    if rank == 3 and shape[0] <= MOST_GUESSED_CHANNELS:
+    if rank == 3 and shape[0] <= limits.MOST_GUESSED_CHANNELS:
         return "cyx"
     example = {3: "zyx, cyx or yxc", 4: "czyx or zyxc", 5: "tczyx"}[rank]
     raise InputError(

@@ -5,6 +5,7 @@ from nltile.machine import memory
 from nltile.progress import in_bytes
 
 MOST_VALUES = 10**14  # a hundred terapixels
+MOST_PLANES = 10_000_000  # a plan lists the edges of each
 MOST_CHANNELS = 1 << 14  # every window and tile holds them all
 MOST_GUESSED_CHANNELS = 4  # that an axis without a name is taken for
 MOST_LISTED = 4_000_000  # planes, or other parts, for each of which a reader keeps an entry

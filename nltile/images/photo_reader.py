@@ -17,7 +17,6 @@ from nltile.images.limits import require_decodable, require_plausible
 from nltile.images.storage import open_bytes
 
 ORIENTATION_TAG = 274
-RUN_LENGTHS = (1, 2)  # among BMP's compressions
 BEST_JPEG = 2048  # pixels a byte; run lengths in a BMP stay under it too
 
 
@@ -30,7 +29,7 @@ def find(location: str, series: int | None, level: int) -> Found:
     picture.seek(pick(location, "series", frames, series))
     is_jpeg = data.startswith(b"\xff")
     if picture.format != "WEBP":  # which holds a blank image of any size in a few bytes
-        ratio = BEST_JPEG if is_jpeg or picture.info["compression"] in RUN_LENGTHS else 8
+        ratio = BEST_JPEG if is_jpeg or picture.info["compression"] in (1, 2) else 8  # 1 and 2 are RLE
         require_plausible(location, picture.width * picture.height, len(data), ratio)
     pixels = Decoded(picture)
     require_decodable(location, int(np.prod(pixels.shape, dtype=float)), f"a {picture.format}")

@@ -138,6 +138,11 @@ def lif(path, axis):
     path.write_bytes(data)
 
 
+def hdf5_planes(path):
+    with h5py.File(path, "w") as file:
+        file.create_dataset("a", (MANY, 64, 64), "u1", chunks=(1, 64, 64)).attrs["axes"] = "z:y:x"
+
+
 def hdf5_chunk(path):
     with h5py.File(path, "w") as file:
         dataset = file.create_dataset("a", (9000, 9000), "u1", chunks=(9000, 9000), compression="gzip")
@@ -181,6 +186,7 @@ LIES = {
     "volume.tif": (volume, "MB of pixels"),
     "channels.zarr": (partial(sparse, shape=(MANY, 64, 64), chunks=(1, 64, 64)), "30,000,000 channels"),
     "chunks.zarr": (partial(sparse, shape=(5000, 6000), chunks=(1, 1)), "30,000,000 tiny chunks"),
+    "planes.h5": (hdf5_planes, "30,000,000 planes"),
     "a.bmp": (bmp, "16 MB of pixels"),
     "a.j2k": (jpeg2000, "1.6 GB of pixels"),
     "planes.czi": (czi_planes, "planes, but it has 2"),

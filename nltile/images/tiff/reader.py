@@ -58,7 +58,7 @@ def _choice(location: str, file: Any, series: int | None) -> Choice:
     summary, index = (file.micromanager_metadata[key] for key in ("Summary", "IndexMap"))
     planned = [int(summary.get(key, 1)) for key in ("Channels", "Slices", "Frames", "Positions")]
     claimed = math.prod(np.maximum(planned, index[:, :4].astype(int).max(axis=0) + 1).tolist())
-    limits.require_at_most(location, claimed, "planes", 5 * limits.MOST_LISTED)  # plans are often open-ended
+    limits.require_at_most(location, claimed, "planes", limits.MOST_PLANES)  # plans are often open-ended
     choice = choose(location, file, series)
     has_gaps = any(page is None for page in choice.levels[0].pages)
     if xml and has_gaps and (described := choose_in_set(location, xml, 0, file)):

@@ -35,8 +35,7 @@ def find(location: str, series: int | None, level: int) -> Found:
     with ExitStack() as stack, OPENING, warnings.catch_warnings(action="ignore", category=AstropyWarning):
         # Given a file instead of a name, astropy has nothing to download.
         file = stack.enter_context(Path(location).open("rb"))
-        unpack = UNPACKERS.get(file.read(2))
-        file.seek(0)
+        unpack = UNPACKERS.get(file.peek(2)[:2])
         stream = stack.enter_context(unpack(file)) if unpack else file
         size = stream.seek(0, io.SEEK_END)  # astropy takes a broken gzip stream for the file's end
         require_at_most(location, _absurd_count(stream), "axes or columns", 999)
