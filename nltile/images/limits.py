@@ -38,7 +38,7 @@ def require_at_most(name: str, claimed: int, what: str, most: int = MOST_LISTED)
         raise InputError(f"{name} claims {claimed:,} {what}, which is over the limit of {most:,}.")
 
 
-def require_recorded(name: str, claimed: int, recorded: int) -> None:
+def require_recorded(name: str, claimed: int, recorded: int, channels: int = 1) -> None:
     """A broken-off acquisition lacks planes too, so only a long stack that lacks nearly all is refused."""
-    if claimed > max(10_000, 1000 * recorded):
+    if claimed > max(10_000, 1000 * recorded) or channels > max(256, 10 * recorded):
         raise InputError(f"{name} is corrupt: its header claims {claimed:,} planes, but it has {recorded:,}.")

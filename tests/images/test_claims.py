@@ -175,6 +175,7 @@ LIES = {
     "count.ome.tif": (partial(ome, runs=f'<TiffData PlaneCount="{MANY}"/>'), "30,000,000 planes"),
     "modulo.ome.tif": (modulo, "30,000,000 planes"),
     "blank.ome.tif": (partial(ome, Z=11_000), "11,000 planes, but it has 5"),
+    "c.ome.tif": (partial(ome, Z=1, C=3000), "3,000 planes, but it has 5"),
     "z.companion.ome": (partial(companion, Z=MANY), "30,000,000 planes"),
     "blank.companion.ome": (partial(companion, T=2200), "11,000 planes, but it has 5"),
     "imagej.tif": (partial(described, text=f"ImageJ=1\nslices={MANY}\n", compression="zlib"), "it has 5"),

@@ -94,7 +94,8 @@ def _found(location: str, file: Any, choice: Choice, stack: Stack) -> Found:
         optics=ome_xml_optics(choice.ome_xml, choice.ome_number),
     )
     if blank := files.count(None):
-        limits.require_recorded(location, len(files), len(files) - blank)
+        channels = dict(zip(stack.axes, stack.shape, strict=True)).get("C", 1)
+        limits.require_recorded(location, len(files), len(files) - blank, channels)
         found = found.amended({}, f"{blank:,} of its {len(files):,} planes were never written, so are blank")
     if not stack.files and (mask := mask_of(file, stack)):
         valid = TiffArray(mask, lock, remote=is_url(location))
