@@ -4,8 +4,9 @@ BIN := $(VENV)/bin
 
 .PHONY: demo test test-all check lint bench
 
-# A process that runs out of tests takes some from the other.
-PYTEST := $(BIN)/pytest --numprocesses 2 --dist worksteal
+# A process that runs out of tests takes some from the other. Both cores are busy, so BLAS gets no threads,
+# and the many processes that tests start do not each compile the source again.
+PYTEST := OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 2 --dist worksteal
 
 demo: $(VENV)/.demo
 	$(BIN)/nltile demo

@@ -1,3 +1,4 @@
+import functools
 import gc
 import os
 import pkgutil
@@ -5,14 +6,17 @@ import shutil
 import sys
 import urllib.request
 
+import dask
 import pytest
 import s3fs
+import typer
 from distributed import Client, LocalCluster
 from hypothesis import settings
 from playwright.sync_api import sync_playwright
 
 from nltile.images import retries, vendors
 from nltile.images.s3 import S3
+from nltile.launch.settings import DASK
 from nltile.launch.workers import Launched, ThisProcess
 from nltile.models.groups import Groups
 from tests.servers import S3Server, WebServer
@@ -23,6 +27,12 @@ settings.load_profile("seeded")
 
 # The libraries make a million lasting objects, and sweeping them would take a tenth of the time.
 gc.set_threshold(200_000)
+# A process builds its commands once, but the tests run hundreds of them in one.
+typer.main.get_command = functools.cache(typer.main.get_command)
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 def pytest_itemcollected(item):
@@ -62,9 +72,10 @@ def broken(monkeypatch):
 def client():
     """A real cluster of two processes, on loopback."""
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "memory_limit": "2GB"}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:  # noqa: SIM117
-        with Client(cluster, set_as_default=False) as connected:
-            yield connected
+    with dask.config.set(DASK):  # an idle cluster's gauges would slow all later tests
+        cluster = LocalCluster(n_workers=2, threads_per_worker=1, **options)
+    with cluster, Client(cluster, set_as_default=False) as connected:
+        yield connected
 
 
 @pytest.fixture

@@ -34,25 +34,19 @@ class Pieces:
         if self.sparse and not piece.any():
             self.folder.put(self._key(tile), ZERO)
             return checksum([ZERO])
-        channels, depth, height, width = piece.shape
-        stored = np.empty(piece.size + -(-piece.size * STORED.itemsize // BLOCK), STORED)
-        values = stored[: piece.size]
-        values.reshape(depth, height, channels, width)[...] = piece.transpose(1, 2, 0, 3)
-        data = values.data.cast("B")
-        stored[piece.size :].view("<u4")[:] = self._block_checksums(tile, data)
-        self.folder.put(self._key(tile), stored.data.cast("B"))
-        return checksum([data])
+        values = np.ascontiguousarray(piece.transpose(1, 2, 0, 3), STORED).data.cast("B")
+        self.folder.put(self._key(tile), b"".join([values, _block_checksums(self._key(tile), values)]))
+        return checksum([values])
 
     def checksum(self, tile: Tile) -> int:
-        """Return that of the values alone, as ledgers have had it since before the blocks had their own."""
+        """Return that of the values alone, which is what the ledgers of all formats hold."""
+        key, size = self._key(tile), self._size(tile)
         try:
-            stored = memoryview(self.folder.get(self._key(tile)))
+            stored = memoryview(self.folder.get(key))
         except (FileNotFoundError, NotADirectoryError):
             return MISSING
-        data, table = stored[: self._size(tile)], stored[self._size(tile) :]
-        if table and table != self._block_checksums(tile, data).tobytes():
-            return CORRUPT
-        return checksum([data])
+        values, table = stored[:size], stored[size:]
+        return CORRUPT if table and table != _block_checksums(key, values) else checksum([values])
 
     def read(self, box: Box) -> np.ndarray:
         out = np.zeros((self.channels, *box.shape), np.float32)
@@ -69,30 +63,22 @@ class Pieces:
         return out
 
     def _fetch(self, tile: Tile, held: Box, part: Box) -> np.ndarray:
+        """Fetch each plane's rows in whole blocks, and check those. Up to format 6, pieces had no table."""
         _, height, width = held.shape
         row_bytes = self.channels * width * STORED.itemsize
         own = part.relative_to(held.start)
-        size = self._size(tile)
-        table = self.folder.get(self._key(tile), size, size + 4 * -(-size // BLOCK))
-        starts = ((z * height + own.top) * row_bytes for z in own.planes)
-        data = b"".join(self._checked(tile, table, n, n + own.shape[1] * row_bytes) for n in starts)
-        rows = np.frombuffer(data, STORED).reshape(*own.shape[:2], self.channels, width)
+        key, size = self._key(tile), self._size(tile)
+        table = self.folder.get(key, size, size + 4 * -(-size // BLOCK))
+        planes = []
+        for z in own.planes:
+            start, stop = ((z * height + row) * row_bytes for row in (own.top, own.bottom))
+            first, last = start // BLOCK, -(-stop // BLOCK)
+            data = memoryview(self.folder.get(key, first * BLOCK, min(last * BLOCK, size)))
+            if table and table[4 * first : 4 * last] != _block_checksums(key, data):
+                raise RunError(f"The piece {key} in scratch is damaged.")
+            planes.append(data[start - first * BLOCK : stop - first * BLOCK])
+        rows = np.frombuffer(b"".join(planes), STORED).reshape(*own.shape[:2], self.channels, width)
         return rows.transpose(2, 0, 1, 3)[..., own.left : own.right]
-
-    def _checked(self, tile: Tile, table: bytes | memoryview, start: int, stop: int) -> memoryview:
-        """Fetch a range of bytes in whole blocks. Up to format 6, pieces had no table."""
-        first, last = start // BLOCK, -(-stop // BLOCK)
-        data = memoryview(
-            self.folder.get(self._key(tile), first * BLOCK, min(last * BLOCK, self._size(tile)))
-        )
-        if table and table[4 * first : 4 * last] != self._block_checksums(tile, data).tobytes():
-            raise RunError(f"The piece {self._key(tile)} in scratch is damaged.")
-        return data[start - first * BLOCK : stop - first * BLOCK]
-
-    def _block_checksums(self, tile: Tile, data: memoryview) -> np.ndarray:
-        """They begin with the piece's name, so that one piece cannot pass for another."""
-        name = checksum([self._key(tile).encode()])
-        return np.array([checksum([data[n : n + BLOCK]], name) for n in range(0, len(data), BLOCK)], "<u4")
 
     def _held(self, tile: Tile) -> Box:
         return self.grid.around(tile.core, self.feather).shrunk(self.factor)
@@ -102,3 +88,10 @@ class Pieces:
 
     def _key(self, tile: Tile) -> str:
         return f"{self.name}/{tile.index // 1000}/{tile.index}.f32"
+
+
+def _block_checksums(key: str, data: memoryview) -> bytes:
+    """Each begins with the piece's key, so that one piece cannot pass for another."""
+    seed = checksum([key.encode()])
+    blocks = (data[start : start + BLOCK] for start in range(0, len(data), BLOCK))
+    return b"".join(checksum([block], seed).to_bytes(4, "little") for block in blocks)

@@ -1,10 +1,12 @@
 """The first run."""
 
+import pytest
 from PIL import Image
 
 from tests.helpers import cli
 
 
+@pytest.mark.lengthy
 def test_demo(tmp_path):
     ran = cli("demo", tmp_path)
     before, after = (float(line.split()[2]) for line in ran.out.splitlines() if line.startswith("PSNR"))

@@ -77,6 +77,7 @@ def test_a_plane_gets_wide_tiles_only_where_they_pay(shape, halo, size, side):
     assert planned(shape, (0, halo, halo), size).grid.side == side
 
 
+@pytest.mark.lengthy
 def test_the_default_denoiser_gets_wide_tiles_on_a_grey_gigapixel(tmp_path):
     zarr.create_array(tmp_path / "in.zarr", shape=(32_768, 32_768), dtype="uint8", chunks=(512, 512))
     ran = cli("denoise", tmp_path / "in.zarr", tmp_path / "out.zarr", "--sigma", 25, "--dry-run")

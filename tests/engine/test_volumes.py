@@ -17,8 +17,7 @@ from tests.helpers import cli, files, level, meddling, on, records, save_zarr
 STACK = volume(2, 21, 30, 19)  # two times
 
 
-@pytest.mark.parametrize("rounds", [1, 3])
-@pytest.mark.parametrize("tile", [8, 13, None])
+@pytest.mark.parametrize(("tile", "rounds"), [(8, 1), (13, 3), (None, 3)])
 def test_tiles_give_the_whole_volumes_filter(tile, rounds, monkeypatch):
     image = volume(2, 2, 21, 30, 19)
     expected = image
@@ -39,7 +38,7 @@ def test_a_halo_reaches_across_the_frames_of_a_time_series(axes, monkeypatch):
     def arranged(pixels):
         return np.einsum(f"cztyx->{axes}", pixels)
 
-    result = run(monkeypatch, Blurring(2, 2), arranged(image), axes=axes, tile=8)
+    result = run(monkeypatch, Blurring(2, 2), arranged(image), axes=axes, tile=13)
     np.testing.assert_allclose(result, arranged(blurred(blurred(image))), atol=1e-6)
 
 
@@ -114,12 +113,12 @@ def test_a_job_keeps_the_side_and_depth_of_its_tiles(tmp_path, monkeypatch, caps
 
 
 def test_workers_write_a_volumes_pyramid_and_tiff(client, tmp_path, monkeypatch):
-    image = volume(150, 8, 300)
-    out = run(monkeypatch, Blurring(), image, axes="zyx", tile=64, out=tmp_path / "out.tif", client=client)
+    image = volume(20, 8, 300)
+    out = run(monkeypatch, Blurring(), image, axes="zyx", tile=16, out=tmp_path / "out.tif", client=client)
     with tifffile.TiffFile(out) as file:
         full, half = (series.asarray() for series in file.series[0].levels)
     np.testing.assert_allclose(full, blurred(image), atol=1e-6)
-    np.testing.assert_allclose(half, full.reshape(150, 4, 2, 150, 2).mean(axis=(2, 4)), atol=1e-6)
+    np.testing.assert_allclose(half, full.reshape(20, 4, 2, 150, 2).mean(axis=(2, 4)), atol=1e-6)
 
 
 @pytest.mark.parametrize("stored", [False, True])

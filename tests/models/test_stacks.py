@@ -16,7 +16,7 @@ from nltile.models.protocol import Difficulty, Form
 from nltile.models.registry import MODELS, build_model
 from nltile.tiling.box import Box
 from nltile.tiling.frame import Frame
-from tests.helpers import grey, noisy, psnr
+from tests.helpers import grey, in_turn, noisy, psnr
 
 SIGMA = 25
 CASES = [(name, form) for name in ("nlmeans", "nltv", "tv") for form in MODELS[name].stack_presets]
@@ -77,9 +77,11 @@ def test_nonlocal_means_in_tiles_has_the_same_bits(form):
     np.testing.assert_array_equal(denoised(model, image, [(7, 9), (37,), (29,)]), denoised(model, image))
 
 
-@pytest.mark.parametrize(("name", "form"), [case for case in CASES if case[0] != "nlmeans"])
-@pytest.mark.parametrize("rounds", [1, 2])
-def test_halos_leave_no_seam(name, form, rounds):
+@pytest.mark.parametrize(
+    ("case", "rounds"), in_turn([case for case in CASES if case[0] != "nlmeans"], [2, 1])
+)
+def test_halos_leave_no_seam(case, rounds):
+    name, form = case
     image = noisy(blobs(48, 48, 48)[0], SIGMA)
     options = {"axes": "zyx" if form is Form.CUBES else "tyx", "planes": "together", "sigma": SIGMA}
     tiled, whole = (

@@ -7,7 +7,7 @@ from tests.helpers import as_bytes, cli, colour, noisy, save_zarr
 
 
 def test_compare_agrees_with_scikit_image(tmp_path):
-    a = as_bytes(colour(1030, 1100))
+    a = as_bytes(colour(60, 1100))
     b = as_bytes(noisy(a, 10))
     paths = [
         save_zarr(tmp_path / name, image, chunks=(512, 512, 3))

@@ -43,6 +43,7 @@ def test_every_kind_of_task_can_be_previewed(command, tmp_path):
     assert all(panel.std() > 2 for panel in panels)
 
 
+@pytest.mark.lengthy
 def test_a_preview_of_inpainting_shows_the_hole(tmp_path):
     image, mask = as_bytes(grey(300, 900)), np.zeros((300, 900), np.uint8)
     image[:, 500:], mask[100:110, 850:860] = 90, 1

@@ -58,7 +58,7 @@ def unfinished(scan, tmp_path, monkeypatch):
 @pytest.mark.parametrize("number", [signal.SIGKILL, pytest.param(signal.SIGINT, marks=pytest.mark.lengthy)])
 def test_the_same_command_redoes_only_unfinished_tiles(number, scan, tmp_path, client):
     out = tmp_path / "out.zarr"
-    command = ["convert", scan, out, "--tile", 16]
+    command = ["convert", scan, out, "--tile", 20]
     process = spawn(*command, "--workers", 1)
     wait_until(lambda: records(out, "restore") >= 5)
     children = psutil.Process(process.pid).children(recursive=True)
@@ -127,7 +127,7 @@ def test_a_torn_record_costs_one_tile(unfinished, client):
 
 def test_a_record_with_a_wrong_digit_is_not_believed(scan, tmp_path, monkeypatch):
     """It still parses, and its sum would steer the next round."""
-    options, out = {"model": "nltv", "tile": 100}, tmp_path / "out.zarr"
+    options, out = {"model": "nltv", "preset": "fast", "sigma": 20, "tile": 100}, tmp_path / "out.zarr"
     with monkeypatch.context() as patch, pytest.raises(nltile.RunError):
         patch.setattr(Shards, "write", lambda *arguments: 1 / 0)
         nltile.denoise(scan, out=out, **options)
@@ -139,7 +139,7 @@ def test_a_record_with_a_wrong_digit_is_not_believed(scan, tmp_path, monkeypatch
     assert files(out) == files(nltile.denoise(scan, out=tmp_path / "whole.zarr", **options))
 
 
-@pytest.mark.parametrize("model", ["groups", "nltv"])
+@pytest.mark.parametrize("model", ["groups", pytest.param("nltv", marks=pytest.mark.lengthy)])
 def test_verify_finds_damage_and_resume_repairs_it(model, scan, tmp_path, client):
     out = nltile.denoise(scan, model=model, tile=64, out=tmp_path / "out.zarr")
     intact = files(out)

@@ -50,6 +50,7 @@ def test_the_middle_has_the_contrast_of_its_surroundings(name):
     assert 0.7 < contrast(result, truth, hole) < 1.3 and np.array_equal(result[~hole], truth[~hole])
 
 
+@pytest.mark.lengthy
 def test_courses_continue_through_cells_tiles_and_borders(small_cells):
     truth = noisy(wall(210, 250)[..., None] * np.float32([1.2, 0.8, 0.6]), 2)
     y, x = np.indices(truth.shape[:2])

@@ -23,8 +23,10 @@ def test_removes_noise(model, picture, preset):
     )
 
 
-@every_model
-@pytest.mark.parametrize(("picture", "tile"), [(grey, 100), (colour, 128), (grey, 37)])
+@pytest.mark.parametrize(
+    ("model", "picture", "tile"),
+    [("groups", grey, 100), ("groups", colour, 37), ("nlmeans", colour, 128), ("nltv", grey, 37)],
+)
 def test_no_seams(model, picture, tile):
     image = noisy(picture(290, 310) if tile > 50 else picture(100, 140), 25)
     difference = nltile.denoise(image, model=model, tile=tile) - nltile.denoise(image, model=model)

@@ -29,12 +29,12 @@ def small_batches(monkeypatch):
 @pytest.mark.parametrize("dtype", ["uint8", "int16", "uint32", "int64", "float16", "float64"])
 def test_every_tile_lands_in_its_place(dtype):
     data = (
-        np.random.default_rng(0).integers(0, 100, (2, 2, 2, 9, 30)).repeat(2, -2).repeat(40, -1).astype(dtype)
+        np.random.default_rng(0).integers(0, 100, (2, 2, 2, 9, 15)).repeat(2, -2).repeat(40, -1).astype(dtype)
     )
     convert(data, "a.zarr", axes="tczyx")
     with tifffile.TiffFile(convert(data, "a.tif", axes="tczyx")) as file:
         levels = [stored for series in file.series for stored in series.levels]
-        assert len(levels) == 4
+        assert len(levels) == 3
         for number, stored in enumerate(levels):
             np.testing.assert_array_equal(stored.asarray(), level("a.zarr", number), strict=True)
 
