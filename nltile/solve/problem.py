@@ -50,7 +50,7 @@ def repeated(read: Reader, box: Box, zoom: int) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Observation:
-    operator: Operator
+    operator: Operator | StackedOperator
     data: np.ndarray  # with stand-ins where unknown
     known: np.ndarray
     guess: Callable[[bool], np.ndarray]  # see Data.guess
@@ -153,9 +153,9 @@ class Problem(ABC):
     def observe_volume(self, read: Reader, box: Box, family: Family) -> Observation:
         """The same for a model that sees the planes together."""
         planes = [self.observe(slab_reader(read, box, z), box.at(0), family) for z in box.planes]
-        operators = [plane.operator for plane in planes]
+        domain = planes[0].operator.domain.at(box.front, box.shape[0])
         return Observation(
-            StackedOperator(operators, operators[0].domain.at(box.front, box.shape[0])),
+            StackedOperator([plane.operator.forward for plane in planes], domain),
             np.stack([plane.data for plane in planes], axis=1),
             np.stack([plane.known for plane in planes], axis=1),
             lambda textured: np.stack([plane.guess(textured) for plane in planes], axis=1),
@@ -175,9 +175,9 @@ class Problem(ABC):
         return Equaliser.around(observation.guess(False), curves, units, self.zoom)
 
     def fidelity(self, observation: Observation, family: Family, kind: str) -> Fidelity:
-        if observation.planes:
-            return StackedFidelity([self.fidelity(plane, family, kind) for plane in observation.planes])
         operator = observation.operator
+        if isinstance(operator, StackedOperator):
+            return StackedFidelity([self.fidelity(plane, family, kind) for plane in observation.planes])
         if kind == "absolute":
             return Absolute(operator, observation.data, observation.known, self.absolute_scale)
         if not (self.whitens and isinstance(operator, Convolution)):

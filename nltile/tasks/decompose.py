@@ -12,7 +12,7 @@ from nltile.job.tasks import DecomposeJob, ResidualJob
 from nltile.models.protocol import Difficulty
 from nltile.models.variational import Nonlocal
 from nltile.noise.channels import Family
-from nltile.operators.fidelity import Absolute, Fidelity
+from nltile.operators.fidelity import Fidelity
 from nltile.solve.problem import Observation, Problem
 from nltile.solve.survey import Survey
 from nltile.tasks.task import Task
@@ -53,13 +53,17 @@ class Splitting(Problem):
     def data_bytes(self) -> int:
         return super().data_bytes + 96 * (self.split == "g")  # for a graph and a field of its own
 
+    @property
+    def absolute_scale(self) -> float:
+        return L1_SCALE * LEVEL
+
     def difficulty(self) -> Difficulty:
         return Difficulty(start=LEVEL, end=LEVEL, steps=12, pace=PACE, binary=True)
 
     def fidelity(self, observation: Observation, family: Family, kind: str) -> Fidelity:
         if self.split == "g":
             return GNorm(observation.data, G_RADIUS * max(self.strength, 1e-3), G_SLACK)
-        return Absolute(observation.operator, observation.data, observation.known, L1_SCALE * LEVEL)
+        return super().fidelity(observation, family, "absolute")
 
 
 class Decompose(Task):
