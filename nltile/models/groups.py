@@ -93,10 +93,6 @@ class Groups(Model):
         return Shape(patch, (slices, self.search, columns), self.step, self.group, PATCH_TAPER)
 
     @property
-    def halo(self) -> int:
-        return max(self.halos)
-
-    @property
     def halos(self) -> Halo:
         halos = self._needed(self.passes).plus(Halo(1, 1, 1))  # a window at a tile's edge is pushed inwards
         return Halo.flat(max(halos)) if self.form is Form.APART else halos

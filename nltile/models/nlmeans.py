@@ -60,15 +60,12 @@ class NLMeans(Model):
         require("h", self.h, 0.01, 100)
 
     @property
-    def halo(self) -> int:
-        return self.search // 2 + self.patch // 2 + len(self._guide_taps) // 2
-
-    @property
     def halos(self) -> Halo:
+        compared = self.patch // 2 + len(self._guide_taps) // 2
+        width = self.search // 2 + compared
         if self.form is Form.APART:
-            return super().halos
-        compared = self.patch // 2 + len(self._guide_taps) // 2 if self.form is Form.CUBES else 0
-        return Halo(self.slices // 2 + compared, self.halo, self.halo)
+            return Halo.flat(width)
+        return Halo(self.slices // 2 + (compared if self.form is Form.CUBES else 0), width, width)
 
     @property
     def _guide_taps(self) -> tuple[float, ...]:

@@ -43,15 +43,12 @@ class NLTV(Nonlocal):
             )
 
     @property
-    def halo(self) -> int:
-        return super().halo if self.form is Form.APART else self._reach(self.search, self.patch)
-
-    @property
     def halos(self) -> Halo:
         if self.form is Form.APART:
             return super().halos
         depth = self.patch if self.form is Form.CUBES else 1
-        return Halo(self._reach(self.slices, depth), self.halo, self.halo)
+        width = self._reach(self.search, self.patch)
+        return Halo(self._reach(self.slices, depth), width, width)
 
     def _reach(self, search: int, patch: int) -> int:
         """Halos are dear in a stack. Influence fades in four edges, or two where rounds blend their tiles.

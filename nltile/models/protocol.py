@@ -75,13 +75,8 @@ class Model(ABC):
 
     @property
     @abstractmethod
-    def halo(self) -> int:
-        """How far from a kept pixel the model must read."""
-
-    @property
     def halos(self) -> Halo:
-        """The same along each axis. A model with other forms adds z."""
-        return Halo.flat(self.halo)
+        """How far from a kept pixel the model must read. Only a model with other forms has one along z."""
 
     @abstractmethod
     def bytes_per_pixel(self, channels: int) -> int: ...

@@ -21,12 +21,8 @@ class TV(Local):
     }
 
     @property
-    def halo(self) -> int:
-        if self.form is Form.APART:
-            return super().halo
-        # Halos are dear in a volume, and influence fades fast there. Several rounds blend their tiles too.
-        return 3 if self.rounds > 1 else 6
-
-    @property
     def halos(self) -> Halo:
-        return Halo(self.halo, self.halo, self.halo) if self.form is Form.CUBES else super().halos
+        if self.form is Form.APART:
+            return super().halos
+        # Halos are dear in a volume, and influence fades fast there. Several rounds blend their tiles too.
+        return Halo(3, 3, 3) if self.rounds > 1 else Halo(6, 6, 6)

@@ -13,6 +13,7 @@ from nltile.graph.primal_dual import Penalty, PrimalDual
 from nltile.kernels.planes import along_z, bell, smoothed
 from nltile.models.protocol import Data, Form, Model, Sums, Tuning, require
 from nltile.models.splitting import admm
+from nltile.tiling.box import Halo
 from nltile.tiling.frame import Frame
 
 # Fitted by benchmarks/fit/variational.py, down to GUIDE_DOUBT.
@@ -141,8 +142,8 @@ class Local(Variational):
         return 3 if self.form is Form.CUBES else 2
 
     @property
-    def halo(self) -> int:
-        return 24  # influence has faded by here, and leaves no seam
+    def halos(self) -> Halo:
+        return Halo.flat(24)  # influence has faded by here, and leaves no seam
 
     def graph(self, guide: np.ndarray, level: float, *, binary: bool = False) -> Graph:
         return local_graph(*guide.shape[1:])
@@ -175,9 +176,9 @@ class Nonlocal(Variational):
         return self.neighbours
 
     @property
-    def halo(self) -> int:
+    def halos(self) -> Halo:
         # Each iteration carries influence one edge further, but it fades: four units leave no seam.
-        return 4 * (self.search // 2 + self.patch // 2)
+        return Halo.flat(4 * (self.search // 2 + self.patch // 2))
 
     def graph(self, guide: np.ndarray, level: float, *, binary: bool = False) -> Graph:
         return nearest_graph(

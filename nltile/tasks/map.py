@@ -23,7 +23,7 @@ class Mapping(Planar):
 
     @property
     def halo(self) -> Halo:
-        return Halo.flat(self.model.halo)
+        return self.model.halos
 
     @property
     def bytes_per_pixel(self) -> int:
