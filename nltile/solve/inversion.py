@@ -74,9 +74,9 @@ class Inversion(Stackable):
     def _solved(self) -> Halo:
         """How far around the kept pixels a tile is solved. A volume's models have smaller windows."""
         if self.model.form is Form.APART:
-            return Halo.flat(HALO).plus(self.problem.reaches)
+            return Halo.flat(HALO).plus(self.problem.reach)
         most = CUBE_HALO if self.model.form is Form.CUBES else HALO
-        return Halo(*(min(most, width) for width in self.model.halos)).plus(self.problem.reaches)
+        return Halo(*(min(most, width) for width in self.model.halos)).plus(self.problem.reach)
 
     @property
     def unit(self) -> float:

@@ -69,14 +69,9 @@ class Problem(ABC):
         return 1
 
     @property
-    def reach(self) -> int:
+    def reach(self) -> Halo:
         """The halo that the operator needs, beyond the model's."""
-        return 0
-
-    @property
-    def reaches(self) -> Halo:
-        """The same along each axis."""
-        return Halo.flat(self.reach)
+        return Halo()
 
     @property
     def margin(self) -> Halo:

@@ -23,7 +23,7 @@ from nltile.tasks.deconvolution import LEAST_SIGMA, Deconvolving
 from nltile.tasks.impulses import Impulses, survey_impulses
 from nltile.tasks.psf import family_psf, spread, task_psf
 from nltile.tasks.stacks import StackTask
-from nltile.tiling.box import Box
+from nltile.tiling.box import Box, Halo
 from nltile.tiling.mirroring import extended
 
 # Fitted by benchmarks/fit/tasks.py, group "deblur".
@@ -46,9 +46,9 @@ class Deblurring(Problem):
         return True
 
     @property
-    def reach(self) -> int:
+    def reach(self) -> Halo:
         # Ringing from a false border travels several widths of the PSF.
-        return round(10 * spread(self.psf))
+        return Halo.flat(round(10 * spread(self.psf)))
 
     @property
     def sigma(self) -> float:

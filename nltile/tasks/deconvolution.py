@@ -44,7 +44,7 @@ class Deconvolving(Problem):
     psf: np.ndarray  # (channel, z, y, x)
 
     @property
-    def reaches(self) -> Halo:
+    def reach(self) -> Halo:
         return Halo(*(min(round(REACH * width), FURTHEST) for width in spreads(self.psf)))
 
     @property
@@ -125,7 +125,7 @@ class Deconvolving(Problem):
     def settled(self, result: np.ndarray, fidelity: Fidelity, box: Box) -> np.ndarray:
         assert isinstance(fidelity, ByChannel)
         stack = self.header.grid(1).volumes(box)
-        radii = [max(reach, LEAST_SPREAD) for reach in self.reaches]
+        radii = [max(width, LEAST_SPREAD) for width in self.reach]
         parts = [own.settled(z, stack, radii) for own, z in zip(fidelity.channels, result, strict=True)]
         return extended(np.stack(parts), box, fidelity.channels[0].blur.domain)
 

@@ -19,7 +19,7 @@ from nltile.solve.problem import Observation, Problem, ending_at
 from nltile.solve.sample import sampled
 from nltile.solve.survey import Survey
 from nltile.tasks.psf import family_psf, spread
-from nltile.tiling.box import Box
+from nltile.tiling.box import Box, Halo
 from nltile.tiling.mirroring import extended
 
 SHARP = np.ones((1, 1, 1))
@@ -42,8 +42,8 @@ class Impulses(Problem):
         return self.psf[0].size > 1
 
     @property
-    def reach(self) -> int:
-        return round(10 * spread(self.psf)) + 16
+    def reach(self) -> Halo:
+        return Halo.flat(round(10 * spread(self.psf)) + 16)
 
     @property
     def absolute_scale(self) -> float:

@@ -25,7 +25,7 @@ from nltile.solve.stacking import slab_reader
 from nltile.solve.survey import Survey
 from nltile.tasks.holes import Holes, holes_of
 from nltile.tasks.stacks import StackTask
-from nltile.tiling.box import Box
+from nltile.tiling.box import Box, Halo
 
 # Fitted by benchmarks/fit/tasks.py, group "inpaint".
 NOISELESS = Difficulty(start=50, end=4, steps=32, weight=0.7, memory=0.6, gaps=True, holes=True)
@@ -41,8 +41,8 @@ class Inpainting(Problem):
     holes: Holes
 
     @property
-    def reach(self) -> int:
-        return 16
+    def reach(self) -> Halo:
+        return Halo.flat(16)
 
     @property
     def overview(self) -> Overview:

@@ -18,7 +18,7 @@ from nltile.solve.problem import Observation, Reconstruction, with_noise
 from nltile.solve.sample import measurable
 from nltile.solve.survey import Survey
 from nltile.tasks.task import Task
-from nltile.tiling.box import Box
+from nltile.tiling.box import Box, Halo
 
 # Fitted by benchmarks/fit/tasks.py, group "recover". The last level is for one measurement a pixel.
 NOISELESS = Difficulty(start=25, end=0.75, steps=36, weight=0.55, memory=0.9, pace=1.5, gaps=True)
@@ -30,9 +30,9 @@ class Recovering(Reconstruction):
     sensing: Sensing
 
     @property
-    def reach(self) -> int:
+    def reach(self) -> Halo:
         """An error at a block's edge spreads over all of it, so the halo takes in the next block."""
-        return BLOCK - HALO
+        return Halo.flat(BLOCK - HALO)
 
     @property
     def padding(self) -> int:

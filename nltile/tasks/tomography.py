@@ -32,7 +32,7 @@ from nltile.tasks import scans
 from nltile.tasks.angles import degrees
 from nltile.tasks.detector import Detector, bridged
 from nltile.tasks.task import Task
-from nltile.tiling.box import Box
+from nltile.tiling.box import Box, Halo
 from nltile.tiling.frame import Frame
 
 LARGEST_SLICE = 2048
@@ -60,12 +60,12 @@ class Projections(Reconstruction):
     destripe: bool
 
     @property
-    def reach(self) -> int:
-        return self.geometry().domain.bottom
+    def reach(self) -> Halo:
+        return Halo.flat(self.geometry().domain.bottom)
 
     @property
     def sigma(self) -> float:
-        return float(np.hypot(super().sigma, MISMATCH * self.reach**0.5))
+        return float(np.hypot(super().sigma, MISMATCH * self.reach.x**0.5))
 
     @property
     def data_bytes(self) -> int:
@@ -76,7 +76,7 @@ class Projections(Reconstruction):
     def difficulty(self) -> Difficulty:
         angles = self.header.box.bottom
         noise = self.sigma * np.pi / (12 * angles) ** 0.5  # that filtered back-projection leaves
-        streaks = NOISELESS.end * (self.reach / angles) ** 0.5
+        streaks = NOISELESS.end * (self.reach.x / angles) ** 0.5
         return ending_at(NOISELESS, float(LINGERING * noise + streaks))
 
     def observe(self, read: Reader, box: Box, family: Family) -> Observation:

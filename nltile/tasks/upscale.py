@@ -16,7 +16,7 @@ from nltile.solve.problem import Observation, Problem, with_noise
 from nltile.solve.survey import Survey
 from nltile.tasks.psf import displacement, family_psf, spread, task_psf
 from nltile.tasks.task import Task
-from nltile.tiling.box import Box
+from nltile.tiling.box import Box, Halo
 
 # Fitted by benchmarks/fit/tasks.py, group "upscale". The levels are for a factor of 2, the weight for 1.
 NOISELESS = Difficulty(start=16, end=4, steps=14, weight=0.5, memory=1, pace=0.55, gaps=True)
@@ -42,8 +42,8 @@ class Upscaling(Problem):
         return True
 
     @property
-    def reach(self) -> int:
-        return round(6 * spread(self.psf))
+    def reach(self) -> Halo:
+        return Halo.flat(round(6 * spread(self.psf)))
 
     def difficulty(self) -> Difficulty:
         gain = (self.factor / 2) ** POWER
