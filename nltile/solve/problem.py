@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -64,9 +64,8 @@ class Problem(ABC):
     header: Header  # of the input
     survey: Survey
 
-    @property
-    def zoom(self) -> int:
-        return 1
+    zoom = 1
+    convolves: ClassVar[bool] = False  # the operator is a `Convolution`, whose data step works in frequency
 
     @property
     def reach(self) -> Halo:
@@ -101,11 +100,6 @@ class Problem(ABC):
     @property
     def sigma(self) -> float:
         return max(self.survey.sigma) * DETAIL / self.survey.detail
-
-    @property
-    def convolves(self) -> bool:
-        """Whether the operator is a `Convolution`, whose data step works in frequency."""
-        return False
 
     @property
     def whitens(self) -> bool:

@@ -41,9 +41,7 @@ HEADROOM = 4  # small things in a volume easily come out this many times brighte
 class Deblurring(Problem):
     psf: np.ndarray
 
-    @property
-    def convolves(self) -> bool:
-        return True
+    convolves = True
 
     @property
     def reach(self) -> Halo:

@@ -30,25 +30,19 @@ DENOISED = 0.3  # the share of σ that counts as left in denoised data
 @dataclass(frozen=True)
 class Upscaling(Problem):
     psf: np.ndarray
-    factor: int
+    zoom: int
     denoising: Denoising | None = None  # of the data, beforehand
 
-    @property
-    def zoom(self) -> int:
-        return self.factor
-
-    @property
-    def convolves(self) -> bool:
-        return True
+    convolves = True
 
     @property
     def reach(self) -> Halo:
         return Halo.flat(round(6 * spread(self.psf)))
 
     def difficulty(self) -> Difficulty:
-        gain = (self.factor / 2) ** POWER
+        gain = (self.zoom / 2) ** POWER
         scaled = replace(NOISELESS, start=NOISELESS.start * gain, end=NOISELESS.end * gain)
-        weight = NOISELESS.weight / self.factor**0.5
+        weight = NOISELESS.weight / self.zoom**0.5
         memory = NOISELESS.memory if self.sigma < NOISY_FROM else NOISY_MEMORY
         return with_noise(replace(scaled, weight=weight, memory=memory), self.sigma, START_SIGMAS)
 
@@ -62,7 +56,7 @@ class Upscaling(Problem):
         return super().observe(lambda name, at: data, box, family)
 
     def operator(self, box: Box, family: Family, known: np.ndarray) -> Operator:
-        return Subsample(box, family_psf(self.psf, family), self.factor)
+        return Subsample(box, family_psf(self.psf, family), self.zoom)
 
 
 class Upscale(Task):
