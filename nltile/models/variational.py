@@ -98,8 +98,7 @@ class Variational(Model):
             guide = estimate + np.float32(GUIDE_NOISE) * (noisy - estimate)
         weight = self._coupled(tuning["weight"], len(noisy))
         result = self._denoised(noisy, self.graph(guide, tuning["level"]), estimate, weight)
-        core = frame.core.inside(frame.read, noisy)
-        residual = result[core] - noisy[core]
+        residual = frame.core.cut(result, frame.read) - frame.core.cut(noisy, frame.read)
         squares = float(np.square(residual).sum(dtype=np.float64))
         return frame.keep.cut(result, frame.read), (squares, float(residual.size))
 

@@ -129,13 +129,9 @@ class Box:
         """The same for a (..., y, x) array."""
         return ..., *self.within(outer)[2:]
 
-    def inside(self, outer: Box, image: np.ndarray) -> tuple[Any, ...]:
-        """Whichever of the two suits an image that is (channel, y, x) or (channel, z, y, x)."""
-        return self.within(outer) if image.ndim == 4 else self.in_plane(outer)
-
     def cut(self, image: np.ndarray, outer: Box) -> np.ndarray:
-        """This box's part of such an image."""
-        return image[self.inside(outer, image)]
+        """This box's part of a (channel, y, x) or (channel, z, y, x) image that holds `outer`."""
+        return image[self.within(outer) if image.ndim == 4 else self.in_plane(outer)]
 
     def __and__(self, other: Box) -> Box:
         return Box(_each(max, self.start, other.start), _each(min, self.stop, other.stop))
