@@ -20,7 +20,6 @@ from nltile.operators.mask import Mask
 from nltile.solve.inventing import Invention
 from nltile.solve.overview import Overview
 from nltile.solve.problem import Observation, Problem, with_noise
-from nltile.solve.sample import measurable
 from nltile.solve.stacking import slab_reader
 from nltile.solve.survey import Survey
 from nltile.tasks.holes import Holes, holes_of
@@ -117,12 +116,12 @@ class Inpaint(StackTask):
         return label_input(name) != self.holes.source
 
     def noise_sample(self) -> list[np.ndarray]:
-        windows = [self._known(box) for box in sample_boxes(self.image)]
+        windows = [self.slab_values(box)[:, 0] for box in sample_boxes(self.image)]
         if not all(np.isnan(window).all() for window in windows):
             return windows
         grid = self.header.grid(1024)
         for n in range(len(grid)):
-            if not np.isnan(window := self._known(grid[n].core)).all():
+            if not np.isnan(window := self.slab_values(grid[n].core)[:, 0]).all():
                 return [window]
         if self.holes.source is None:
             raise InputError(f"Every pixel of {self.image.name} is missing, so there is nothing to go by.")
@@ -161,7 +160,3 @@ class Inpaint(StackTask):
 
     def holes_in(self, box: Box) -> np.ndarray:
         return np.asarray(self.holes(self.reader(box.front), box.at(0)).any(axis=0))
-
-    def _known(self, box: Box) -> np.ndarray:
-        holes = self.holes(self.reader(box.front), box.at(0))
-        return np.where(holes, np.nan, measurable(self.image.plane(box), self.header))
