@@ -84,13 +84,9 @@ class Survey:
         return words + specks if "specks" in self.learnt else words
 
     @property
-    def quiet(self) -> bool:
-        return max(self.sigma) <= LITTLE * (self.high - self.low)
-
-    @property
     def clean(self) -> bool:
         """Whether removing the noise would make no difference to the eye."""
-        return self.quiet and max(self.sigma) <= UNSEEN * self.detail
+        return max(self.sigma) <= min(LITTLE * (self.high - self.low), UNSEEN * self.detail)
 
 
 def _detail(windows: list[np.ndarray]) -> float:
