@@ -5,7 +5,8 @@ lacks, and each ring of the spectrum rises by that. This is a reduce stage over 
 the plan, whose halo depends on the result, and the manifest records what it gives.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -37,29 +38,23 @@ MISSED = 3.0  # times what is left; the pass has thinned that out too
 MOST_LEFT = 0.4  # of the noise; the more is left beyond this, the more of it is picture
 
 
-@dataclass(frozen=True)
-class Trial:
-    denoising: Denoising
-
-    def measure(self, read: Reader, core: Box) -> np.ndarray:
-        noise = self.denoising.noise
-        pixels = read("input", core)[:, 0]
-        box = core.at(0)
-        sums = np.zeros((len(noise.spectra), len(CLASSES) + 1, COLUMNS))
-        for family, part in spans(noise.families):
-            places = Places.of(pixels[family.channels].sum(axis=0)[None], WIDE, stride=STRIDES[WIDE][0])
-            if places.shape != (WIDE, WIDE) or all(spectrum.white for spectrum in noise.spectra[part]):
-                continue
-            noisy = self.denoising.whitened(pixels, family, part)
-            estimate, _ = PASS.denoise(noisy, None, Frame(box, box, box), {})
-            for plane, total in zip(estimate, sums[part], strict=True):
-                blocks = Blocks.of(plane[None], places)
-                rings = np.stack(
-                    [blocks.weighed(SHARES * (ring == RING)) for ring in range(COLUMNS - 1)], axis=1
-                )
-                classes = np.digitize(rings[:, 1:].sum(axis=1), CLASSES)
-                np.add.at(total, classes, np.column_stack([np.ones(len(rings)), rings / RING_SHARES]))
-        return sums.reshape(-1, 1, 1, 1)
+def _measure(denoising: Denoising, read: Reader, core: Box) -> np.ndarray:
+    noise = denoising.noise
+    pixels = read("input", core)[:, 0]
+    box = core.at(0)
+    sums = np.zeros((len(noise.spectra), len(CLASSES) + 1, COLUMNS))
+    for family, part in spans(noise.families):
+        places = Places.of(pixels[family.channels].sum(axis=0)[None], WIDE, stride=STRIDES[WIDE][0])
+        if places.shape != (WIDE, WIDE) or all(spectrum.white for spectrum in noise.spectra[part]):
+            continue
+        noisy = denoising.whitened(pixels, family, part)
+        estimate, _ = PASS.denoise(noisy, None, Frame(box, box, box), {})
+        for plane, total in zip(estimate, sums[part], strict=True):
+            blocks = Blocks.of(plane[None], places)
+            rings = np.stack([blocks.weighed(SHARES * (ring == RING)) for ring in range(COLUMNS - 1)], axis=1)
+            classes = np.digitize(rings[:, 1:].sum(axis=1), CLASSES)
+            np.add.at(total, classes, np.column_stack([np.ones(len(rings)), rings / RING_SHARES]))
+    return sums.reshape(-1, 1, 1, 1)
 
 
 def refined(noise: NoiseModel, windows: list[np.ndarray]) -> NoiseModel:
@@ -68,9 +63,9 @@ def refined(noise: NoiseModel, windows: list[np.ndarray]) -> NoiseModel:
         return noise
     box = Box.of((len(windows), *np.min([window.shape[1:] for window in windows], axis=0).tolist()))
     header = Header({"c": len(noise.curves), "y": box.bottom, "x": box.right}, "float64")
-    trial = Trial(Denoising(header, PASS, noise, 1.0))
+    measure = partial(_measure, Denoising(header, PASS, noise, 1.0))
     channels = len(noise.spectra) * (len(CLASSES) + 1) * COLUMNS
-    reduction = Reduction("noise", Grid(box, SAMPLE_SIDE), trial.measure, channels, box.shape)
+    reduction = Reduction("noise", Grid(box, SAMPLE_SIDE), measure, channels, box.shape)
 
     def read(name: str, core: Box) -> np.ndarray:
         return windows[core.front][core.in_plane(box)][:, None]
