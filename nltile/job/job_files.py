@@ -15,7 +15,6 @@ from nltile.operators.psf import is_named
 from nltile.text import read_toml, require_known
 
 FORMAT = 1
-GLOB_CHARACTERS = "*?["
 
 
 def to_toml(job: Job) -> str:
@@ -75,7 +74,7 @@ def read_job_file(path: Path) -> tuple[type[Job], list[dict[str, Any]]]:
 
 def _matches(path: Path, pattern: str) -> list[str]:
     location = _absolute(path, pattern)
-    if not any(character in pattern for character in GLOB_CHARACTERS) or exists(place(location)):
+    if not glob.has_magic(pattern) or exists(place(location)):
         return [location]
     if is_url(location):
         store, key = store_of(location)
