@@ -94,10 +94,9 @@ class Hadamard:
             min(1 << (size - 1).bit_length(), LARGEST_WHOLE if whole else BLOCK) for size in sensing.shape
         ]
         self.rows = max(round(sensing.ratio * height), 1)
-        top, left = box.top // height, box.left // width
-        bottom, right = -(-box.bottom // height), -(-box.right // width)
-        self.domain = Box.plane(top * height, left * width, bottom * height, right * width)
-        self.data = Box.plane(top * self.rows, left * width, bottom * self.rows, right * width)
+        blocks = box.at(0).shrunk((1, height, width))
+        self.domain = blocks.scaled((1, height, width))
+        self.data = blocks.scaled((1, self.rows, width))
         # NumPy keeps a bit generator's raw stream fixed across releases, but not its shuffles.
         keys = np.random.PCG64(sensing.seed).random_raw((2, height * width))
         keys[1, 0] = 0  # the mean is always measured
