@@ -13,6 +13,7 @@ from nltile.graph.primal_dual import Penalty, PrimalDual
 from nltile.kernels.planes import along_z, bell, smoothed
 from nltile.models.protocol import Data, Form, Model, Sums, Tuning, require
 from nltile.models.splitting import admm
+from nltile.tiling.box import Halo
 from nltile.tiling.frame import Frame
 
 # Fitted by benchmarks/fit/variational.py, down to GUIDE_DOUBT.
@@ -97,8 +98,7 @@ class Variational(Model):
             guide = estimate + np.float32(GUIDE_NOISE) * (noisy - estimate)
         weight = self._coupled(tuning["weight"], len(noisy))
         result = self._denoised(noisy, self.graph(guide, tuning["level"]), estimate, weight)
-        core = frame.core.inside(frame.read, noisy)
-        residual = result[core] - noisy[core]
+        residual = frame.core.cut(result, frame.read) - frame.core.cut(noisy, frame.read)
         squares = float(np.square(residual).sum(dtype=np.float64))
         return frame.keep.cut(result, frame.read), (squares, float(residual.size))
 
@@ -141,8 +141,8 @@ class Local(Variational):
         return 3 if self.form is Form.CUBES else 2
 
     @property
-    def halo(self) -> int:
-        return 24  # influence has faded by here, and leaves no seam
+    def halos(self) -> Halo:
+        return Halo.flat(24)  # influence has faded by here, and leaves no seam
 
     def graph(self, guide: np.ndarray, level: float, *, binary: bool = False) -> Graph:
         return local_graph(*guide.shape[1:])
@@ -175,9 +175,9 @@ class Nonlocal(Variational):
         return self.neighbours
 
     @property
-    def halo(self) -> int:
+    def halos(self) -> Halo:
         # Each iteration carries influence one edge further, but it fades: four units leave no seam.
-        return 4 * (self.search // 2 + self.patch // 2)
+        return Halo.flat(4 * (self.search // 2 + self.patch // 2))
 
     def graph(self, guide: np.ndarray, level: float, *, binary: bool = False) -> Graph:
         return nearest_graph(
