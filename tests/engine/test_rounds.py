@@ -7,6 +7,7 @@ import numpy as np
 import nltile
 from nltile.models.protocol import Model
 from nltile.models.registry import MODELS
+from nltile.tiling.box import Halo
 from tests.helpers import noisy
 
 
@@ -15,7 +16,7 @@ class Patchwork(Model):
     """A model whose tiles disagree: each is flat, at the sum of its corner's coordinates."""
 
     rounds = 2
-    halo = 4
+    halos = Halo.flat(4)
     invert = None
 
     def bytes_per_pixel(self, channels):
