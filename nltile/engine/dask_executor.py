@@ -18,6 +18,7 @@ from functools import lru_cache, partial
 from typing import Any
 
 from nltile.engine.executors import TICK, Executor, Failure, Outcomes, TileFunction, attempt
+from nltile.engine.heap import release_holes
 from nltile.errors import RunError, cause
 from nltile.images import retries
 from nltile.state.ledger import Record
@@ -49,6 +50,7 @@ def run_tiles(version: str, topic: str, pickled: bytes, tiles: Sequence[int]) ->
     announcing = threading.Timer(LONG_SECONDS, tell_driver, (tiles[0],))
     announcing.start()
     retries.LISTENERS.append(tell_driver)
+    release_holes()
     try:
         outcomes = deque[Record | Failure]()
         for tile in tiles:
