@@ -16,6 +16,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import tifffile
 import typer
 import zarr
 from PIL import Image
@@ -25,6 +26,7 @@ import nltile
 from nltile.cli.main import app
 from nltile.models.registry import MODELS
 
+RELEASES = ("3144789", "c0bcf76")
 KILLED = """
 import os, sys
 from nltile.cli.main import run
@@ -45,6 +47,8 @@ JOBS = {
     "one-round.zarr": "restore 3 denoise in.zarr one-round.zarr --tile 32",
     "rounds.zarr": "round-3 2 denoise in.zarr rounds.zarr --tile 32 --model nltv --set rounds=3",
     "staged.png": "restore 3 inpaint in.png staged.png --tile 32 --mask mask.png",
+    "compressed.tif": "export 0 denoise in.zarr compressed.tif --tile 32",
+    "stack.zarr": "restore 2 denoise stack.tif stack.zarr --tile 32 --planes together",
 }
 
 
@@ -101,10 +105,14 @@ def write_stores():
     zarr.create_array("in.zarr", data=image, chunks=(64, 48))
     Image.fromarray(image).save("in.png")
     Image.fromarray(np.add(*np.indices(image.shape)) % 23 == 0).save("mask.png")
+    stack = data.camera()[60:108, 200:248] + np.random.default_rng(0).normal(0, 15, (9, 48, 48))
+    stack = np.rint((stack[1:] + stack[:-1]) / 2).clip(0, 255).astype(np.uint8)  # neighbours share noise
+    tifffile.imwrite("stack.tif", stack, metadata={"axes": "ZYX"})
     for words in JOBS.values():
         subprocess.run([sys.executable, "-c", KILLED, *words.split()], check=False)
     command = [sys.executable, "-m", "nltile"]
     subprocess.run([*command, "info", "in.zarr", "--noise-out", "noise.json"], check=True)
+    subprocess.run([*command, "info", "stack.tif", "--noise-out", "stack-noise.json"], check=True)
     subprocess.run([*command, "cluster", "up", "--workers", "1"], check=True)
     shutil.copy("nltile-scheduler.json", "scheduler.json")
     subprocess.run([*command, "cluster", "down"], check=True)

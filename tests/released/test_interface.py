@@ -7,26 +7,27 @@ import pytest
 
 from tests.released import record
 
-RELEASE = Path(__file__).with_name("3144789")
+pytestmark = pytest.mark.parametrize("release", record.RELEASES)
 
 
-def released(kind):
-    return json.loads((RELEASE / f"{kind}.json").read_text())
+def released(release, kind):
+    return json.loads((Path(__file__).with_name(release) / f"{kind}.json").read_text())
 
 
-@pytest.mark.parametrize(("name", "then"), released("callables").items(), ids=released("callables"))
-def test_functions_keep_their_arguments(name, then):
-    now = {parameter["name"]: parameter for parameter in record.callables()[name] or ()}
-    for position, parameter in enumerate(then or ()):
-        assert parameter.items() <= now[parameter["name"]].items()
-        assert parameter["kind"] == "KEYWORD_ONLY" or list(now)[position] == parameter["name"]
-    added = now.keys() - {parameter["name"] for parameter in then or ()}
-    assert all("default" in now[key] for key in added)
+def test_functions_keep_their_arguments(release):
+    callables = record.callables()
+    for name, then in released(release, "callables").items():
+        now = {parameter["name"]: parameter for parameter in callables[name] or ()}
+        for position, parameter in enumerate(then or ()):
+            assert parameter.items() <= now[parameter["name"]].items(), name
+            assert parameter["kind"] == "KEYWORD_ONLY" or list(now)[position] == parameter["name"], name
+        added = now.keys() - {parameter["name"] for parameter in then or ()}
+        assert all("default" in now[key] for key in added), name
 
 
-def test_commands_keep_their_flags():
+def test_commands_keep_their_flags(release):
     commands = record.commands()
-    for command, then in released("commands").items():
+    for command, then in released(release, "commands").items():
         old, new = (
             {tuple(p["names"]) or n: p for n, p in enumerate(parameters)}
             for parameters in (by_kind(then), by_kind(commands[command]))
@@ -43,6 +44,7 @@ def by_kind(parameters):
     return sorted(parameters, key=lambda parameter: bool(parameter["names"]))
 
 
-def test_models_keep_their_parameters():
+def test_models_keep_their_parameters(release):
     now = record.models()
-    assert all(set(parameters) <= set(now[name]) for name, parameters in released("models").items())
+    for name, parameters in released(release, "models").items():
+        assert set(parameters) <= set(now[name]), name

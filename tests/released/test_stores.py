@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -9,14 +10,16 @@ import pytest
 
 import nltile
 from nltile.launch.profile import Profile
+from nltile.models.groups import Groups
 from tests.helpers import cli, files, level, on, psnr, records
+from tests.released.record import RELEASES
 
-STORES = Path(__file__).with_name("3144789") / "stores"
+since_c0bcf76 = pytest.mark.parametrize("here", RELEASES[1:], indirect=True)
 
 
-@pytest.fixture(autouse=True)
-def here(tmp_path, monkeypatch):
-    shutil.copytree(STORES, tmp_path, dirs_exist_ok=True)
+@pytest.fixture(autouse=True, params=RELEASES)
+def here(request, tmp_path, monkeypatch):
+    shutil.copytree(Path(__file__).with_name(request.param) / "stores", tmp_path, dirs_exist_ok=True)
     for path in [*tmp_path.glob("*.nltile/manifest.json"), *tmp_path.glob("*.nltile/job.toml")]:
         path.write_text(path.read_text().replace("/scans", str(tmp_path)))
     # The killed drivers last beat long ago, whatever this machine's clock says.
@@ -78,12 +81,43 @@ def test_an_interrupted_job(out, done, restore, client):
     assert_alike(pixels(out), restore())
 
 
-def test_the_call_that_began_a_job_finishes_it():
-    """Its three tiles are compared, and stay on record if this machine makes the same bytes."""
-    nltile.denoise("in.zarr", tile=32, out="one-round.zarr")
-    same = files("one-round.zarr/0/c") == files("finished.zarr/0/c")
-    assert records("one-round.zarr", "restore") == 9 or not same
-    assert_alike(level("one-round.zarr"), level("finished.zarr"))
+@pytest.mark.parametrize("moved", [False, True])
+def test_the_call_that_began_a_job_finishes_it(moved, monkeypatch):
+    """Its three tiles stay on record if they come out the same here. Otherwise none is left among the new."""
+    if moved:
+        denoise = Groups.denoise
+        monkeypatch.setattr(Groups, "denoise", lambda *given: (denoise(*given)[0] + 1, ()))
+    fresh = files(nltile.denoise("in.zarr", tile=32, noise_model="noise.json", out="fresh.zarr") / "0/c")
+    same = files("one-round.zarr/0/c").items() <= fresh.items()
+    assert not (moved and same)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        nltile.denoise("in.zarr", tile=32, out="one-round.zarr")
+    assert files("one-round.zarr/0/c") == fresh
+    assert any("done again" in str(warning.message) for warning in caught) != same
+    assert records("one-round.zarr", "restore") == (9 if same else 6)
+
+
+@since_c0bcf76
+def test_an_interrupted_export(in_threads):
+    assert cli("resume", "compressed.tif", "--json").json()["tasks_run"] <= 2  # its tiles are kept
+    assert cli("verify", "compressed.tif").code == 0
+    assert np.array_equal(pixels("compressed.tif"), level("finished.zarr"))
+
+
+@since_c0bcf76
+def test_an_interrupted_volume_and_its_noise_model(in_threads):
+    assert cli("resume", "stack.zarr").code == cli("verify", "stack.zarr").code == 0
+    again = nltile.denoise("stack.tif", planes="together", noise_model="stack-noise.json")
+    assert_alike(level("stack.zarr"), again)
+
+
+def test_a_damaged_piece_without_a_table_of_checksums_is_made_again(in_threads):
+    piece = Path("rounds.zarr.nltile/scratch/round-2/0/4.f32")
+    piece.write_bytes(bytes(piece.stat().st_size))
+    assert cli("resume", "rounds.zarr").code == 0
+    again = nltile.denoise("in.zarr", tile=32, model="nltv", parameters={"rounds": 3})
+    assert_alike(level("rounds.zarr"), again)
 
 
 def test_a_job_file(client):
