@@ -20,4 +20,4 @@ jobs:
           cache: pip
           cache-dependency-path: pyproject.toml
       - run: make lint
-      - run: make test
+      - run: make test-all
