@@ -21,7 +21,7 @@ from nltile.errors import InputError
 from nltile.launch.profile import Profile
 from nltile.progress import Progress
 
-SHOWN_LINES = 12
+SHOWN_LINES = 20
 SHOWN_BYTES = 4000
 
 log = logging.getLogger(__name__)

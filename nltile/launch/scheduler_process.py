@@ -177,7 +177,7 @@ def _await_end_of_input(ended: threading.Event) -> None:
 
 def main() -> None:
     """Raises an error unless the cluster was told to end."""
-    faulthandler.enable()
+    faulthandler.enable(all_threads=False)
     fields, scheduler_file = json.loads(sys.stdin.readline())
     profile = Profile(**fields)
     ended = threading.Event()

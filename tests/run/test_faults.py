@@ -241,7 +241,7 @@ def test_a_worker_on_another_python_is_sent_no_bytecode(scan, tmp_path):
     """cloudpickle rebuilds a function that travels by value with `_make_function`."""
     (tmp_path / "sitecustomize.py").write_text(
         "import cloudpickle, os, platform\n"
-        "platform.python_version = lambda: '3.99.1'\n"
+        "platform.python_version_tuple = lambda: ('3', '99', '1')\n"
         "cloudpickle.cloudpickle._make_function = lambda *given: os.abort()"
     )
     environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path), *sys.path])}
