@@ -37,7 +37,8 @@ class Format:
         if is_url(location) and not self.at_urls:
             raise InputError(f"{location} is a {self.name} file, which must be on a disk; download it first.")
         found = loaded(self.reader, f"{location} is a {self.name} file").find(location, series, level)
-        return replace(found, format=found.format or self.name)
+        files, chosen = found.files or (location,), series or found.chosen
+        return replace(found, files=files, chosen=chosen, format=found.format or self.name)
 
     @property
     def writing(self) -> Writer:

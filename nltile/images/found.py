@@ -31,12 +31,12 @@ class Found:
     array: Any  # has a shape and a dtype, and takes a tuple of integers and slices, from any thread
     order: str | None = None  # the array's axes, if the file names them
     details: dict[str, Any] = field(default_factory=dict)  # further fields of the header
-    files: tuple[str, ...] = ()  # the files and folders that hold the pixels
+    files: tuple[str, ...] = ()  # the files and folders that hold the pixels, if not just the one opened
     random_access: bool = True  # whether a tile can be read without decoding much else
     display: Callable[[np.ndarray], np.ndarray] | None = None  # from stored samples to those shown
     orientation: int = 1
     series: tuple[str, ...] = ()  # a few words on each image, if the file has several
-    chosen: int = 0  # which of them this is
+    chosen: int = 0  # which of them this is; a reader need only say so where it chooses the main one
     levels: int = 1
     lossy: bool = False  # whether its compression changes values
     labels: Mapping[str, Callable[[], Found]] = field(default_factory=dict)  # label images beside it

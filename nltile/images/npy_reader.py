@@ -7,4 +7,4 @@ from nltile.images.found import Found, single
 
 @single
 def find(location: str) -> Found:
-    return Found(np.load(location, mmap_mode="r", allow_pickle=False), files=(location,))
+    return Found(np.load(location, mmap_mode="r", allow_pickle=False))

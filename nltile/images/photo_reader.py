@@ -35,10 +35,10 @@ def find(location: str, series: int | None, level: int) -> Found:
     require_decodable(location, int(np.prod(pixels.shape, dtype=float)), f"a {picture.format}")
     if picture.info.get("jfif_unit") == 0:  # only an aspect ratio
         picture.info.pop("dpi", None)
-    found = described(location, pixels, picture.info, cmyk=picture.mode == "CMYK")
+    found = described(pixels, picture.info, cmyk=picture.mode == "CMYK")
     lossy = is_jpeg or (picture.format == "WEBP" and b"VP8L" not in data[: 1 << 16])
     names = tuple(in_words("frame", pixels.shape) for _ in frames)
-    return replace(found, lossy=lossy, series=names, chosen=series or 0)
+    return replace(found, lossy=lossy, series=names)
 
 
 class Decoded:
@@ -62,7 +62,7 @@ class Decoded:
         return self.pixels[index]
 
 
-def described(location: str, pixels: Any, info: dict[Any, Any], *, cmyk: bool = False) -> Found:
+def described(pixels: Any, info: dict[Any, Any], *, cmyk: bool = False) -> Found:
     """For (y, x) or (y, x, channel) pixels."""
     channels = pixels.shape[2] if len(pixels.shape) == 3 else 1
     details = {"rgb": channels >= 3 and not cmyk, "alpha": channels in (2, 4) and not cmyk, "cmyk": cmyk}
@@ -70,7 +70,7 @@ def described(location: str, pixels: Any, info: dict[Any, Any], *, cmyk: bool = 
     if info.get("icc_profile"):
         details["icc"] = base64.b64encode(info["icc_profile"]).decode()
     order = "yxc"[: len(pixels.shape)]
-    return Found(pixels, order, details, (location,), random_access=False, orientation=_orientation(info))
+    return Found(pixels, order, details, random_access=False, orientation=_orientation(info))
 
 
 def _opened(data: bytes) -> ImageFile.ImageFile:

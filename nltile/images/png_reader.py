@@ -38,9 +38,7 @@ def find(location: str) -> Found:
         with open_bytes(location) as file:
             pixels = imagecodecs.png_decode(file.read())
     warnings = [f"only the first of its {frames} frames is read"] * (frames > 1)
-    return described(location, pixels, _at_the_end(end) | picture.info).amended(
-        {"tone": rows.tone}, *warnings
-    )
+    return described(pixels, _at_the_end(end) | picture.info).amended({"tone": rows.tone}, *warnings)
 
 
 def _at_the_end(end: bytes) -> dict[str, Any]:

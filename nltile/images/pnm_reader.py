@@ -26,18 +26,16 @@ def find(location: str) -> Found:
         if picture.mode == "1" or decoder == "ppm_plain" or highest < 255:
             require_decodable(location, 8 * int(np.prod(shape, dtype=float)), "this kind of PNM")
             if picture.mode == "1" or highest <= 255:
-                return described(location, np.asarray(picture), {})
+                return described(np.asarray(picture), {})
             file.seek(start)
             words = re.sub(rb"#.*", b"", file.read()).split()[: np.prod(shape)]
-            return described(location, np.array(words).astype(np.uint16).reshape(shape), {})
+            return described(np.array(words).astype(np.uint16).reshape(shape), {})
         stored = np.dtype(">u2" if highest > 255 else "u1")
         row_bytes = int(np.prod(shape[1:])) * stored.itemsize
         if file.seek(0, 2) < start + shape[0] * row_bytes:
             raise OSError("the file is truncated")
     read = partial(_rows, place(location), start, row_bytes, stored)
-    return described(
-        location, Planes(shape, stored.newbyteorder("="), partial(read, shape), len(shape) > 2), {}
-    )
+    return described(Planes(shape, stored.newbyteorder("="), partial(read, shape), len(shape) > 2), {})
 
 
 def _rows(

@@ -49,7 +49,6 @@ def find(location: str, series: int | None, level: int) -> Found:
         tuple(array.files),
         first.found.random_access or array.decodes_whole,
         series=others,
-        chosen=series or 0,
         levels=first.found.levels,
         lossy=first.found.lossy,
         warnings=order.warnings + first.found.warnings + lost,

@@ -66,7 +66,7 @@ def _in_multiscales(location: str, group: zarr.Group, series: int | None, level:
         raise InputError(f"{location} is incomplete: its level {dataset['path']!r} is missing.")
     found = _found(f"{location}/{dataset['path']}", array, *ome.read_metadata(attributes, image, dataset))
     names = tuple(in_words(other.get("name") or "image", ()) for other in images)
-    return replace(found, series=names, chosen=series or 0, levels=len(image["datasets"]))
+    return replace(found, series=names, levels=len(image["datasets"]))
 
 
 def _labels(location: str, image: zarr.Group, level: int) -> dict[str, Any]:

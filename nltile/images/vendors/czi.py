@@ -4,7 +4,7 @@ import math
 import re
 import weakref
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
@@ -91,17 +91,16 @@ def find(location: str, series: int | None, level: int) -> Found:
         cache = czi.CacheOptions(max_memory_usage=min(needed, int(memory() / 4)))
         reader = czi.CziReader(location, cache_options=cache)
     metadata = ElementTree.fromstring(reader.raw_metadata)
-    found = Found(
+    return Found(
         _planes(reader, chosen, dtype),
         "".join(chosen.sizes),
         _steps(metadata) | ({"rgb": True} if chosen.rgb else _channels(metadata, chosen, blocks)),
-        (location,),
         random_access=largest <= MOST_BLOCK_BYTES,
         lossy=any(block.compression.startswith("Jpg") for block in chosen.blocks),
         warnings=_losses(chosen, blocks),
         optics=_optics(metadata, _listed(metadata, DIMENSIONS, chosen, blocks)),
+        series=_in_words(metadata, every),
     )
-    return replace(found, series=_in_words(metadata, every), chosen=series or 0)
 
 
 def _blocks(reader: czi.CziReader) -> list[Block]:

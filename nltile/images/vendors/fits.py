@@ -54,7 +54,6 @@ def find(location: str, series: int | None, level: int) -> Found:
         found = Found(
             hdu.section[...].reshape(shape) if unpack else Planes(shape, sections.dtype, sections.read),
             *_axes(hdu, sections.leading),
-            files=(location,),
             random_access=not unpack and sections.random_access,
             series=tuple(in_words(image.name, image.shape) for image in images),
             chosen=series,

@@ -91,9 +91,7 @@ def find(location: str, series: int | None, level: int) -> Found:
             array,
             "".join(chosen.sizes),
             _details(chosen),
-            (location,),
             series=tuple(in_words(series.name, list(series.sizes.values())) for series in every),
-            chosen=series or 0,
             warnings=tuple(loss for loss, applies in losses.items() if applies),
             optics=_optics(chosen),
         )

@@ -55,7 +55,7 @@ def find(location: str) -> Found:
             lost.append(f"its header leaves its last {spare:,} bytes unexplained, and they are not read")
         array = Planes(shape, dtype, _Rows(location, start, shape, dtype).read)
     details = {"rgb": False} | ({} if _is_priism(header) else _placement(header))
-    return Found(array, "tzyx"[-len(shape) :], details, (location,), not is_compressed, warnings=tuple(lost))
+    return Found(array, "tzyx"[-len(shape) :], details, random_access=not is_compressed, warnings=tuple(lost))
 
 
 def _require_header(location: str, unpack: Any) -> None:

@@ -141,10 +141,8 @@ def _found(frames: Frames, series: int | None) -> Found:
         Planes(tuple(sizes.values()), frames.file.dtype, read, interleaved=frames.rgb),
         "".join(sizes),
         details,
-        (frames.location,),
         random_access=frames.random_access,
         series=tuple(in_words(", ".join(name), list(sizes.values())) for name in words),
-        chosen=series or 0,
         warnings=(*warnings, *lost),
         optics=_optics(frames),
     )

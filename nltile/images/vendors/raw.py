@@ -68,7 +68,6 @@ def _decoded(location: str, raw: rawpy.RawPy, pages: list[tifffile.TiffPage]) ->
         visible.copy(),  # LibRaw's memory goes with the file
         "yxc"[: visible.ndim],
         details,
-        (location,),
         random_access=False,
         orientation=orientation,
         lossy=any(page.compression == COMPRESSION.JPEG_LOSSY for page in pages_read),

@@ -48,7 +48,6 @@ def find(location: str, series: int | None, level: int) -> Found:
         found,
         files=(location, *(str(path) for path in _beside(Path(location), properties))),
         series=tuple(in_words(name, (*shape, 3)) for name, shape in shapes.items()),
-        chosen=series or 0,
         lossy=True,
     )
 

@@ -16,7 +16,7 @@ from nltile.images.vendors.hdf5.storage import Datasets, Storage
 from nltile.tiling.box import Box
 
 
-def pyramid_of(location: str, file: h5py.File, volumes: imaris.Volumes, series: int | None) -> Found:
+def pyramid_of(location: str, file: h5py.File, volumes: imaris.Volumes) -> Found:
     storage = Storage(location, {str(Path(location).absolute()): None})
     dtypes = {_volume_dtype(storage, file, path, volumes.shape) for row in volumes.paths for path in row}
     if len(dtypes) > 1:
@@ -37,7 +37,6 @@ def pyramid_of(location: str, file: h5py.File, volumes: imaris.Volumes, series: 
         tuple(storage.files),
         random_access=not storage.band_bytes,
         series=volumes.series,
-        chosen=series or 0,
         levels=volumes.levels,
         lossy=storage.lossy,
         warnings=volumes.warnings,

@@ -36,10 +36,10 @@ def _found(location: str, file: h5py.File, series: int | None, level: int) -> Fo
     cache.initial_size = cache.min_size = cache.max_size = INDEX_BYTES
     file.id.set_mdc_config(cache)
     if imaris.is_imaris(file):
-        return pyramid_of(location, file, imaris.volumes(location, file, series, level), series)
+        return pyramid_of(location, file, imaris.volumes(location, file, series, level))
     setups = [name for name in file if re.fullmatch(r"s\d\d+", as_text(name))]
     if setups and all(f"{name}/resolutions" in file for name in setups):
-        return pyramid_of(location, file, viewer_volumes(location, file, setups, series, level), series)
+        return pyramid_of(location, file, viewer_volumes(location, file, setups, series, level))
     pick(location, "level", [location], level)
     return _plain(location, file, series)
 
