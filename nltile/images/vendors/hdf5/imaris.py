@@ -2,29 +2,18 @@
 
 import re
 from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import Any
 
 import h5py
 import numpy as np
 
 from nltile.errors import InputError
-from nltile.images.found import in_words, pick
+from nltile.images.found import Found, in_words, pick
 from nltile.images.lengths import sized, unit_named
 from nltile.images.optics import Optics, positive, stated
-
-
-class Volumes(NamedTuple):
-    """An image that is kept as one dataset for each time and channel."""
-
-    paths: list[list[str]]
-    shape: tuple[int, ...]  # of each, without padding
-    details: dict[str, Any]
-    series: tuple[str, ...]
-    levels: int
-    warnings: tuple[str, ...] = ()
-    unsigned: bool = False  # whether signed integers stand for unsigned ones
-    optics: tuple[Optics, ...] = ()
+from nltile.images.vendors.hdf5.pyramids import from_volumes
 
 
 def is_imaris(file: h5py.File) -> bool:
@@ -32,7 +21,7 @@ def is_imaris(file: h5py.File) -> bool:
     return isinstance(group, h5py.Group) and "ResolutionLevel 0" in list(group)
 
 
-def volumes(location: str, file: h5py.File, series: int | None, level: int) -> Volumes:
+def imaris_image(location: str, file: h5py.File, series: int | None, level: int) -> Found:
     images = sorted((name for name in file if re.fullmatch(r"DataSet\d*", name)), key=lambda n: (len(n), n))
     image = pick(location, "series", images, series)
     levels = _numbered(location, file, image, "ResolutionLevel")
@@ -49,7 +38,8 @@ def volumes(location: str, file: h5py.File, series: int | None, level: int) -> V
         len(file.get(f"{scene}/Content", ())) for scene in ("Scene", "Scene8")
     )
     paths = [[f"{channel}/Data" for channel in row] for row in channels]
-    return Volumes(paths, shape, details, words, len(levels), lost, optics=_optics(info, len(channels[0])))
+    found = from_volumes(location, file, paths, shape).amended(details, *lost)
+    return replace(found, series=words, levels=len(levels), optics=_optics(info, len(channels[0])))
 
 
 def _numbered(location: str, file: h5py.File, path: str, kind: str) -> list[str]:

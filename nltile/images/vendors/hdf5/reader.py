@@ -12,9 +12,9 @@ import h5py
 
 from nltile.images.found import Found, in_words, pick
 from nltile.images.header import AXES
-from nltile.images.vendors.hdf5 import imaris
 from nltile.images.vendors.hdf5.attributes import as_text, attribute, described, nodata_of
-from nltile.images.vendors.hdf5.pyramids import pyramid_of, viewer_volumes
+from nltile.images.vendors.hdf5.imaris import imaris_image, is_imaris
+from nltile.images.vendors.hdf5.pyramids import viewer_image
 from nltile.images.vendors.hdf5.storage import Array, Datasets, Identity, Storage, identity_of, open_file
 
 INDEX_BYTES = 1 << 20  # for the index of chunks, which takes several times as much memory as it does on disk
@@ -35,11 +35,11 @@ def _found(location: str, file: h5py.File, series: int | None, level: int) -> Fo
     cache.set_initial_size = True
     cache.initial_size = cache.min_size = cache.max_size = INDEX_BYTES
     file.id.set_mdc_config(cache)
-    if imaris.is_imaris(file):
-        return pyramid_of(location, file, imaris.volumes(location, file, series, level))
+    if is_imaris(file):
+        return imaris_image(location, file, series, level)
     setups = [name for name in file if re.fullmatch(r"s\d\d+", as_text(name))]
     if setups and all(f"{name}/resolutions" in file for name in setups):
-        return pyramid_of(location, file, viewer_volumes(location, file, setups, series, level))
+        return viewer_image(location, file, setups, series, level)
     pick(location, "level", [location], level)
     return _plain(location, file, series)
 
