@@ -134,9 +134,6 @@ class PngRows:
     def _decoded(
         filtered: bytes, width: int, rows: int, bits: int, colour: int, tables: list[tuple[bytes, bytes]]
     ) -> np.ndarray:
-        png = io.BytesIO()
-        png.write(SIGNATURE)
         header = struct.pack(">IIBB3x", width, rows, bits, colour)
-        for kind, data in [(b"IHDR", header), *tables, (b"IDAT", zlib.compress(filtered, 0)), (b"IEND", b"")]:
-            png.write(chunk(kind, data))
-        return imagecodecs.png_decode(png.getvalue())
+        chunks = [(b"IHDR", header), *tables, (b"IDAT", zlib.compress(filtered, 0)), (b"IEND", b"")]
+        return imagecodecs.png_decode(b"".join([SIGNATURE, *(chunk(kind, data) for kind, data in chunks)]))

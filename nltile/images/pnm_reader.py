@@ -1,8 +1,6 @@
 """PBM, PGM and PPM. Pillow reads the header; it would rescale deep samples, and cut a PPM's to 8 bits."""
 
 import re
-from functools import partial
-from pathlib import Path
 
 import numpy as np
 from PIL.PpmImagePlugin import PpmImageFile
@@ -34,12 +32,10 @@ def find(location: str) -> Found:
         row_bytes = int(np.prod(shape[1:])) * stored.itemsize
         if file.seek(0, 2) < start + shape[0] * row_bytes:
             raise OSError("the file is truncated")
-    read = partial(_rows, place(location), start, row_bytes, stored)
-    return described(Planes(shape, stored.newbyteorder("="), partial(read, shape), len(shape) > 2), {})
+    path = place(location)
 
+    def read(_: tuple[int, ...], box: Box) -> np.ndarray:
+        data = read_bytes(path, start + box.top * row_bytes, start + box.bottom * row_bytes)
+        return np.frombuffer(data, stored).reshape(-1, *shape[1:])[:, box.left : box.right]
 
-def _rows(
-    path: Path, start: int, row_bytes: int, dtype: np.dtype, shape: tuple[int, ...], _: object, box: Box
-) -> np.ndarray:
-    data = read_bytes(path, start + box.top * row_bytes, start + box.bottom * row_bytes)
-    return np.frombuffer(data, dtype).reshape(-1, *shape[1:])[:, box.left : box.right]
+    return described(Planes(shape, stored.newbyteorder("="), read, interleaved=len(shape) > 2), {})
