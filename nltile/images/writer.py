@@ -41,7 +41,7 @@ class Export:
 
 @dataclass(frozen=True)
 class Writer:
-    holds: Callable[[Header], set[str]] | None = None  # which of `traits` it keeps; all if absent
+    holds: Callable[[Header], set[str]] = lambda header: set(traits(header))  # which of `traits` it keeps
     holds_label: Callable[[Header, str, str], bool] = lambda header, label, name: True
     require: Callable[[Header], None] = lambda header: None  # refuses an image that it cannot hold
     has_levels: bool = True
@@ -49,9 +49,7 @@ class Writer:
     export: Callable[[Export], int] | None = None  # makes one file, and returns its checksum
 
     def lacks(self, header: Header) -> list[str]:
-        return (
-            [] if self.holds is None else [name for name in traits(header) if name not in self.holds(header)]
-        )
+        return [name for name in traits(header) if name not in self.holds(header)]
 
 
 def traits(header: Header) -> list[str]:

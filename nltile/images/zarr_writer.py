@@ -63,11 +63,6 @@ class ZarrLevel:
         planes = min(self.depth, self.header.depth) if self.solid else self.depth
         return planes + -planes % self.chunks[0], self.shard, self.shard
 
-    def metadata(self) -> dict[str, bytes]:
-        objects: dict[str, Any] = {}
-        self._array(objects)
-        return {f"{self.path}/{key}": value.to_bytes() for key, value in objects.items()}
-
     def keys(self, box: Box) -> list[str]:
         volume = box.front // self.header.depth
         sharded = self.version != "0.4"
@@ -117,7 +112,7 @@ class ZarrLevel:
         given = {"c": channel, self.header.stack_axis: z, "y": y, "x": x}
         return tuple(given.get(axis, others) for axis in self.header.axes)
 
-    def _array(self, objects: dict[str, Any]) -> zarr.Array:
+    def metadata(self) -> dict[str, bytes]:
         layout: dict[str, Any] = {
             "shards": self._by_axis(self.header.channels, *self.shards),
             "compressors": ZstdCodec(**ZSTD),
@@ -129,7 +124,8 @@ class ZarrLevel:
                 "compressors": {"id": "blosc", **BLOSC},
                 "chunk_key_encoding": {"name": "v2", "separator": "/"},
             }
-        return zarr.create_array(
+        objects: dict[str, Any] = {}
+        zarr.create_array(
             MemoryStore(objects),
             shape=self.header.shape,
             dtype=self.header.dtype,
@@ -138,6 +134,7 @@ class ZarrLevel:
             attributes=packing.as_attributes(self.header),
             **layout,
         )
+        return {f"{self.path}/{key}": value.to_bytes() for key, value in objects.items()}
 
 
 @dataclass(frozen=True)

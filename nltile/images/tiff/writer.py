@@ -135,11 +135,10 @@ def _directories(levels: list[TiffBatches], name: str) -> io.BytesIO:
     images = [level for level in levels if not level.is_mask]
     stream = io.BytesIO()
     with tifffile.TiffWriter(stream, bigtiff=True, byteorder="<", ome=ome) as file:
-        write = partial(file.write, tile=(TILE, TILE), compression="zlib")
+        write = partial(file.write, itertools.repeat(b""), tile=(TILE, TILE), compression="zlib")
         for number, level in enumerate(images):
             own = level.level.header
             write(
-                itertools.repeat(b""),
                 shape=tuple(own.sizes[axis] for axis in axes),
                 dtype=header.dtype,
                 predictor=level.has_predictor,
@@ -155,14 +154,7 @@ def _directories(levels: list[TiffBatches], name: str) -> io.BytesIO:
             )
         for number, level in enumerate(levels[len(images) :]):
             shape, kind = level.level.header.box.plane_shape, MASK + REDUCED * (number > 0)
-            write(
-                itertools.repeat(b""),
-                shape=shape,
-                dtype=bool,
-                photometric="mask",
-                subfiletype=kind,
-                metadata=None,
-            )
+            write(shape=shape, dtype=bool, photometric="mask", subfiletype=kind, metadata=None)
     stream.seek(0)
     return stream
 
