@@ -1,12 +1,23 @@
 """Read many parts of a file in few calls, since each call to a store takes tens of milliseconds."""
 
 from collections import OrderedDict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from typing import Any
 
 Range = tuple[int, int]  # an offset and a size
 
 LARGEST_CALL = 1 << 24
 PADDING = 16  # bytes that writers leave between neighbours, to align them
+TRUNCATED = "the file is truncated"
+
+
+def read_span(file: Any, span: range, least: int = 0) -> bytes:
+    """Read a span of an open file, which counts as truncated if it gives fewer than `least` bytes."""
+    file.seek(span.start)
+    data = file.read(len(span))
+    if len(data) < least:
+        raise OSError(TRUNCATED)
+    return data
 
 
 class ByteRanges:
@@ -17,7 +28,7 @@ class ByteRanges:
         self.kept: OrderedDict[tuple[object, Range], bytes] = OrderedDict()
         self.kept_bytes = 0
 
-    def read(self, file: object, fetch: Callable[[int, int], bytes], ranges: list[Range]) -> Iterator[bytes]:
+    def read(self, file: object, handle: Any, ranges: list[Range]) -> Iterator[bytes]:
         """For one thread at a time. `file` tells the ranges of one file from those of another."""
         at = 0
         while at < len(ranges):
@@ -27,8 +38,8 @@ class ByteRanges:
                 at += 1
                 continue
             run = self._run(file, ranges, at)
-            start = run[0][0]
-            data = fetch(start, sum(run[-1]) - start)
+            start, stop = run[0][0], sum(run[-1])
+            data = read_span(handle, range(start, stop), least=stop - start)
             for offset, size in run:
                 part = data[offset - start : offset - start + size]
                 self._keep((file, (offset, size)), part)

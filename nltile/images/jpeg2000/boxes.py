@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+from nltile.images.byte_ranges import TRUNCATED, read_span
 from nltile.images.lengths import dots_per_inch
 
 SOC = b"\xffO"  # with which a bare codestream begins
@@ -20,7 +21,6 @@ GEO_MARKS = (
     b"<GDALMulti",
 )
 CMYK, GREY, SYCC, RGB = 12, 17, 18, (16, 20, 21)  # enumerated colour spaces
-TRUNCATED = "the file is truncated"
 
 
 @dataclass
@@ -83,11 +83,3 @@ def _boxes(file: Any, rest: range) -> Iterator[tuple[bytes, range]]:
 
 def boxed(kind: bytes, content: bytes) -> bytes:
     return struct.pack(">I4s", 8 + len(content), kind) + content
-
-
-def read_span(file: Any, span: range, least: int = 0) -> bytes:
-    file.seek(span.start)
-    data = file.read(len(span))
-    if len(data) < least:
-        raise OSError(TRUNCATED)
-    return data

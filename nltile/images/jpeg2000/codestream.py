@@ -10,14 +10,8 @@ from typing import Any, NamedTuple
 import imagecodecs
 import numpy as np
 
-from nltile.images.jpeg2000.boxes import (
-    SIGNATURE,
-    SOC,
-    SYCC,
-    TRUNCATED,
-    boxed,
-    read_span,
-)
+from nltile.images.byte_ranges import TRUNCATED, read_span
+from nltile.images.jpeg2000.boxes import SIGNATURE, SOC, SYCC, boxed
 
 LEAST_LEVEL = 128  # GDAL offers no level below one that is this small
 SIZ, COD, SOT, EOC = b"\xffQ", b"\xffR", b"\xff\x90", b"\xff\xd9"

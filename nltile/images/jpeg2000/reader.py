@@ -14,15 +14,11 @@ import numpy as np
 
 from nltile.errors import InputError, MissingExtra, cause
 from nltile.images import geotiff
+from nltile.images.byte_ranges import read_span
 from nltile.images.formats import INSTALL, loaded
 from nltile.images.found import Found, pick
 from nltile.images.jpeg2000 import regions
-from nltile.images.jpeg2000.boxes import (
-    SIGNATURE,
-    Boxes,
-    boxed,
-    read_span,
-)
+from nltile.images.jpeg2000.boxes import SIGNATURE, Boxes, boxed
 from nltile.images.jpeg2000.codestream import Codestream
 from nltile.images.jpeg2000.colours import Appearance
 from nltile.images.limits import require_decodable

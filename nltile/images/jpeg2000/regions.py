@@ -13,9 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nltile.images.jpeg2000.boxes import (
-    read_span,
-)
+from nltile.images.byte_ranges import read_span
 from nltile.images.jpeg2000.codestream import EOC, LEAST_LEVEL, SOT, Axis, Codestream
 from nltile.images.limits import require_decodable, require_plausible
 from nltile.images.locations import is_url

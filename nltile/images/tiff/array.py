@@ -3,7 +3,6 @@
 import itertools
 import math
 import threading
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -122,7 +121,7 @@ class TiffArray:
 
     def _fetch(self, page: Any, ranges: list[Range]) -> list[bytes]:
         with self.lock, reopened(page.parent) as handle:
-            return list(self.ranges.read(page.parent, partial(_bytes, handle), ranges))
+            return list(self.ranges.read(page.parent, handle, ranges))
 
     def _would_be_fetched_again(self) -> bool:
         """Whether the survey and the tiles would each fetch much of it. It is better copied, then."""
@@ -131,11 +130,3 @@ class TiffArray:
         area = math.prod(self.shape) // self.stack.key.samplesperpixel
         window = (SAMPLE_SIDE + (0 if self.segments.plain else rows)) * min(SAMPLE_SIDE + columns, width)
         return SAMPLE_WINDOWS * window > LARGEST_SAMPLE * area or columns > WIDEST_SHARED
-
-
-def _bytes(file: Any, offset: int, size: int) -> bytes:
-    file.seek(offset)
-    data = file.read(size)
-    if len(data) < size:
-        raise OSError("the file is truncated")
-    return data
