@@ -3,8 +3,6 @@
 Like an image's own tags, they describe its largest level as it is stored, before any turning upright.
 """
 
-from __future__ import annotations
-
 import html
 import math
 import os
@@ -22,7 +20,7 @@ import numpy as np
 from nltile.errors import InputError, MissingExtra, cause
 from nltile.images import geotiff
 from nltile.images.appearance import ORIENTATIONS
-from nltile.images.formats import INSTALL, format_named, loaded
+from nltile.images.formats import INSTALL, TIFF, loaded
 from nltile.images.found import VALID, Found
 from nltile.images.locations import is_url
 from nltile.images.ome_xml import LEGAL
@@ -229,7 +227,7 @@ def _world_transform(data: bytes) -> list[float]:
 
 def _mask(path: str, full: tuple[int, int], shape: tuple[int, int], orientation: int) -> Found:
     """GDAL's is a TIFF, with one band for all or one for each."""
-    stored = format_named("tiff").find(path, None, 0)
+    stored = TIFF.find(path, None, 0)
     if _sizes(stored)[:2] != full:
         raise InputError("its size is not the image's")
     order = _order(stored)

@@ -1,7 +1,5 @@
 """Open a JPEG 2000, and choose how it is decoded."""
 
-from __future__ import annotations
-
 import io
 import struct
 import weakref

@@ -1,13 +1,11 @@
 """Decode a region from an excerpt of the codestream that holds only the tiles concerned."""
 
-from __future__ import annotations
-
 import math
 import struct
 import threading
 from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, field
-from functools import lru_cache, partial
+from functools import lru_cache
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -69,11 +67,9 @@ class Regions:
     def as_array(self) -> tuple[Planes, bool]:
         several = self.channels > 1
         shape = (self.rows[-1].stop, self.columns[-1].stop, self.channels)[: 2 + several]
-        return Planes(
-            shape, self.dtype, partial(self.read, slice(None) if several else 0), several
-        ), self.direct
+        return Planes(shape, self.dtype, self.read, interleaved=several), self.direct
 
-    def read(self, channels: slice | int, position: tuple[int, ...], box: Box) -> np.ndarray:
+    def read(self, position: tuple[int, ...], box: Box) -> np.ndarray:
         out = np.empty((*box.plane_shape, self.channels), self.dtype)
         rows, columns = _within(self.rows, box.top, box.bottom), _within(self.columns, box.left, box.right)
         for row, column in product(rows, columns):
@@ -84,7 +80,7 @@ class Regions:
             block = Box.plane(row.start, column.start, row.stop, column.stop)
             shared = block & box
             out[shared.in_plane(box)[1:]] = slot.pixels[shared.in_plane(block)[1:]]
-        return out[..., channels]
+        return out if self.channels > 1 else out[..., 0]
 
     def _blocks(self, axis: Axis) -> list[Block]:
         # GDAL misplaces the tiles after one that the image's offset cuts short.
