@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import base64
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
@@ -86,6 +87,11 @@ def in_words(name: object, shape: Sequence[int]) -> str:
     """An entry of `Found.series`. The name is the file's text, so it is kept to one short line."""
     words = " ".join("".join(c if c.isprintable() else " " for c in str(name or "")).split())[:60]
     return f"{words} {'×'.join(map(str, shape))}".strip()
+
+
+def icc_in_base64(profile: bytes | None) -> str | None:
+    """Encode a colour profile, if there is one, as a header holds it."""
+    return base64.b64encode(profile).decode() if profile else None
 
 
 def axes_from_names(names: Any) -> str | None:

@@ -1,6 +1,5 @@
 """JPEG, BMP and WebP, which Pillow decodes whole, and the metadata that it finds in them and in others."""
 
-import base64
 import io
 import struct
 import threading
@@ -11,7 +10,7 @@ import numpy as np
 from PIL import Image, ImageFile
 
 from nltile.images.appearance import orientation_in_xmp
-from nltile.images.found import Found, in_words, pick
+from nltile.images.found import Found, icc_in_base64, in_words, pick
 from nltile.images.lengths import dots_per_inch
 from nltile.images.limits import require_decodable, require_plausible
 from nltile.images.storage import open_bytes
@@ -65,10 +64,9 @@ class Decoded:
 def described(pixels: Any, info: dict[Any, Any], *, cmyk: bool = False) -> Found:
     """For (y, x) or (y, x, channel) pixels."""
     channels = pixels.shape[2] if len(pixels.shape) == 3 else 1
-    details = {"rgb": channels >= 3 and not cmyk, "alpha": channels in (2, 4) and not cmyk, "cmyk": cmyk}
-    details |= dots_per_inch(*info.get("dpi", (0, 0)))
-    if info.get("icc_profile"):
-        details["icc"] = base64.b64encode(info["icc_profile"]).decode()
+    details = dots_per_inch(*info.get("dpi", (0, 0)))
+    details |= {"rgb": channels >= 3 and not cmyk, "alpha": channels in (2, 4) and not cmyk, "cmyk": cmyk}
+    details["icc"] = icc_in_base64(info.get("icc_profile"))
     order = "yxc"[: len(pixels.shape)]
     return Found(pixels, order, details, random_access=False, orientation=_orientation(info))
 

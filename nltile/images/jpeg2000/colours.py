@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import base64
 import struct
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from nltile.images.found import icc_in_base64
 from nltile.images.jpeg2000.boxes import (
     CMYK,
     GREY,
@@ -63,7 +63,7 @@ class Appearance:
             "cmyk": colours >= 4 and space == CMYK,
             "alpha": alpha,
             "premultiplied": alpha and kinds[-1] == 2,
-            "icc": base64.b64encode(profile).decode() if profile else None,
+            "icc": icc_in_base64(profile),
         }
         known = space in (None, CMYK, GREY, SYCC, *RGB)
         warnings = () if known else (f"its colour space, number {space} of JPEG 2000, is left unconverted",)

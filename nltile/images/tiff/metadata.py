@@ -1,6 +1,5 @@
 """What TIFF's flavours say about an image, as fields of a header."""
 
-import base64
 import re
 from contextlib import suppress
 from typing import Any
@@ -9,6 +8,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from nltile.images import geotiff, packing
+from nltile.images.found import icc_in_base64
 from nltile.images.lengths import dots_per_inch, sized, unit_named
 from nltile.images.ome_xml import ome_xml_details
 from nltile.images.tiff.segments import nodata_of
@@ -24,8 +24,7 @@ def read_details(choice: Choice, level: Stack) -> dict[str, Any]:
     details = dots_per_inch(*(dots * INCHES.get(page.resolutionunit, 0) for dots in page.resolution))
     with suppress(ElementTree.ParseError):  # the pixels are still good
         details |= _flavours_details(choice, page)
-    if page.iccprofile:
-        details["icc"] = base64.b64encode(page.iccprofile).decode()
+    details["icc"] = icc_in_base64(page.iccprofile)
     if (nodata := nodata_of(page)) is not None:
         details["nodata"] = repr(nodata)
     details["packing"] = packing.from_gdal(geo.get(geotiff.METADATA, ""), page.samplesperpixel)

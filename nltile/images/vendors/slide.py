@@ -1,6 +1,5 @@
 """Whole slides, by OpenSlide: MIRAX, DICOM, Hamamatsu VMS, Leica SCN, Ventana BIF and Philips TIFF."""
 
-import base64
 import itertools
 import math
 from collections.abc import Mapping
@@ -14,7 +13,7 @@ import openslide
 from PIL import Image
 
 from nltile.errors import InputError
-from nltile.images.found import Found, in_words, pick
+from nltile.images.found import Found, icc_in_base64, in_words, pick
 from nltile.images.lengths import sized
 from nltile.images.limits import WIDEST_CHUNK, require_at_most, require_decodable
 from nltile.images.planes import Planes
@@ -41,7 +40,7 @@ def find(location: str, series: int | None, level: int) -> Found:
         pick(location, "level", [name], level)
         require_decodable(location, 4 * math.prod(extras[name]), f"its {name}")
         picture = slide.associated_images[name]
-        details = {"rgb": True, "icc": _in_base64(picture.info.get("icc_profile"))}
+        details = {"rgb": True, "icc": icc_in_base64(picture.info.get("icc_profile"))}
         found = Found(_flattened(picture, properties), "yxc", details, random_access=False)
     shapes = {"slide": _scanned(slide, properties, 0).plane_shape} | extras
     return replace(
@@ -112,7 +111,7 @@ def _scan(location: str, slide: openslide.OpenSlide, properties: Properties, num
     corner = {"y": level.box.top, "x": level.box.left}
     details["origin"] = {axis: corner[axis] * step for axis, step in details["scale"].items() if corner[axis]}
     profile = slide.read_region((0, 0), 0, (0, 0)).info.get("icc_profile")  # as stored, and not parsed
-    details |= {"rgb": True, "icc": _in_base64(profile)}
+    details |= {"rgb": True, "icc": icc_in_base64(profile)}
     warnings = _losses(properties)
     if level.reduction % 1:
         warnings.append(f"its level {number} is no whole fraction of the first, and may be interpolated")
@@ -185,7 +184,3 @@ def _is_of_series(path: Path, series: bytes) -> bool:
         return is_dicom and series in read_bytes(path, 0, DICOM_HEADER_BYTES)
     except OSError:  # OpenSlide passes over such a file too
         return False
-
-
-def _in_base64(profile: bytes | None) -> str | None:
-    return base64.b64encode(profile).decode() if profile else None
