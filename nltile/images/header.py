@@ -168,15 +168,9 @@ class Header:
     def tidied(self, *, transposed: bool) -> Header:
         """Without what a file says of axes and channels that it lacks; y and x are swapped if asked."""
         swap = {"y": "x", "x": "y"} if transposed else {}
-        fields: dict[str, dict[str, Any]] = {
-            "sizes": self.sizes,
-            "scale": self.scale,
-            "origin": self.origin,
-            "units": self.units,
-        }
         by_axis: dict[str, Any] = {
-            name: {swap.get(axis, axis): value for axis, value in values.items() if axis in self.sizes}
-            for name, values in fields.items()
+            name: {swap.get(a, a): value for a, value in getattr(self, name).items() if a in self.sizes}
+            for name in ("sizes", "scale", "origin", "units")
         }
         names, tints = (values if len(values) == self.channels else [] for values in (self.names, self.tints))
         return replace(self, **by_axis, names=names, tints=tints, rgb=self.rgb and self.channels >= 3)
