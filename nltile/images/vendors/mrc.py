@@ -53,7 +53,7 @@ def find(location: str) -> Found:
             raise OSError("the file is truncated")
         if spare >= size // math.prod(shape[:-2]):
             lost.append(f"its header leaves its last {spare:,} bytes unexplained, and they are not read")
-        array = Planes(shape, dtype, _Rows(location, start, shape, dtype).read)
+        array = _planes(location, start, shape, dtype)
     details = {"rgb": False} | ({} if _is_priism(header) else _placement(header))
     return Found(array, "tzyx"[-len(shape) :], details, random_access=not is_compressed, warnings=tuple(lost))
 
@@ -75,26 +75,23 @@ def _opened(location: str, *, header_only: bool) -> Any:
         return mrcfile.open(location, permissive=True, header_only=header_only)
 
 
-class _Rows:
-    """Not mrcfile's memory map: what that touches stays resident, and it takes in whole rows."""
+def _planes(location: str, start: int, shape: tuple[int, ...], dtype: np.dtype) -> Planes:
+    """Read row by row: what mrcfile's memory map touches stays resident, and it takes in whole rows."""
+    lock = threading.Lock()
+    file = Path(location).open("rb")  # noqa: SIM115
 
-    def __init__(self, location: str, start: int, shape: tuple[int, ...], dtype: np.dtype) -> None:
-        self.start = start
-        self.shape = shape
-        self.dtype = dtype
-        self.lock = threading.Lock()
-        self.file = Path(location).open("rb")  # noqa: SIM115
-        weakref.finalize(self, self.file.close)
-
-    def read(self, position: tuple[int, ...], box: Box) -> np.ndarray:
-        pixels = np.empty(box.plane_shape, self.dtype)
-        corner = int(np.ravel_multi_index((*position, box.top, box.left), self.shape))
-        with self.lock:
+    def read(position: tuple[int, ...], box: Box) -> np.ndarray:
+        pixels = np.empty(box.plane_shape, dtype)
+        corner = int(np.ravel_multi_index((*position, box.top, box.left), shape))
+        with lock:
             for number, row in enumerate(pixels.view(np.uint8)):
-                self.file.seek(self.start + (corner + number * self.shape[-1]) * self.dtype.itemsize)
-                if self.file.readinto(row) != len(row):
+                file.seek(start + (corner + number * shape[-1]) * dtype.itemsize)
+                if file.readinto(row) != len(row):
                     raise OSError("the file is truncated")
         return pixels
+
+    weakref.finalize(read, file.close)
+    return Planes(shape, dtype, read)
 
 
 def _dtype(location: str, header: Any) -> np.dtype:
