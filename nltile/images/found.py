@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import base64
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
@@ -31,12 +32,12 @@ class Found:
     array: Any  # has a shape and a dtype, and takes a tuple of integers and slices, from any thread
     order: str | None = None  # the array's axes, if the file names them
     details: dict[str, Any] = field(default_factory=dict)  # further fields of the header
-    files: tuple[str, ...] = ()  # the files and folders that hold the pixels
+    files: tuple[str, ...] = ()  # the files and folders that hold the pixels, if not just the one opened
     random_access: bool = True  # whether a tile can be read without decoding much else
     display: Callable[[np.ndarray], np.ndarray] | None = None  # from stored samples to those shown
     orientation: int = 1
     series: tuple[str, ...] = ()  # a few words on each image, if the file has several
-    chosen: int = 0  # which of them this is
+    chosen: int = 0  # which of them this is; a reader need only say so where it chooses the main one
     levels: int = 1
     lossy: bool = False  # whether its compression changes values
     labels: Mapping[str, Callable[[], Found]] = field(default_factory=dict)  # label images beside it
@@ -86,6 +87,11 @@ def in_words(name: object, shape: Sequence[int]) -> str:
     """An entry of `Found.series`. The name is the file's text, so it is kept to one short line."""
     words = " ".join("".join(c if c.isprintable() else " " for c in str(name or "")).split())[:60]
     return f"{words} {'×'.join(map(str, shape))}".strip()
+
+
+def icc_in_base64(profile: bytes | None) -> str | None:
+    """Encode a colour profile, if there is one, as a header holds it."""
+    return base64.b64encode(profile).decode() if profile else None
 
 
 def axes_from_names(names: Any) -> str | None:

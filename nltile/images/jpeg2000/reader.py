@@ -1,7 +1,5 @@
 """Open a JPEG 2000, and choose how it is decoded."""
 
-from __future__ import annotations
-
 import io
 import struct
 import weakref
@@ -14,15 +12,11 @@ import numpy as np
 
 from nltile.errors import InputError, MissingExtra, cause
 from nltile.images import geotiff
+from nltile.images.byte_ranges import read_span
 from nltile.images.formats import INSTALL, loaded
 from nltile.images.found import Found, pick
 from nltile.images.jpeg2000 import regions
-from nltile.images.jpeg2000.boxes import (
-    SIGNATURE,
-    Boxes,
-    boxed,
-    read_span,
-)
+from nltile.images.jpeg2000.boxes import SIGNATURE, Boxes, boxed
 from nltile.images.jpeg2000.codestream import Codestream
 from nltile.images.jpeg2000.colours import Appearance
 from nltile.images.limits import require_decodable
@@ -64,8 +58,7 @@ def _found(location: str, file: Any, level: int) -> Found:
         array,
         "yxc"[: len(array.shape)],
         details,
-        (location,),
-        random_access,
+        random_access=random_access,
         display=None if shown.is_plain else shown,
         levels=levels,
         lossy=stream.lossy or stream.subsampled,
