@@ -58,7 +58,9 @@ def main() -> None:
     use_one_core()
     data, rows = data_folder(), []
     with tempfile.TemporaryDirectory() as name:
-        small, scan = (write_mosaic(data, Path(name, f"in-{side}.zarr"), side, "L", 25) for side in (512, SIDE))
+        small, scan = (
+            write_mosaic(data, Path(name, f"in-{side}.zarr"), side, "L", 25) for side in (512, SIDE)
+        )
         for number, (title, job) in enumerate(JOBS.items()):
             job(small, Path(name, f"warm-{number}"))
             start = time.perf_counter()

@@ -93,7 +93,8 @@ def cancelled_job_with_a_late_worker(out: Path) -> Iterator[None]:
         (host,) = (
             process
             for process in psutil.process_iter(["cmdline", "cwd"])
-            if MARKS["scheduler"] in (process.info["cmdline"] or ()) and process.info["cwd"] == str(Path.cwd())
+            if MARKS["scheduler"] in (process.info["cmdline"] or ())
+            and process.info["cwd"] == str(Path.cwd())
         )
         slow = ["--set", "rounds=1", "--set", "iterations=400", "--scheduler", "nltile-scheduler.json"]
         driver = start("denoise", "other.npy", out, *FLAGS, *slow)

@@ -2,7 +2,8 @@
 
 import json
 import sys
-from contextlib import ExitStack, suppress
+import time
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -55,12 +56,9 @@ def _run_many(kind: type[Job], jobs: list[dict[str, Any]], running: Running, dry
     workers = chosen_workers(running)
     with ExitStack() as stack:
         if running.scheduler is None and not dry_run:
-            profile = chosen_profile(running) or local_profile(
-                max(min(cores(), memory() // 2_000_000_000), 1)
-            )
-            workers = Scheduler(
-                stack.enter_context(hosted(profile, Progress(command_line=True))), running.wait
-            )
+            count = max(min(cores(), memory() // 2_000_000_000), 1)
+            cluster = hosted(chosen_profile(running) or local_profile(count), Progress(command_line=True))
+            workers = Scheduler(stack.enter_context(cluster), running.wait)
         for arguments in jobs:
             try:
                 start(kind.of(arguments), running, workers, dry_run=dry_run)
@@ -102,8 +100,6 @@ def up(
 
 def down(scheduler_file: SchedulerFile = SCHEDULER_FILE) -> None:
     """End a cluster, and cancel its batch jobs."""
-    import time
-
     from nltile.launch.clusters import output_beside
     from nltile.launch.workers import Scheduler
 
@@ -122,6 +118,5 @@ def down(scheduler_file: SchedulerFile = SCHEDULER_FILE) -> None:
         if not scheduler_file.exists():
             break
         time.sleep(0.1)
-    with suppress(OSError):
-        output_beside(scheduler_file).unlink()
+    output_beside(scheduler_file).unlink(missing_ok=True)
     print("The cluster is down.")

@@ -32,6 +32,7 @@ from nltile.images.zarr_stores import CarefulStore, checked
 CHUNK_KEY = re.compile(r"(?:c[./])?(\d+(?:[./]\d+)*)")
 MOST_PROBED = 20_000  # chunks that are asked for one by one, where a store cannot be listed
 SAMPLED = 64  # where there are more
+REMEDY = "the finished tiles are kept, and the job resumes once the input is as it was"
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,6 @@ class Inventory:
     # The size and dates of each file on a disk; of a Zarr, those of its metadata.
     stamps: dict[str, tuple[int, int, int]] = field(default_factory=dict)
     forbidden: bool = False  # whether chunks that may only be forbidden go uncounted as absent
-    remedy: str = "the finished tiles are kept, and the job resumes once the input is as it was"
 
     @staticmethod
     def of(name: str, chunked: Any, files: tuple[str, ...], *, remote: bool = True) -> Inventory:
@@ -58,11 +58,6 @@ class Inventory:
         except Exception as error:  # every store has its own
             raise InputError(f"Cannot read {name}: {cause(error)}.") from error
         return inventory
-
-    @staticmethod
-    def of_copy(total: int) -> Inventory:
-        """For one that nltile made, with every chunk."""
-        return Inventory(np.array([0, total]), total, remedy="'nltile resume' copies it again")
 
     @property
     def absent(self) -> int:
@@ -85,7 +80,7 @@ class Inventory:
 
     def require_files(self, present: Iterable[str]) -> None:
         if gone := sorted(self.stamps.keys() - present):
-            raise RunError(f"{gone[0]} was there when the job began, and is gone; {self.remedy}.")
+            raise RunError(f"{gone[0]} was there when the job began, and is gone; {REMEDY}.")
 
     async def _check_chunk(
         self, name: str, chunked: zarr.Array, files: tuple[str, ...], key: str, present: bool
@@ -94,23 +89,19 @@ class Inventory:
         if present:
             with suppress(FileNotFoundError):  # it was there when it was read
                 if self.newest and Path(files[0], key).stat().st_ctime_ns > self.newest:
-                    raise RunError(
-                        f"The chunk {key} of {name} has changed since the job began; {self.remedy}."
-                    )
+                    raise RunError(f"The chunk {key} of {name} has changed since the job began; {REMEDY}.")
         elif self.runs is None or (number := _number(_counts(chunked), key)) is None:
             if not await _is_in_place(chunked):
-                raise RunError(f"{name} was there when the job began, and is gone; {self.remedy}.")
+                raise RunError(f"{name} was there when the job began, and is gone; {REMEDY}.")
         elif np.searchsorted(self.runs, number, "right") % 2:
-            raise RunError(
-                f"The chunk {key} of {name} was there when the job began, and is gone; {self.remedy}."
-            )
+            raise RunError(f"The chunk {key} of {name} was there when the job began, and is gone; {REMEDY}.")
 
     def check_files(self, among: Iterable[str] | None = None) -> None:
         """Of a set of files, one that is gone is an error too: they are opened as they are needed."""
         for file in self.stamps if among is None else self.stamps.keys() & among:
             try:
                 if _stamp(file) != self.stamps[file]:
-                    raise RunError(f"{file} has changed since the job began; {self.remedy}.")
+                    raise RunError(f"{file} has changed since the job began; {REMEDY}.")
             except FileNotFoundError:  # a file that is open stays readable under any name
                 if among is not None:
                     self.require_files(self.stamps.keys() - {file})

@@ -3,31 +3,15 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol
 
 import numpy as np
 
 from nltile.images.geotiff import is_placed
 from nltile.images.header import Header
-from nltile.images.zarr_writer import Pyramid, ZarrLevel
-from nltile.tiling.grid import Grid, Tile
+from nltile.images.tiff.batches import TiffBatches
+from nltile.images.zarr_writer import Pyramid
 
 SRGB_GAMMA = 45_455  # as PNG's chunk has it; what every viewer assumes
-
-
-class Batches(Protocol):
-    """Parts of a file, one for each tile of a grid, that workers make from a level and keep in scratch."""
-
-    @property
-    def level(self) -> ZarrLevel: ...
-
-    @property
-    def grid(self) -> Grid: ...
-
-    def write(self, tile: Tile) -> int:
-        """Returns the checksum."""
-
-    def checksum(self, tile: Tile) -> int: ...
 
 
 @dataclass(frozen=True)
@@ -45,7 +29,7 @@ class Writer:
     holds_label: Callable[[Header, str, str], bool] = lambda header, label, name: True
     require: Callable[[Header], None] = lambda header: None  # refuses an image that it cannot hold
     has_levels: bool = True
-    batches: Callable[[Pyramid], Sequence[Batches]] = lambda pyramid: ()
+    batches: Callable[[Pyramid], Sequence[TiffBatches]] = lambda pyramid: ()
     export: Callable[[Export], int] | None = None  # makes one file, and returns its checksum
 
     def lacks(self, header: Header) -> list[str]:

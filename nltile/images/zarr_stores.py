@@ -78,19 +78,17 @@ def _cut(data: Any, wanted: Any) -> Any:
     return data
 
 
-def zarr_store(location: str) -> Store:
-    if is_s3(location) or is_web(location):
-        system, path = store_of(location, asynchronous=True)
-        return FsspecStore(system, read_only=True, path=path)
-    return (FsspecStore.from_url if is_url(location) else LocalStore)(location, read_only=True)
-
-
 def open_read_only(location: str) -> Any:
     """Any other mode would create a mistyped path."""
     if archive := zip_around(location):
-        store = CarefulStore(sync(ZipStore.open(archive, mode="r")))
-        return zarr.open(store, path=location.removeprefix(archive).strip("/"), mode="r")
-    return zarr.open(CarefulStore(zarr_store(location)), mode="r")
+        store: Store = sync(ZipStore.open(archive, mode="r"))
+        return zarr.open(CarefulStore(store), path=location.removeprefix(archive).strip("/"), mode="r")
+    if is_s3(location) or is_web(location):
+        system, path = store_of(location, asynchronous=True)
+        store = FsspecStore(system, read_only=True, path=path)
+    else:
+        store = (FsspecStore.from_url if is_url(location) else LocalStore)(location, read_only=True)
+    return zarr.open(CarefulStore(store), mode="r")
 
 
 def zip_around(location: str) -> str | None:

@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
 import zarr
 from zarr.codecs import ZstdCodec
 from zarr.storage import MemoryStore
@@ -41,7 +42,7 @@ class InputCopy:
         self.chunks = tuple(min(extents.get(axis, 1), header.sizes[axis]) for axis in header.axes)
         counts = (-(-n // step) for n, step in zip(header.shape, self.chunks, strict=True))
         self.keys = ["/".join(["c", *map(str, place)]) for place in itertools.product(*map(range, counts))]
-        inventory = Inventory.of_copy(len(self.keys))
+        inventory = Inventory(runs=np.array([0, len(self.keys)]), total=len(self.keys))
         self.source = Source(str(scratch.root / name), header.axes, inventory=inventory)
 
     def ensure(self, check: Callable[[], None]) -> bool:

@@ -21,7 +21,8 @@ from nltile.images.folder import StoredFolder
 from nltile.images.formats import ZARR, Format, output_format
 from nltile.images.locations import is_url
 from nltile.images.storage import move
-from nltile.images.writer import Batches, Export, Writer
+from nltile.images.tiff.batches import TiffBatches
+from nltile.images.writer import Export, Writer
 from nltile.images.zarr_writer import Pyramid, ZarrLevel
 from nltile.state.ledger import Ledger, writing_stage_name
 from nltile.state.manifest import Manifest
@@ -171,7 +172,7 @@ class Output:
             self.pyramid.folder.put(key, data)
 
 
-def write_batch(batches: Batches, index: int) -> Result:
+def write_batch(batches: TiffBatches, index: int) -> Result:
     return Result(batches.write(batches.grid[index]))
 
 

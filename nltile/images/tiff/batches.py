@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import imagecodecs
 import numpy as np
 
-from nltile.errors import RunError
 from nltile.images.folder import checksum, stored_checksum
 from nltile.images.zarr_writer import ZarrLevel
 from nltile.tiling.box import Box
@@ -69,13 +68,7 @@ class TiffBatches:
         return np.frombuffer(self.read(tile, math.prod(shape) * COUNT.itemsize), COUNT).reshape(shape)
 
     def read(self, tile: Tile, size: int) -> bytes:
-        try:
-            data = self.level.folder.get(self._key(tile), 0, size)
-        except FileNotFoundError:
-            data = b""
-        if len(data) < size:
-            raise RunError(f"{self.level.folder.root / self._key(tile)} is gone.")
-        return data
+        return bytes(self.level.folder.get(self._key(tile), 0, size))
 
     def _key(self, tile: Tile) -> str:
         return f"tiff/{self.level.path}/{tile.index // 1000}/{tile.index}"
