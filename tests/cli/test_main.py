@@ -118,6 +118,7 @@ def test_dry_run_of_a_terapixel(here):
     assert not list(here.glob("out*"))
 
 
+@pytest.mark.lengthy
 def test_a_terminal_that_knows_only_ascii(here):
     process = spawn("info", "in.png", env=os.environ | {"PYTHONIOENCODING": "ascii"})
     assert "60 ? 70" in process.communicate()[0] and process.returncode == 0

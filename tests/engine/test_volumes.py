@@ -112,6 +112,7 @@ def test_a_job_keeps_the_side_and_depth_of_its_tiles(tmp_path, monkeypatch, caps
     assert f"8 of 8 tiles (64 px, {words})" in cli("status", out).out
 
 
+@pytest.mark.lengthy
 def test_workers_write_a_volumes_pyramid_and_tiff(client, tmp_path, monkeypatch):
     image = volume(20, 8, 300)
     out = run(monkeypatch, Blurring(), image, axes="zyx", tile=16, out=tmp_path / "out.tif", client=client)

@@ -262,6 +262,7 @@ def test_without_the_extra_the_message_gives_the_command(start, tmp_path, withou
     assert_refused(cli("info", tmp_path / "scan"), 'pip install "nltile[formats]"')
 
 
+@pytest.mark.lengthy
 def test_a_png_job_loads_no_other_formats_library(tmp_path):
     Image.fromarray(GREY).save(tmp_path / "a.png")
     code = (

@@ -148,6 +148,7 @@ def test_on_s3(bucket):
 
 
 @pytest.mark.parametrize(("status", "probed"), [(404, True), (403, False)])
+@pytest.mark.lengthy
 def test_on_the_web(status, probed, web, monkeypatch):
     """Of an array too large to ask for each chunk, only the loss of all can be told."""
     save_zarr("in.zarr", IMAGE)

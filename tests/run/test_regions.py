@@ -67,6 +67,7 @@ def test_the_middle_of_a_wide_hole():
     assert rms(nltile.inpaint(image, region="150:170,260:300", **options), whole) < SEAM
 
 
+@pytest.mark.lengthy
 def test_blocks_of_measurements_meet_without_seams_in_later_rounds():
     _, restore = problems.recover(256)
     options = {"model": "nltv", "preset": "fast"}

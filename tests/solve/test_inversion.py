@@ -87,6 +87,7 @@ def test_the_constrained_form_holds_the_whole_residual_at_sigma(model):
 
 
 @pytest.mark.parametrize("task", ["inpaint", "upscale"])  # one has a reduction, and one another size
+@pytest.mark.lengthy
 def test_workers_write_what_threads_compute(task, tmp_path, client):
     restore, _ = problem(task, colour(48, 100))
     out = restore(out=tmp_path / "a.zarr", tile=50, client=client, model="nltv")

@@ -59,6 +59,7 @@ def here(tmp_path, monkeypatch):
     return tmp_path
 
 
+@pytest.mark.lengthy
 def test_degrade_makes_sinograms_and_measurements(here, client):
     assert cli("degrade", "in.zarr", "sino.zarr", "--angles", "0:180:60", *on(client)).code == 0
     assert cli("tomography", "sino.zarr", "slice.zarr", "--size", 48, *on(client)).code == 0

@@ -39,6 +39,7 @@ def test_every_tile_lands_in_its_place(dtype):
             np.testing.assert_array_equal(stored.asarray(), level("a.zarr", number), strict=True)
 
 
+@pytest.mark.lengthy
 def test_workers_compress_and_the_driver_carries_on(client, monkeypatch):
     monkeypatch.setattr(batches, "MOST_ACROSS", 4)
     data = as_bytes(noisy(np.tile(colour(300, 300), (2, 15, 1)), 3))
