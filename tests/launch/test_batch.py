@@ -47,6 +47,16 @@ def state(out):
     return cli("status", out, "--json").json()["state"]
 
 
+@pytest.mark.parametrize(
+    ("walltime", "clock", "lifetime"), [("1-12:03:04", "36:03:04", 129_184), ("0:10:00", "00:10:00", 480)]
+)
+def test_workers_retire_before_the_wall_time_that_the_queue_is_given(walltime, clock, lifetime):
+    options = batch.worker_options(Profile("slurm", walltime=walltime), Path("logs"), {})
+    assert options["walltime"] == clock and f"--lifetime {lifetime}s" in " ".join(
+        options["worker_extra_args"]
+    )
+
+
 @pytest.mark.parametrize("kind", ["slurm", "pbs", "sge", "lsf"])
 def test_profiles_make_scripts_in_which_names_stay_text(kind, here):
     profile, name = (

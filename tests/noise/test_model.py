@@ -44,6 +44,11 @@ def test_poisson_gaussian_curve():
         assert curve.deviation(brightness + 100) == pytest.approx((4 * brightness + 36) ** 0.5, rel=0.08)
 
 
+def test_a_scaled_curve_is_scaled_at_every_brightness():
+    curve, brightness = Curve(5, 50, gain=2, least=3, bend=[[0, 0.5], [200, 1.5]]), np.arange(256)
+    np.testing.assert_allclose(curve.scaled(3).deviation(brightness), 3 * curve.deviation(brightness))
+
+
 @pytest.mark.parametrize("mean", [0.5, 2, 10, 80])
 def test_the_inverse_is_unbiased_under_the_poisson_law(mean):
     curve, counts = Curve(sigma=3, centre=9, gain=1), np.arange(200)
