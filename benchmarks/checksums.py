@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from statistics import median
 from typing import Any
 from unittest import mock
 
@@ -18,6 +19,7 @@ from nltile.images import folder
 from nltile.job.tasks import ConvertJob
 
 SIDE = 6144
+REPEATS = 3
 TIMED = (folder, "deflate_crc32"), (pieces, "_block_checksums"), (Runner, "confirm")
 JOBS: dict[str, Callable[[Path, Path], object]] = {
     "`denoise`, to Zarr": lambda scan, out: nltile.denoise(scan, out=f"{out}.zarr"),
@@ -63,12 +65,15 @@ def main() -> None:
         )
         for number, (title, job) in enumerate(JOBS.items()):
             job(small, Path(name, f"warm-{number}"))
-            start = time.perf_counter()
-            with timing_checks() as seconds:
-                job(scan, Path(name, f"out-{number}"))
-            whole = time.perf_counter() - start
-            rows.append([title, f"{whole:.1f}", f"{sum(seconds) / whole:.2%}"])
-    print_table(["", "Seconds", "Share of checks"], rows)
+            wholes, shares = [], []
+            for repeat in range(REPEATS):
+                start = time.perf_counter()
+                with timing_checks() as seconds:
+                    job(scan, Path(name, f"out-{number}-{repeat}"))
+                wholes.append(time.perf_counter() - start)
+                shares.append(sum(seconds) / wholes[-1])
+            rows.append([title, f"{median(wholes):.1f}", f"{median(shares):.1%}", f"{max(shares):.1%}"])
+    print_table(["", "Seconds", "Share of checks", "In the worst run"], rows)
 
 
 if __name__ == "__main__":

@@ -22,6 +22,7 @@ FLAGS = ["--model", "nltv", "--tile", "128", "--no-progress", "--overwrite"]
 MARKS = {"driver": "denoise", "scheduler": "nltile.launch.scheduler_process", "worker": "spawn_main"}
 ODDS = {"driver": 4, "scheduler": 1, "worker": 5, "scratch": 6}
 OUTLASTED = ("worker", "scratch")  # a job must come through these without being started again
+MOST_IN_A_JOB = 25
 ZEROED_BYTES = 1 << 14
 FAULTS = Counter[str]()
 rng = random.Random(0)
@@ -129,11 +130,8 @@ def main() -> None:
             jobs += 1
             ending = "tif" if jobs % 3 == 0 else "zarr"
             out = Path(f"{jobs}.{ending}")
-            if jobs % 2:
-                with cancelled_job_with_a_late_worker(out):
-                    finish_under_faults(out, wanted)
-            else:
-                finish_under_faults(out, wanted)
+            with cancelled_job_with_a_late_worker(out):
+                finish_under_faults(out, min(FAULTS.total() + rng.randrange(MOST_IN_A_JOB), wanted))
             if contents(out) != expected[ending]:
                 sys.exit(f"Job {jobs} differs from the undisturbed run, after {dict(FAULTS)}.")
     print(f"{FAULTS.total()} faults ({dict(FAULTS)}) over {jobs} jobs: every output was identical.")
