@@ -1,18 +1,16 @@
 """The commands that run job files and keep clusters."""
 
 import json
-import sys
 import time
-from contextlib import ExitStack
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
 from nltile.cli.flags import Local, Running
 from nltile.cli.restoring import DryRun
-from nltile.errors import InputError, RunError
-from nltile.job.common import Job, Replacing
+from nltile.errors import InputError
+from nltile.job.common import Replacing
 
 SchedulerFile = Annotated[Path, Option(help="How jobs find the cluster, with --scheduler.")]
 SCHEDULER_FILE = Path("nltile-scheduler.json")
@@ -26,7 +24,7 @@ def run(
     running: Running,
 ) -> None:
     """Run a job file, on one input or on many."""
-    from nltile.cli.starting import chosen_profile, chosen_workers, start
+    from nltile.cli.starting import chosen_profile, chosen_workers, start, start_many
     from nltile.job.job_files import read_job_file
     from nltile.launch.detaching import detach
 
@@ -41,33 +39,7 @@ def run(
         who = detach([*arguments, *running.flags()], chosen_profile(running), log, None)
         print(f"Started {who}, which logs to {log}.")
     else:
-        _run_many(kind, jobs, running, dry_run)
-
-
-def _run_many(kind: type[Job], jobs: list[dict[str, Any]], running: Running, dry_run: bool) -> None:
-    """All on one cluster, and past any that fail."""
-    from nltile.cli.starting import chosen_profile, chosen_workers, start
-    from nltile.launch.clusters import hosted
-    from nltile.launch.workers import Scheduler, local_profile
-    from nltile.machine import cores, memory
-    from nltile.progress import Progress
-
-    failures = []
-    workers = chosen_workers(running)
-    with ExitStack() as stack:
-        if running.scheduler is None and not dry_run:
-            count = max(min(cores(), memory() // 2_000_000_000), 1)
-            cluster = hosted(chosen_profile(running) or local_profile(count), Progress(command_line=True))
-            workers = Scheduler(stack.enter_context(cluster), running.wait)
-        for arguments in jobs:
-            try:
-                start(kind.of(arguments), running, workers, dry_run=dry_run)
-            except (InputError, RunError, OSError) as error:
-                source = str(arguments[kind.source_name()])
-                failures.append(str(error) if source in str(error) else f"{source}: {error}")
-                print(f"Skipped {source}.", file=sys.stderr)
-    if failures:
-        raise RunError("\n  ".join([f"{len(failures)} of {len(jobs)} inputs failed:", *failures]))
+        start_many(kind, jobs, running, dry_run)
 
 
 def up(

@@ -1,16 +1,21 @@
 """From a command's options to a running job."""
 
+import sys
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from nltile.cli import printing
 from nltile.cli.flags import Running
-from nltile.errors import InputError
+from nltile.errors import InputError, RunError
 from nltile.images.locations import is_url
 from nltile.job.common import Job
+from nltile.launch.clusters import hosted
 from nltile.launch.detaching import detach
 from nltile.launch.profile import Profile
 from nltile.launch.workers import Launched, Scheduler, Workers, local_profile
+from nltile.machine import cores, memory
 from nltile.progress import Progress
 from nltile.report.preview import preview as make_preview
 from nltile.run.extras import check_extras, run_all
@@ -50,6 +55,26 @@ def start(
         return
     run = partial(run_stored, detach=partial(_hand_over, running)) if running.detach else run_all
     printing.print_result(request, run(request, workers, progress, repair=repair), running.as_json)
+
+
+def start_many(kind: type[Job], jobs: list[dict[str, Any]], running: Running, dry_run: bool) -> None:
+    """Run all jobs on one cluster, and carry on past any that fail."""
+    failures = []
+    workers = chosen_workers(running)
+    with ExitStack() as stack:
+        if running.scheduler is None and not dry_run:
+            count = max(min(cores(), memory() // 2_000_000_000), 1)
+            cluster = hosted(chosen_profile(running) or local_profile(count), Progress(command_line=True))
+            workers = Scheduler(stack.enter_context(cluster), running.wait)
+        for arguments in jobs:
+            try:
+                start(kind.of(arguments), running, workers, dry_run=dry_run)
+            except (InputError, RunError, OSError) as error:
+                source = str(arguments[kind.source_name()])
+                failures.append(str(error) if source in str(error) else f"{source}: {error}")
+                print(f"Skipped {source}.", file=sys.stderr)
+    if failures:
+        raise RunError("\n  ".join([f"{len(failures)} of {len(jobs)} inputs failed:", *failures]))
 
 
 def chosen_workers(running: Running) -> Workers:

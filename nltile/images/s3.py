@@ -1,5 +1,6 @@
 """S3, where s3fs's own ways would hide a failure."""
 
+import asyncio
 import errno
 from contextlib import suppress
 from typing import Any
@@ -10,6 +11,7 @@ from nltile.errors import AbsentOrForbidden
 from nltile.images.retries import SILENCE
 
 DELETED_AT_ONCE = 1000  # S3's limit
+SLOWEST_UPLOAD = 20_000  # bytes a second
 
 
 class S3(S3FileSystem):
@@ -41,8 +43,12 @@ class S3(S3FileSystem):
 
     async def _call_s3(self, method: str, *arguments: Any, **options: Any) -> Any:
         """Keys that may not list a whole bucket can be told 'forbidden' of an object that is only absent."""
+        # aiohttp limits the wait for an answer, but would wait for ever for a server to take an upload.
+        limit = SILENCE + len(options["Body"]) / SLOWEST_UPLOAD if "Body" in options else None
         try:
-            return await super()._call_s3(method, *arguments, **options)
+            return await asyncio.wait_for(super()._call_s3(method, *arguments, **options), limit)
+        except TimeoutError as error:  # fsspec would raise another, without words
+            raise ConnectionError("the store does not answer") from error
         except PermissionError as error:
             if method not in ("get_object", "head_object") or await self._is_listed(options, error):
                 raise

@@ -7,10 +7,10 @@ standard input closes, however the driver ends.
 
 import json
 import logging
-import os
 import subprocess
 import sys
 import tempfile
+from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
@@ -22,7 +22,6 @@ from nltile.launch.profile import Profile
 from nltile.progress import Progress
 
 SHOWN_LINES = 20
-SHOWN_BYTES = 4000
 
 log = logging.getLogger(__name__)
 
@@ -30,9 +29,8 @@ log = logging.getLogger(__name__)
 @contextmanager
 def hosted(profile: Profile, progress: Progress) -> Iterator[dict[str, Any]]:
     """Yields the content of a scheduler file. The host's output is kept only if it ends unasked."""
-    descriptor, name = tempfile.mkstemp(prefix="nltile-scheduler-", suffix=".log")
-    os.close(descriptor)
-    output = Path(name)
+    with tempfile.NamedTemporaryFile(prefix="nltile-scheduler-", suffix=".log", delete=False) as file:
+        output = Path(file.name)
     host, contact = start_host(profile, None, output)
     try:
         with host:
@@ -52,9 +50,8 @@ def output_beside(scheduler_file: str | Path) -> Path:
 
 
 def last_output(output: Path) -> str:
-    with suppress(OSError), output.open("rb") as file:
-        file.seek(max(output.stat().st_size - SHOWN_BYTES, 0))
-        if lines := file.read().decode(errors="replace").splitlines()[-SHOWN_LINES:]:
+    with suppress(OSError), output.open(errors="replace") as file:
+        if lines := [line.rstrip() for line in deque(file, SHOWN_LINES)]:
             return "\n  ".join([f"Its last output, from {output}:", *lines])
     return "It left no output."
 

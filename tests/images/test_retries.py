@@ -2,6 +2,7 @@
 
 import errno
 import signal
+import socket
 import threading
 import time
 from types import SimpleNamespace
@@ -58,6 +59,14 @@ def test_s3fs_and_botocore_add_no_attempts(s3, bucket, impatient):
     with pytest.raises(OSError):
         storage.read_bytes(place("s3://scans/a"), 0, 10)
     assert s3.calls["/scans/a"] == retries.ATTEMPTS
+
+
+def test_an_upload_to_a_server_that_never_reads_ends(s3, impatient, monkeypatch):
+    monkeypatch.setattr("nltile.images.s3.SILENCE", 0.05)
+    with socket.create_server(("127.0.0.1", 0)) as deaf:
+        monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{deaf.getsockname()[1]}")
+        with pytest.raises(OSError, match="does not answer"):
+            storage.write_whole(place("s3://scans/a"), b"pixels")
 
 
 def test_a_job_whose_store_goes_away_ends_and_resumes(s3, bucket, impatient, monkeypatch):
