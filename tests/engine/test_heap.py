@@ -26,7 +26,7 @@ def growing(tile):
 
 
 def test_a_worker_does_not_hold_the_memory_of_two_tiles():
-    options = {"host": "127.0.0.1", "dashboard_address": None, "memory_limit": "4GB"}
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "memory_limit": "4GB"}
     with dask.config.set({"distributed.nanny.pre-spawn-environ": KEEP_MEMORY}):
         cluster = LocalCluster(n_workers=1, threads_per_worker=1, **options)
     with cluster, Client(cluster, set_as_default=False) as client:

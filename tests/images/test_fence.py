@@ -51,7 +51,7 @@ class Stall:
 
 @pytest.fixture
 def client_in_threads():
-    options = {"host": "127.0.0.1", "dashboard_address": None, "processes": False, "protocol": "tcp"}
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "processes": False, "protocol": "tcp"}
     with LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster:  # noqa: SIM117
         with Client(cluster, set_as_default=False) as client:
             yield client

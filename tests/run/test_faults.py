@@ -194,7 +194,7 @@ def test_a_read_only_install_with_no_home(scan, undisturbed, tmp_path):
     site = shutil.copytree(
         Path(nltile.__file__).parent, tmp_path / "site/nltile", ignore=shutil.ignore_patterns("__pycache__")
     )
-    for folder in [site, *filter(Path.is_dir, site.iterdir())]:
+    for folder in [site, *filter(Path.is_dir, site.rglob("*"))]:
         (folder / "__pycache__").touch()
     environment = {
         name: value for name, value in os.environ.items() if name not in ("XDG_CACHE_HOME", "NUMBA_CACHE_DIR")
