@@ -94,7 +94,6 @@ def chosen_profile(running: Running) -> Profile | None:
 def _hand_over(running: Running, workspace: Workspace) -> str:
     here = Path(f"{workspace.out.name}.log").absolute()
     log = here if is_url(workspace.folder) else workspace.folder / "driver.log"
-    who = detach(
-        ["resume", str(workspace.out), *running.flags()], chosen_profile(running), log, workspace.lease
-    )
+    arguments = ["resume", str(workspace.out), *running.flags()]
+    who = detach(arguments, chosen_profile(running), log, workspace.lease)
     return f"{who}, which logs to {log}"

@@ -43,9 +43,8 @@ def may_be_output(source: str, workspace: Workspace) -> bool:
         return _same_bytes(source, out)
     for array in (out / name if name else out for name in arrays_in(workspace)):
         entries = storage.walk(array) if storage.is_folder(array) else ()
-        keys = list(
-            islice((entry.name for entry in entries if CHUNK_KEY.fullmatch(entry.name)), COMPARED_CHUNKS)
-        )
+        chunks = (entry.name for entry in entries if CHUNK_KEY.fullmatch(entry.name))
+        keys = list(islice(chunks, COMPARED_CHUNKS))
         keys = keys or [name for name in storage.names_in(array) if name in METADATA]
         if keys and all(_same_bytes(f"{source}/{key}", array / key) for key in keys):
             return True

@@ -41,9 +41,8 @@ def check_extras(request: Request, overwrite: bool) -> None:
         raise InputError("Each output needs a name of its own, outside the others.")
     for name, out in job.extras.items():
         following = request.task.following(name, 0)
-        workspace = checked_workspace(
-            request, out, request.header.grey("uint8" if name == "mask_out" else "float32")
-        )
+        dtype = "uint8" if name == "mask_out" else "float32"
+        workspace = checked_workspace(request, out, request.header.grey(dtype))
         old = resuming.on_record(workspace, overwrite)
         if old is None:
             replacing.require_replaceable(workspace, overwrite)

@@ -89,9 +89,8 @@ def _from_words(text: str, spacing: list[float] | None) -> Made:
         reach = (0, *REACH[1:]) if spacing and len(spacing) == 2 else REACH
         return Made(optical_psf(described(text), header, reach), voxel)
     kernel = psf.named(text)
-    return Made(
-        psf.trimmed([kernel], REACH) if kernel.ndim == 3 else psf.normalised(kernel[None, None]), voxel
-    )
+    kernels = psf.trimmed([kernel], REACH) if kernel.ndim == 3 else psf.normalised(kernel[None, None])
+    return Made(kernels, voxel)
 
 
 def _from_beads(image: Image, spacing: list[float] | None) -> Made:

@@ -178,7 +178,7 @@ LIES = {
     "c.ome.tif": (partial(ome, Z=1, C=3000), "3,000 planes, but it has 5"),
     "z.companion.ome": (partial(companion, Z=MANY), "30,000,000 planes"),
     "blank.companion.ome": (partial(companion, T=2200), "11,000 planes, but it has 5"),
-    "imagej.tif": (partial(described, text=f"ImageJ=1\nslices={MANY}\n", compression="zlib"), "it has 5"),
+    "imagej.tif": (partial(described, text=f"ImageJ=1\nslices={MANY}\n", compression="zlib"), " 5"),
     "shaped.tif": (partial(described, text=json.dumps({"shape": [MANY, 64, 64], "axes": "ZYX"})), "it has 5"),
     "frames.tif": (partial(micro_manager, frames=MANY), "30,000,000 planes"),
     "index.tif": (partial(micro_manager, last=MANY - 1), "30,000,000 planes"),

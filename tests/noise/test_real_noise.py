@@ -109,7 +109,6 @@ def test_refining_finds_noise_that_the_fit_understated():
     assert refined(model, [image[None]]).sigmas[0] == pytest.approx(model.sigmas[0], rel=0.15)
 
 
-@pytest.mark.lengthy
 def test_real_noise_is_exact_in_tiles_on_any_workers(client, tmp_path):
     clean = np.dstack([STEPS[:256], 0.8 * STEPS[:256], 0.9 * STEPS[:256]])
     image = clean + FILM[:256, :, None] * grain(clean.shape, (1, 1, 0))

@@ -12,6 +12,10 @@ import tifffile
 from nltile.images.locations import is_url
 from nltile.images.storage import open_bytes
 
+# Planes that were never written get a warning of our own.
+HARMLESS = re.compile("TiffTag|shaped series|(OME series|MMStack) is missing")
+LACKS_PAGES = "ImageJ series metadata specify"  # newer versions of tifffile only warn, and read the rest
+
 
 def open_tiff(location: str) -> Any:
     return tifffile.TiffFile(open_bytes(location) if is_url(location) else location)
@@ -40,8 +44,8 @@ def complaints() -> Iterator[None]:
     class Collect(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
             text = re.sub(r"<[^>]*>\s*", "", record.getMessage())
-            harmless = "TiffTag" in record.getMessage() or "shaped series" in text
-            if record.thread == thread and record.levelno >= logging.ERROR and not harmless:
+            is_error = record.levelno >= logging.ERROR or LACKS_PAGES in text
+            if record.thread == thread and is_error and not HARMLESS.search(record.getMessage()):
                 errors.append(text)
 
     logger = logging.getLogger("tifffile")
