@@ -11,7 +11,7 @@ LARGEST_HOLES = 128_000_000  # bytes, in all
 
 
 class _HeapSizes(ctypes.Structure):
-    _fields_ = (("counts", ctypes.c_uint * 10),)
+    _fields_ = (("counts", ctypes.c_uint * 10),)  # glibc's struct mallinfo
 
 
 def release_holes() -> None:

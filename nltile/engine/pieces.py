@@ -39,7 +39,7 @@ class Pieces:
         return checksum([values])
 
     def checksum(self, tile: Tile) -> int:
-        """Return that of the values alone, which is what the ledgers of all formats hold."""
+        """Return the checksum of the values alone, which is what the ledgers of all formats hold."""
         key, size = self._key(tile), self._size(tile)
         try:
             stored = memoryview(self.folder.get(key))
@@ -91,7 +91,7 @@ class Pieces:
 
 
 def _block_checksums(key: str, data: memoryview) -> bytes:
-    """Each begins with the piece's key, so that one piece cannot pass for another."""
+    """Return each block's CRC-32. It covers the key too, so that one piece cannot pass for another."""
     seed = checksum([key.encode()])
     blocks = (data[start : start + BLOCK] for start in range(0, len(data), BLOCK))
     return b"".join(checksum([block], seed).to_bytes(4, "little") for block in blocks)

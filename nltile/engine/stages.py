@@ -34,7 +34,7 @@ from nltile.tiling.grid import Grid
 from nltile.version import build
 
 COMPARED_TILES = 6
-MOST_REPAIRS = 3  # for one purpose; damage that comes back more often will not end
+MOST_REPAIRS = 3  # for one tile, or in the last check; damage that comes back more often will not end
 
 log = logging.getLogger(__name__)
 
@@ -145,7 +145,7 @@ class Runner:
         return wanted & ~(intact & ledger.recorded)
 
     def _retract_copies(self, stage: Stage, tiles: np.ndarray) -> None:
-        """This goes on record before the tiles are made again, so that a kill leaves no stale copy."""
+        """Withdraw the records of what was copied from these tiles, so that no kill leaves it stale."""
         for copy in self.copies:
             ledger, grid = self.ledger(copy), copy.store.grid
             recorded = np.flatnonzero(ledger.recorded).tolist()
@@ -182,22 +182,22 @@ class Runner:
                 self.ledger(stage).flush()
             if failure:
                 failures[failure.tile] += 1
-                if failures[failure.tile] > MOST_REPAIRS or not self._read_damage(stage, failure):
+                if failures[failure.tile] > MOST_REPAIRS or not self._find_damage(stage, failure):
                     raise error_of(failure, stage.name, stage.store.grid)
                 self.progress.warn(
                     f"Scratch or output that {stage.name} reads is damaged, and is made again."
                 )
 
-    def _read_damage(self, stage: Stage, failure: Failure) -> bool:
-        """Whether a failed tile read anything damaged. If so, all of that stage will be checked anew."""
+    def _find_damage(self, stage: Stage, failure: Failure) -> bool:
+        """Say whether a failed tile read a damaged part, and see to it that the part is made again."""
         if failure.store_is_gone:
             return False
         failed = np.arange(len(stage.store.grid)) == failure.tile
         for reading in stage.reads:
             ledger, read = self.ledger(reading.stage), reading.tiles(stage.store.grid, failed)
-            if list(
-                self.checker.damage(reading.stage.store, ledger, ledger.recorded if read is None else read)
-            ):
+            if read is None:
+                read = ledger.recorded
+            if list(self.checker.damage(reading.stage.store, ledger, read)):
                 self.forget(reading.stage)
                 return True
         return self.mend_inputs()

@@ -65,7 +65,7 @@ def was_made_from(old: Manifest, job: Job, inputs: Fingerprints) -> bool:
     return old.job.inputs == job.inputs and _difference(old, old.job, inputs) is None
 
 
-def unproven(then: Fingerprints, now: Fingerprints) -> list[str]:
+def compared_by_sample(then: Fingerprints, now: Fingerprints) -> list[str]:
     """Return the inputs whose files were touched, and of which only a sample could be compared."""
     return [
         name for name in now if "sample" in now[name] and now[name]["listing"] != then[name].get("listing")

@@ -89,7 +89,7 @@ def run_stored(
                 )
         workers.check(plan)
         warn(request, progress)
-        for name in resuming.unproven(kept.inputs, inputs) if kept else ():
+        for name in resuming.compared_by_sample(kept.inputs, inputs) if kept else ():
             progress.warn(
                 f"The {name} was moved or touched since the job began, and is too large to compare whole; "
                 f"if its pixels changed, delete {workspace.folder} and pass --overwrite."

@@ -38,7 +38,7 @@ def find(location: str, series: int | None, level: int) -> Found:
         unpack = UNPACKERS.get(file.peek(2)[:2])
         stream = stack.enter_context(unpack(file)) if unpack else file
         size = stream.seek(0, io.SEEK_END)  # astropy takes a broken gzip stream for the file's end
-        require_at_most(location, _absurd_count(stream), "axes or columns", 999)
+        require_at_most(location, _count_over_limit(stream), "axes or columns", 999)
         stream.seek(0)
         hdus = stack.enter_context(fits.open(stream, memmap=False, lazy_load_hdus=False))
         _require_whole(hdus, stream, size)
@@ -66,7 +66,7 @@ def find(location: str, series: int | None, level: int) -> Found:
     return found
 
 
-def _absurd_count(stream: Any) -> int:
+def _count_over_limit(stream: Any) -> int:
     """Find a claim of more axes or columns than the standard allows, since astropy would look for each."""
     stream.seek(0)
     with suppress(Exception):  # the file ends, or has a damaged header, which is named later
